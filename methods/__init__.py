@@ -1,0 +1,1 @@
+"""The science: arrays and records in, arrays and records out."""

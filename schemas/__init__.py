@@ -1,0 +1,1 @@
+"""Frozen records, constants and errors that every layer shares."""

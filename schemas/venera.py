@@ -1,0 +1,79 @@
+"""The Venera 15/16 strip radar and its records (Bockstein, Chochia and Kronrod, 1988)."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Annotated
+
+from pydantic import Field
+
+from .arrays import Floats
+from .record import Record
+
+CHANNELS = 3
+ELEMENTS = 63
+ELEMENT_KM = 0.462  # of slant range
+LINE_S = 0.296
+FULL_SCALE = 4095
+NOMINAL_LOOK_DEG = 10.0
+FIRST_DAY = date(1983, 10, 16)
+
+STRIP_ID = re.compile(r"B-(15|16)-(\d{3})-[AB]")
+StripId = Annotated[str, Field(pattern=f"^{STRIP_ID.pattern}$")]
+
+ORBIT_COLUMNS = ("energy_km2_s2", "pericentre_height_km", "peripole_deg", "peripole_line", "longitude_deg")
+
+
+class CatalogueRow(Record):
+    """What tracking from Earth made of one pass. None is a value that the catalogue leaves empty."""
+
+    serial: int | None = None
+    id: StripId
+    energy_km2_s2: float | None = None
+    pericentre_height_km: float | None = None
+    peripole_deg: float | None = None
+    peripole_line: float | None = None
+    longitude_deg: float | None = None
+    look_deg: float | None = None
+
+    @property
+    def station(self) -> int:
+        """15 or 16."""
+        return int(self.id[2:4])
+
+    @property
+    def day(self) -> int:
+        """The day of the survey, from 1."""
+        return int(self.id[5:8])
+
+    @property
+    def date(self) -> date:
+        """The calendar date of the pass."""
+        return FIRST_DAY + timedelta(days=self.day - 1)
+
+    @property
+    def polar(self) -> bool:
+        """Whether the station was rolled to look toward the pole."""
+        return self.look_deg is not None and self.look_deg < 0
+
+
+class ControlPoint(Record):
+    """A landmark of known position, seen in the middle channel of one strip. Line and element count from 1."""
+
+    name: str
+    id: StripId
+    line: float = Field(ge=0.5)
+    element: float = Field(ge=0, le=ELEMENTS + 1)
+    lat_deg: float = Field(ge=-90, le=90)
+    lon_deg: float = Field(ge=-360, le=360)
+
+
+@dataclass(frozen=True)
+class AltimetryPass:
+    """The altimeter's nadir soundings on one pass, in the order taken."""
+
+    station: int
+    date: date
+    lat_deg: Floats
+    lon_deg: Floats
+    radius_km: Floats

@@ -1,0 +1,1 @@
+"""The stages of a campaign, and the store that keeps their work."""
