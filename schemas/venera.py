@@ -77,3 +77,33 @@ class AltimetryPass:
     lat_deg: Floats
     lon_deg: Floats
     radius_km: Floats
+
+
+class Ephemeris(Record):
+    """Everything that places one strip on the planet."""
+
+    energy_km2_s2: float  # -GM/a
+    pericentre_height_km: float
+    peripole_deg: float  # least distance of the track from the pole
+    peripole_line: float
+    longitude_deg: float  # of the descending node, at the time of the peripole
+    pericentre_line: float
+    gate_elements: float  # the unfolded element that a range equal to the pericentre height falls in
+    look_deg: float  # from nadir, positive away from the pole
+
+
+class Repair(Record):
+    """One catalogue value that was filled in or replaced."""
+
+    id: str
+    column: str
+    given: float | None
+    used: float
+    reason: str
+
+
+class CheckedRow(Record):
+    """A complete catalogue row. `doubt` gives the standard error of each value that is a repair."""
+
+    row: CatalogueRow
+    doubt: dict[str, float] = {}

@@ -1,0 +1,1 @@
+"""The shape of the ground from scattered soundings."""

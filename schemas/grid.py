@@ -1,0 +1,38 @@
+"""Map grids and their division into sheets."""
+
+from .record import Record
+
+
+class MapGrid(Record):
+    """North-up square pixels. `left` and `top` are the outer corner; all three lengths are in the CRS's units."""
+
+    crs: str
+    left: float
+    top: float
+    pixel: float
+    rows: int
+    cols: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns."""
+        return self.rows, self.cols
+
+    def window(self, row: int, col: int, rows: int, cols: int) -> "MapGrid":
+        """The grid of a part of this one, which may reach beyond it."""
+        left, top = self.left + col * self.pixel, self.top - row * self.pixel
+        return MapGrid(crs=self.crs, left=left, top=top, pixel=self.pixel, rows=rows, cols=cols)
+
+    def offset_of(self, part: "MapGrid") -> tuple[int, int]:
+        """The row and column at which a window of this grid starts."""
+        return round((self.top - part.top) / self.pixel), round((part.left - self.left) / self.pixel)
+
+    def sheets(self, size_px: int) -> dict[str, "MapGrid"]:
+        """Square windows named by row and column from the top left, as r01c01. The last ones may be smaller."""
+        return {
+            f"r{row // size_px + 1:02d}c{col // size_px + 1:02d}": self.window(
+                row, col, min(size_px, self.rows - row), min(size_px, self.cols - col)
+            )
+            for row in range(0, self.rows, size_px)
+            for col in range(0, self.cols, size_px)
+        }
