@@ -3,7 +3,6 @@
 import errno
 import math
 import shutil
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,22 +12,18 @@ import rasterio
 import rasterio.shutil
 from affine import Affine
 from numpy.typing import DTypeLike
-from rasterio._err import CPLE_BaseError
 from rasterio.enums import Resampling
-from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
+from rasterio.errors import RasterioIOError
 from rasterio.io import DatasetReader, MemoryFile
 from rasterio.windows import Window
 
 from ..schemas.arrays import Array
 from ..schemas.errors import InputError
 from .atomic import replacing, scratch
-from .gdal_cache import bound_gdal_cache
+from .gdal_setup import GdalError, set_up_gdal
 
 BLOCK_PX = 512
 _IN_MEMORY_BYTES = 16 * 2**20
-
-# Strips have no map position. The filter is global because catch_warnings is not safe on threads.
-warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
 
 
 def write_cog(
@@ -52,7 +47,7 @@ def write_cog(
     `transform` maps pixel corners to the CRS. The same input gives the same bytes, whatever `threads` is.
     A failed write raises OSError and leaves `path` as it was.
     """
-    bound_gdal_cache()
+    set_up_gdal()
     dtype = np.dtype(dtype)
     profile = {"height": shape[0], "width": shape[1], "count": 1, "dtype": dtype.name, "nodata": nodata}
     layout = {"tiled": True, "blockxsize": BLOCK_PX, "blockysize": BLOCK_PX, "sparse_ok": True, "bigtiff": "YES"}
@@ -104,7 +99,7 @@ def _writing(path: Path) -> Iterator[None]:
     try:
         with rasterio.Env(GDAL_PAM_ENABLED=False):
             yield
-    except (CPLE_BaseError, RasterioIOError) as error:
+    except (GdalError, RasterioIOError) as error:
         raise _failure(path, str(error.__cause__ or error)) from error
 
 

@@ -15,6 +15,10 @@ _BIG_ENDIAN = ("MSB_", "SUN_", "MAC_", "IEEE_")
 _KINDS = {"UNSIGNED_INTEGER": "u", "INTEGER": "i", "REAL": "f", "FLOAT": "f"}
 
 
+class NoPixelsError(InputError):
+    """A label's pointer leads back into the label: it was cut away from its image."""
+
+
 def image_shape(label: Label) -> tuple[int, int]:
     """Lines and samples."""
     image = label.object("IMAGE")
@@ -44,11 +48,19 @@ def image_raster(label: Label, label_bytes: int) -> RawRaster:
     if path == label.path:
         label_bytes = max(label_bytes, label.count("LABEL_RECORDS", 0, least=0) * label.count("RECORD_BYTES", 1))
         if start_byte < label_bytes:
-            raise label.refuse("^IMAGE", "which points into the label itself, so the pixels are not there")
+            error = label.refuse("^IMAGE", "which points into the label itself, so the pixels are not there")
+            raise NoPixelsError(error.path, error.cause)
     margins = (image.count(key, 0, least=0) for key in ("LINE_PREFIX_BYTES", "LINE_SUFFIX_BYTES"))
     raster = RawRaster(path, start_byte, image_shape(label), sample_dtype(label), *margins)
     raster.check()
     return raster
+
+
+def check_pointer(label: Label, pointer: str) -> None:
+    """Refuse a pointer that leads out of the label's folder."""
+    name = label.text(pointer)
+    if any(sign in name for sign in "/\\:[") or name in ("", ".", ".."):
+        raise label.refuse(pointer, "but a pointer may only name a file in the label's own folder")
 
 
 def _follow(label: Label, pointer: str) -> tuple[Path, int]:
@@ -66,9 +78,8 @@ def _follow(label: Label, pointer: str) -> tuple[Path, int]:
 
 
 def _pointed_file(label: Label, pointer: str) -> Path:
+    check_pointer(label, pointer)
     name = label.text(pointer)
-    if any(sign in name for sign in "/\\:") or name in ("", ".", ".."):
-        raise label.refuse(pointer, "but a pointer may only name a file in the label's own folder")
     if (path := find_beside(label.path, name)) is None:
         raise InputError(label.path, f"its pixels are in {quoted(name)}, which is not there. Put it beside the label.")
     return path

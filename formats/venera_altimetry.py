@@ -19,14 +19,19 @@ from .atomic import replacing
 from .files import quoted
 from .text import PLAIN_SIGNS, read_text
 
-HEADER = re.compile(r"^ *\d+ +(\d{1,9}) +VENERA[ -]*(1[56]) +(\d{4})[ -]+(\d\d?)[ -]+(\d\d?) *$", re.MULTILINE)
+_HEADER = re.compile(r"^ *\d+ +(\d{1,9}) +VENERA[ -]*(1[56]) +(\d{4})[ -]+(\d\d?)[ -]+(\d\d?) *$", re.MULTILINE)
 
 _RELIEF_LIMIT_KM = 100.0  # far beyond any blunder's pull on a median, and far short of a change of unit
 
 
+def is_altimetry(text: str) -> bool:
+    """Whether a pass's header stands near the start of a text."""
+    return bool(_HEADER.search(_plain_columns(text[:100_000])))
+
+
 def read_altimetry(path: Path) -> list[AltimetryPass]:
     """The passes that have soundings, in the file's order. Blunders in radius are left for the methods to find."""
-    lines = plain_columns(read_text(path)).split("\n")
+    lines = _plain_columns(read_text(path)).split("\n")
     starts = [at for at, line in enumerate(lines) if "VENERA" in line and line.lstrip()[:1].isdigit()]
     if not starts:
         raise InputError(path, 'no line reads like "1 1587 VENERA 16 1983 11 1". Check that this is Venera altimetry.')
@@ -52,7 +57,7 @@ def write_altimetry(path: Path, passes: Iterable[AltimetryPass]) -> None:
             file.write("%6.3f %8.3f %8.3f\n" * len(table) % tuple(table.ravel().tolist()))
 
 
-def plain_columns(text: str) -> str:
+def _plain_columns(text: str) -> str:
     """Text in upper case with spaces between its columns and decimal points, whatever a spreadsheet made of it."""
     text = text if text.isascii() else text.translate(PLAIN_SIGNS)
     if "," in text:  # a file with decimal commas has more of them than points
@@ -62,15 +67,14 @@ def plain_columns(text: str) -> str:
 
 def _read_pass(path: Path, lines: list[str], first_line: int) -> AltimetryPass:
     where = f"line {first_line}"
-    header = HEADER.match(lines[0])
+    header = _HEADER.match(lines[0])
     try:
         count, station, *day = map(int, header.groups() if header else ())
         taken = date(*day)
     except ValueError:
         cause = f'{quoted(lines[0].strip())} is not "index count VENERA 15|16 year month day". Correct it.'
         raise InputError(path, cause, where) from None
-    rows = [line for line in lines[1:] if _has_data(line)]
-    table = _soundings(rows) if rows else np.empty((0, 3))
+    table = _soundings(lines[1:]) if any(map(_has_data, lines[1:])) else np.empty((0, 3))
     if table is None:
         at = next(at for at, line in enumerate(lines) if at and _has_data(line) and _soundings([line]) is None)
         cause = f"{quoted(lines[at].strip())} is not a latitude, a longitude and a radius. Correct it."
@@ -88,7 +92,7 @@ def _has_data(line: str) -> bool:
 def _soundings(rows: list[str]) -> Floats | None:
     """Rows of latitude, longitude and radius, or None if any row is something else."""
     with suppress(ValueError):
-        if _has_data(rows[0]):
+        if any(map(_has_data, rows)):
             table = np.loadtxt(rows, ndmin=2)
             if table.shape[1] == 3 and (np.abs(table) <= (90, 360, 1e30)).all():
                 return table

@@ -12,7 +12,7 @@ from ..schemas.arrays import Array, Bools, Ints
 from ..schemas.errors import InputError
 from ..schemas.venera import CHANNELS, ELEMENTS, STRIP_ID
 from .atomic import replacing
-from .files import list_folder, size_bytes
+from .files import find_beside, list_folder, size_bytes
 from .pds3_image import image_raster
 from .pds3_label import read_label
 from .raw_raster import RawRaster
@@ -20,7 +20,7 @@ from .raw_raster import RawRaster
 LINE_SAMPLES = CHANNELS * ELEMENTS
 MAX_LINES = 16_384  # five times the longest pass
 
-TELEMETRY_NAME = re.compile(r"(.+)_(5[01])\.dat", re.IGNORECASE)
+_TELEMETRY_NAME = re.compile(r"(.+)_(5[01])\.dat", re.IGNORECASE)
 _STRIP_NAME = re.compile(rf"({STRIP_ID.pattern})(\.img|\.lbl|_5[01]\.dat)", re.IGNORECASE | re.ASCII)
 
 _HALVES = ("50", "51")  # odd lines, even lines
@@ -46,13 +46,35 @@ def find_strips(folder: Path) -> dict[str, tuple[Path, ...]]:
     return strips
 
 
+def is_telemetry(name: str) -> bool:
+    """Whether a file is named as one half of a telemetry pair. The public orbit is 1610_50.dat and 1610_51.dat."""
+    return bool(_TELEMETRY_NAME.fullmatch(name))
+
+
+def is_strip_name(name: str) -> bool:
+    """Whether a file is named as a strip, a strip's label or telemetry."""
+    return is_telemetry(name) or bool(_STRIP_NAME.fullmatch(name))
+
+
+def strip_name(path: Path) -> str:
+    """The id that a strip's file name gives, in upper case."""
+    return (path.stem[:-3] if is_telemetry(path.name) else path.stem).upper()
+
+
+def strip_files(path: Path) -> tuple[Path, ...]:
+    """The files of the strip that `path` belongs to, however it is named."""
+    endings = [f"_{half}.dat" for half in _HALVES] if is_telemetry(path.name) else [".img", ".lbl"]
+    found = tuple(filter(None, (find_beside(path, strip_name(path) + ending) for ending in endings)))
+    return found if path in found else (path,)
+
+
 def read_strip(files: Sequence[Path]) -> NDArray[np.uint16]:
     """A strip as (line, channel, element). Row i is line i + 1, and a lost line is zeros."""
     names = [path.name.casefold() for path in files]
     for path, name in zip(files, names, strict=True):
         if names.count(name) > 1:
             raise InputError(path, "another file has this name in another letter case. Remove one of them.")
-    lines = _read_telemetry(files) if TELEMETRY_NAME.fullmatch(files[0].name) else _read_image(files)
+    lines = _read_telemetry(files) if is_telemetry(files[0].name) else _read_image(files)
     if not lines.any():
         raise InputError(files[0], "every line is zeros, so nothing was received. Leave the strip out.")
     return lines.reshape(-1, CHANNELS, ELEMENTS)

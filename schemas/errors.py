@@ -28,3 +28,7 @@ class SolveError(CythereaError):
 
 class StoreError(CythereaError):
     """The output folder cannot be used."""
+
+
+class ServerError(CythereaError):
+    """A Prefect server or a Dask scheduler cannot be started or reached."""

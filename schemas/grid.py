@@ -27,6 +27,17 @@ class MapGrid(Record):
         """The row and column at which a window of this grid starts."""
         return round((self.top - part.top) / self.pixel), round((part.left - self.left) / self.pixel)
 
+    def overlap(self, other: "MapGrid") -> tuple[tuple[slice, ...], tuple[slice, ...]] | None:
+        """The pixels shared with another window of the same grid, as slices of this one and of that."""
+        here, there = [], []
+        for start, size, other_size in zip(self.offset_of(other), self.shape, other.shape, strict=True):
+            first, stop = max(start, 0), min(start + other_size, size)
+            if first >= stop:
+                return None
+            here.append(slice(first, stop))
+            there.append(slice(first - start, stop - start))
+        return tuple(here), tuple(there)
+
     def sheets(self, size_px: int) -> dict[str, "MapGrid"]:
         """Square windows named by row and column from the top left, as r01c01. The last ones may be smaller."""
         return {

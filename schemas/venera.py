@@ -7,6 +7,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from .adjustment import Control
 from .arrays import Floats
 from .record import Record
 
@@ -107,3 +108,34 @@ class CheckedRow(Record):
 
     row: CatalogueRow
     doubt: dict[str, float] = {}
+
+
+class StripQuality(Record):
+    """What preprocessing found in one strip."""
+
+    lines: int
+    lost_lines: int
+    garbled_lines: int
+    range_grows_with_element: bool
+    channel_lag_lines: float  # at the pericentre; positive when the last channel looks ahead
+    pericentre_line: float
+    residual_phase_elements: float
+    speckle: float  # standard deviation of the log amplitude
+
+
+class Catalogue(Record):
+    """A repaired catalogue. `unusable` gives the reason for each row that could not be completed."""
+
+    rows: list[CheckedRow]
+    repairs: list[Repair]
+    unusable: dict[str, str]
+    ordinary_sigmas: dict[str, float]  # each column's standard error, as the catalogue's own scatter shows it
+    polar_sigmas: dict[str, float]
+
+
+class Placement(Record):
+    """A strip's a-priori ephemeris, with the standard errors of what its phase curve gave, and its control points."""
+
+    ephemeris: Ephemeris
+    sigmas: dict[str, float]
+    control: list[Control]

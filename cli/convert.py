@@ -1,0 +1,95 @@
+"""`cytherea convert`: an image to a GeoTIFF, a table to CSV."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ..formats.geotiff import BLOCK_PX, write_cog
+from ..formats.identify import identify
+from ..formats.images import open_image
+from ..formats.stored_image import StoredImage
+from ..formats.table import read_records, write_table
+from ..formats.venera_altimetry import read_altimetry
+from ..formats.venera_strip import read_strip, strip_files, strip_name
+from ..schemas.arrays import Array
+from ..schemas.errors import InputError
+from ..schemas.venera import CatalogueRow, ControlPoint
+
+_IMAGE_SUFFIXES = (".tif", ".tiff")
+_TABLE_SUFFIXES = (".csv",)
+_TILE_COLS = 16 * BLOCK_PX
+
+
+def convert(source: Path, target: Path) -> None:
+    """Write `source` as `target`. Stored values are unchanged; scale, offset and nodata become metadata."""
+    match identify(source):
+        case "image":
+            _image(source, target)
+        case "strip":
+            _strip(source, target)
+        case "altimetry":
+            _altimetry(source, target)
+        case "catalogue":
+            _table(source, target, CatalogueRow)
+        case "control":
+            _table(source, target, ControlPoint)
+
+
+def _check_target(target: Path, suffixes: Sequence[str], inputs: Sequence[Path]) -> None:
+    if target.suffix.lower() not in suffixes:
+        cause = f"{inputs[0].name} converts to {suffixes[0]} only. Name the output {target.stem}{suffixes[0]}."
+        raise InputError(target, cause)
+    if target.is_dir():
+        raise InputError(target, "this is a folder. Name a file.")
+    if not target.parent.is_dir():
+        raise InputError(target, f"there is no folder {target.parent}. Make it first.")
+    if target.exists() and any(map(target.samefile, inputs)):
+        raise InputError(target, "this is the input, which is never written to. Give the output another name.")
+
+
+def _image(source: Path, target: Path) -> None:
+    image = open_image(source)
+    _check_target(target, _IMAGE_SUFFIXES, image.files)
+    write_cog(
+        target,
+        _tiles(image),
+        shape=image.shape,
+        dtype=image.dtype,
+        crs=image.crs,
+        transform=image.transform,
+        nodata=image.nodata,
+        units=image.units,
+        tags={"PRODUCT_ID": image.product_id},
+        scale=image.scale,
+        offset=image.offset,
+    )
+
+
+def _tiles(image: StoredImage) -> Iterator[tuple[int, int, Array]]:
+    for row in range(0, image.shape[0], BLOCK_PX):
+        for col in range(0, image.shape[1], _TILE_COLS):
+            yield row, col, image.read(slice(row, row + BLOCK_PX), slice(col, col + _TILE_COLS))
+
+
+def _strip(source: Path, target: Path) -> None:
+    """The three channels side by side, as they were received."""
+    files = strip_files(source)
+    _check_target(target, _IMAGE_SUFFIXES, files)
+    values = read_strip(files)
+    lines, tags = values.reshape(len(values), -1), {"PRODUCT_ID": strip_name(source)}
+    shape = (len(lines), lines.shape[1])
+    write_cog(target, [(0, 0, lines)], shape=shape, dtype=lines.dtype, crs=None, transform=None, nodata=0, tags=tags)
+
+
+def _altimetry(source: Path, target: Path) -> None:
+    _check_target(target, _TABLE_SUFFIXES, [source])
+    rows = (
+        {"lat_deg": lat, "lon_deg": lon, "radius_km": radius, "pass": index, "station": one.station, "date": one.date}
+        for index, one in enumerate(read_altimetry(source), 1)
+        for lat, lon, radius in zip(one.lat_deg.tolist(), one.lon_deg.tolist(), one.radius_km.tolist(), strict=True)
+    )
+    write_table(target, rows, ("lat_deg", "lon_deg", "radius_km", "pass", "station", "date"))
+
+
+def _table(source: Path, target: Path, model: type[CatalogueRow | ControlPoint]) -> None:
+    _check_target(target, _TABLE_SUFFIXES, [source])
+    write_table(target, (record.model_dump() for record in read_records(source, model)), list(model.model_fields))

@@ -1,0 +1,141 @@
+"""Venera strips to a controlled map."""
+
+from ..formats.venera_strip import find_strips
+from ..methods.matching.ties import Search
+from ..methods.statistics import rms
+from ..methods.venera.catalogue import prior_sigmas
+from ..methods.venera.layout import BLOCK_PX, polar_grid, pole_window
+from ..schemas.campaign import VeneraCampaign
+from ..schemas.errors import InputError
+from ..schemas.options import RunOptions
+from ..schemas.sheet import Rendering
+from ..schemas.venera import Catalogue, ControlPoint, StripQuality
+from ..schemas.venus import RADIUS_KM
+from ..tasks import balance, ingest, relief, survey
+from ..tasks.adjust import Priors, adjust
+from ..tasks.engine.run import Run
+from ..tasks.pole import pole
+from ..tasks.preprocess import preprocess
+from ..tasks.sheets import Assembly, sheet
+from ..tasks.sources.source import ReliefProduct
+from ..tasks.sources.strips import StripSource
+from ..tasks.store.product import Inputs, Product
+from ..tasks.transform import transform
+from .common import Coverage, corrected, find_ties, make_map, measure_overlaps, report_adjustment
+
+_WORKING_PIXEL_M = 2500  # ties and brightness are measured on this grid, whatever the map's
+_COARSE = Search(chip=24, reach=12, spacing=24, coarseness=4)  # reaches 120 km, for polar strips
+_FINE = Search(chip=32, reach=4, spacing=32, every_overlap=True)
+
+
+def venera(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
+    """The steps of a `venera` campaign."""
+    catalogue = run.one(ingest.catalogue(Inputs.of(campaign.catalogue)))
+    control = run.one(ingest.control(Inputs.of(campaign.control))).value if campaign.control else []
+    prepared = _preprocess(run, campaign, catalogue.value)
+
+    if campaign.altimetry:
+        ground = run.one(relief.from_altimetry(Inputs.of(campaign.altimetry), [], None), "a priori")
+    else:
+        on_sphere = _transform(run, campaign, catalogue.value, prepared, [], None)
+        prepared = {strip.name: strip.strip for strip in on_sphere}
+        ground = run.one(relief.from_dark_zones(on_sphere, None), "a priori")
+    strips = _transform(run, campaign, catalogue.value, prepared, control, ground)
+    priors = _priors(run, campaign, catalogue.value, strips, control)
+
+    working, working_sheet_px = polar_grid(_WORKING_PIXEL_M)
+    coverage = Coverage.of(run, strips, working.sheets(working_sheet_px), "ties")
+    orbits = run.one(adjust(priors, find_ties(run, strips, coverage, ground, _COARSE, "coarse"), ground, None), "coarse")
+    ties = find_ties(run, corrected(strips, orbits), coverage, ground, _FINE, "fine")
+    orbits = run.one(adjust(priors, ties, ground, orbits), "fine")
+    # The ties' parallax gives heights between the altimeter's tracks, and the tracks move with their orbits.
+    moved, stereo = corrected(strips, orbits), relief.Stereo(orbits, ground)
+    if campaign.altimetry:
+        ground = run.one(relief.from_altimetry(Inputs.of(campaign.altimetry), moved, stereo), "refined")
+    else:
+        ground = run.one(relief.from_dark_zones(moved, stereo), "refined")
+    orbits = run.one(adjust(priors, ties, ground, orbits), "final")
+    strips = corrected(strips, orbits)
+
+    grid, sheet_px = polar_grid(campaign.pixel_m)
+    pixel_km = campaign.pixel_m / 1000
+    record = run.one(survey.survey(catalogue, strips, orbits, ground, run.set_aside, pixel_km))
+    run.output(survey.CATALOGUE, record)
+    run.output(survey.REPAIRS, record)
+    run.quality |= record.value | {f"relief_{name}": value for name, value in ground.value}
+    report_adjustment(run, orbits, priors, grid)
+    if priors.control:
+        run.quality["control_rms_px"] = round(rms(orbits.value.control_miss_km) / pixel_km, 3)
+
+    patterns = run.one(balance.antenna({strip.name: strip.strip for strip in strips}))
+    measured = measure_overlaps(run, [strip.toned(patterns) for strip in strips], coverage, ground)
+    tone = run.one(balance.balance(patterns, measured))
+    strips = [strip.toned(tone) for strip in strips]
+    run.quality["overlap_brightness_before_percent"] = round(100 * tone.value.before, 2)
+    run.quality["overlap_brightness_after_percent"] = round(100 * tone.value.after, 2)
+
+    assembly = Assembly(ground, BLOCK_PX, campaign.blend)
+    windows = Coverage.of(run, strips, grid.sheets(sheet_px) | {"pole": pole_window(grid)}, "sheets").split(strips)
+    cap = run.one(pole(*windows.pop("pole"), assembly)) if "pole" in windows else None
+    sheets = {
+        name: sheet(sources, window, assembly, cap if cap and window.overlap(cap.value.window) else None)
+        for name, (sources, window) in windows.items()
+    }
+    key = [{"number": strip.number, "id": strip.name} for strip in strips]
+    make_map(run, sheets, _rendering(campaign), key, options.force_sheets)
+
+
+def _preprocess(run: Run, campaign: VeneraCampaign, catalogue: Catalogue) -> dict[str, Product[StripQuality]]:
+    files, listed = find_strips(campaign.strips), [checked.row.id for checked in catalogue.rows]
+    for name, reason in catalogue.unusable.items():
+        run.leave_out(name, reason)
+    for name in sorted(set(listed) - set(files)):
+        run.leave_out(name, f"it is in {campaign.catalogue.name}, but has no file in {campaign.strips.name}")
+    for name in sorted(set(files) - set(listed) - set(catalogue.unusable)):
+        run.leave_out(name, f"it has no row in {campaign.catalogue.name}")
+    return run.each({name: preprocess(Inputs(files[name])) for name in listed if name in files})
+
+
+def _transform(
+    run: Run,
+    campaign: VeneraCampaign,
+    catalogue: Catalogue,
+    prepared: dict[str, Product[StripQuality]],
+    control: list[ControlPoint],
+    ground: ReliefProduct,
+) -> list[StripSource]:
+    rows, suffix = {checked.row.id: checked for checked in catalogue.rows}, "" if ground else " on the sphere"
+    placed = run.each(
+        {
+            name + suffix: transform(strip, rows[name], [point for point in control if point.id == name], ground)
+            for name, strip in prepared.items()
+        }
+    )
+    names = [name for name in prepared if name + suffix in placed]
+    if not names:
+        first = run.set_aside[0]
+        raise InputError(campaign.strips, f"no strip here can be used. For one, {first.id}: {first.reason}")
+    return [StripSource(n, name, prepared[name], placed[name + suffix]) for n, name in enumerate(names, 1)]
+
+
+def _priors(
+    run: Run, campaign: VeneraCampaign, catalogue: Catalogue, strips: list[StripSource], control: list[ControlPoint]
+) -> Priors:
+    rows = {checked.row.id: checked for checked in catalogue.rows}
+    located = [point for strip in strips for point in strip.placement.value.control]
+    for point in control:
+        if not any((point.name, point.id, point.line) == (used.name, used.image, used.line) for used in located):
+            run.warnings.append(f'Control point "{point.name}" is not used: the map has no line {point.line:g} of {point.id}.')
+    if not located:
+        run.warnings.append("With no control points, the map's longitudes are only as good as the catalogue's.")
+    if not campaign.altimetry:
+        run.warnings.append("With no altimetry, relief comes from the strips. Each km of error moves the map 5 km.")
+    sigmas = [prior_sigmas(catalogue, rows[strip.name], strip.placement.value) for strip in strips]
+    return Priors(strips, sigmas, located, campaign.control_sigma_km)
+
+
+def _rendering(campaign: VeneraCampaign) -> Rendering:
+    tags = {"RADIUS_KM": f"{RADIUS_KM}", "ROTATION_MODEL": "IAU 1982"}
+    if campaign.style == "flattened":
+        return Rendering(style="flattened", units="128 times the ratio to the local mean", tags=tags)
+    return Rendering(style="amplitude", units="relative amplitude", tags=tags)

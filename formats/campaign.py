@@ -1,0 +1,65 @@
+"""Campaign files, in TOML."""
+
+import difflib
+import os
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from ..schemas.campaign import KINDS, Campaign
+from ..schemas.errors import InputError
+from .files import quoted
+from .text import read_text
+
+
+def read_campaign(path: Path) -> Campaign:
+    """The campaign in a file, with its paths made absolute."""
+    try:
+        table = tomllib.loads(read_text(path).replace("\r\n", "\n").replace("\r", "\n"))
+    except (ValueError, RecursionError) as error:
+        hint = "Text goes in straight quotes, and a Windows path in single ones, as in 'data\\strips'."
+        raise InputError(path, f"this is not valid TOML: {error}. {hint}") from None
+    kind = table.get("kind")
+    if not isinstance(kind, str) or kind not in KINDS:
+        given = "is missing" if kind is None else f"is {quoted(kind)}{_suggestion(str(kind), KINDS)}"
+        raise InputError(path, f"kind {given}. It can be {' or '.join(map(quoted, KINDS))}.")
+    try:
+        campaign = KINDS[kind].model_validate(table)
+    except ValidationError as error:
+        raise InputError(path, " ".join(_explain(fault, kind) for fault in error.errors())) from None
+    for key, value in table.items():
+        if isinstance(value, bool) and not isinstance(getattr(campaign, key), bool):
+            raise InputError(path, f"{key} is {str(value).lower()}, but it takes a number.")
+    return campaign.model_copy(update={key: _anchored(path, key, value) for key, value in campaign})
+
+
+def _anchored(file: Path, key: str, value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(_anchored(file, key, item) for item in value)
+    if not isinstance(value, Path):
+        return value
+    if not str(value).isprintable():
+        cause = f"{key} is {quoted(value)}, where a backslash made a control character. Use / or single quotes."
+        raise InputError(file, cause)
+    written = os.path.expanduser(str(value).replace("\\", "/"))  # noqa: PTH111, as Path's raises for an unknown user
+    return file.absolute().parent / written
+
+
+def _explain(fault: ErrorDetails, kind: str) -> str:
+    key, fields = str(fault["loc"][0]), KINDS[kind].model_fields
+    if fault["type"] == "extra_forbidden":
+        hint = _suggestion(key, fields) or f" (its keys are {', '.join(fields)})"
+        return f"{quoted(key)} is not a key of a {kind} campaign{hint}."
+    if fault["type"] == "missing":
+        return f"{key} is missing. Add it: {fields[key].description}"
+    wanted = "it should be a path in quotes" if fault["type"] == "path_type" else fault["msg"].replace("Input", "it", 1)
+    return f"{key} is {quoted(fault['input'])}, but {wanted}."
+
+
+def _suggestion(word: str, known: Iterable[str]) -> str:
+    nearest = difflib.get_close_matches(word.lower(), list(known), 1)
+    return f" (did you mean {quoted(nearest[0])}?)" if nearest else ""

@@ -1,0 +1,43 @@
+"""Telling what kind of input a file is."""
+
+from pathlib import Path
+from typing import Literal
+
+from ..schemas.errors import InputError
+from ..schemas.venera import ORBIT_COLUMNS, CatalogueRow, ControlPoint
+from .pds3_label import is_pds3, read_label
+from .table import known_columns
+from .text import read_text
+from .venera_altimetry import is_altimetry
+from .venera_strip import is_strip_name
+
+Kind = Literal["strip", "altimetry", "catalogue", "control", "image"]
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx", ".ods")
+_MAYBE_TEXT_SUFFIXES = (".dat", ".txt", ".tab", ".asc", "")
+
+
+def identify(path: Path) -> Kind:
+    """Which reader a file is for. Whatever is nothing else is taken for an image."""
+    has_label, suffix = is_pds3(path), path.suffix.lower()
+    if is_strip_name(path.name) or (has_label and "VENERA" in read_label(path)[0].text("SPACECRAFT_NAME", "").upper()):
+        return "strip"
+    if has_label or suffix not in _TABLE_SUFFIXES + _MAYBE_TEXT_SUFFIXES:
+        return "image"
+    try:
+        return _text_kind(path)
+    except InputError:
+        if suffix in _TABLE_SUFFIXES:
+            raise
+        return "image"
+
+
+def _text_kind(path: Path) -> Kind:
+    if is_altimetry(read_text(path)):
+        return "altimetry"
+    if set(known_columns(path, CatalogueRow)).intersection(ORBIT_COLUMNS):
+        return "catalogue"
+    if {"line", "element"}.intersection(known_columns(path, ControlPoint)):
+        return "control"
+    catalogue, control = (", ".join(model.model_fields) for model in (CatalogueRow, ControlPoint))
+    raise InputError(path, f"no row names the columns of a catalogue ({catalogue}) or of control points ({control}).")

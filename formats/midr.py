@@ -1,0 +1,22 @@
+"""Magellan MIDR framelets (F-, C1-, C2- and C3-MIDR), by their PDS3 or VICAR labels.
+
+The archive's dsmapf.lbl places pixel centres, counted from 1, with S = 6051 km / pixel size:
+
+    line   = SPECLINE - lat * S + 1
+    sample = PROJSAMP + (lon - PROJ_LON) * S * cos(lat) + 0.5
+"""
+
+from .label import Label
+from .magellan_map import BACKSCATTER, MagellanMap, read_grid, sinusoidal_crs
+
+
+def is_midr(label: Label) -> bool:
+    """Whether a label is a MIDR's. A VICAR label of GTDR has the same keys, so ask about that first."""
+    return "MIDR" in (label.text("DATA_SET_ID", "") + label.text("IMAGE_ID", "")).upper() or "SPECLINE" in label
+
+
+def midr_map(label: Label) -> MagellanMap:
+    """Where a framelet lies, and its scale in dB."""
+    grid = read_grid(label)
+    transform = grid.transform(grid.line_offset + 0.5, grid.sample_offset)
+    return MagellanMap("Magellan MIDR", sinusoidal_crs(grid), transform, BACKSCATTER)

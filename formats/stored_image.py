@@ -1,0 +1,49 @@
+"""One band of an image file: where it lies on the planet, and what its stored values mean."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from affine import Affine
+
+from ..schemas.arrays import Array
+
+
+class Pixels(Protocol):
+    """A source of stored values that threads may share."""
+
+    def read(self, rows: range, cols: range) -> Array:
+        """A window that is not empty and lies within the image, in native byte order."""
+        ...
+
+
+@dataclass(frozen=True)
+class StoredImage:
+    """What a label says of an image. It holds no open file and no pixels.
+
+    The physical value, in `units`, is stored * `scale` + `offset`. Every missing pixel reads as `nodata`, which may
+    be NaN. `transform` maps (column, row) of pixel corners to `crs`, which is WKT.
+    """
+
+    path: Path
+    files: tuple[Path, ...]  # every file whose content matters
+    format: str
+    product_id: str
+    shape: tuple[int, int]
+    dtype: np.dtype[Any]
+    crs: str | None
+    transform: Affine | None
+    scale: float
+    offset: float
+    nodata: float | None
+    units: str
+    pixels: Pixels = field(repr=False, compare=False)
+
+    def read(self, rows: slice, cols: slice) -> Array:
+        """The stored values of a window, clipped to the image as NumPy would clip it."""
+        down, across = range(self.shape[0])[rows], range(self.shape[1])[cols]
+        if not (down and across):
+            return np.empty((len(down), len(across)), self.dtype)
+        window = self.pixels.read(range(min(down), max(down) + 1), range(min(across), max(across) + 1))
+        return window[:: down.step, :: across.step]

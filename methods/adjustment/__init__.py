@@ -1,0 +1,1 @@
+"""Correcting the sensor models of many images at once."""

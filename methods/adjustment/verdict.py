@@ -1,0 +1,95 @@
+"""The figures of a solved block, and whether it can be trusted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...schemas.adjustment import AdjustedImage, Adjustment, Control
+from ...schemas.errors import SolveError
+from ..geometry.sphere import length
+from ..matching.ties import Ties
+from ..statistics import rms
+from .bundle import Solution
+from .observations import FIXED
+
+
+def judge(names: Sequence[str], ties: Ties, solution: Solution, control: Sequence[Control]) -> Adjustment:
+    """Sum a solution up. Raises `SolveError` if most of its control points contradict it."""
+    is_tie = ties.scenes[:, 1] != FIXED
+    kept, miss_km = solution.accepted & is_tie, length(solution.after_km)
+    rejected = [
+        (point, miss)
+        for point, miss, accepted in zip(control, miss_km[~is_tie], solution.accepted[~is_tie], strict=True)
+        if not accepted
+    ]
+    if 2 * len(rejected) > len(control):
+        point, miss = max(rejected, key=lambda item: item[1])
+        raise SolveError(
+            f'{len(rejected)} of {len(control)} control points contradict the orbits and ties. The worst, "{point.name}" '
+            f"in {point.image}, is {miss:.1f} km out. Correct or remove them, or raise control_sigma_km."
+        )
+    count, dropped, squares = (
+        np.bincount(ties.scenes[rows].ravel(), np.repeat(values[rows], 2), len(names))
+        for rows, values in ((kept, 1.0 * kept), (is_tie, 1.0 * ~kept), (kept, miss_km**2))
+    )
+    images = {
+        name: AdjustedImage(
+            corrections=solution.corrections[index].tolist(),
+            sigmas=solution.sigmas[index].tolist(),
+            group=int(solution.group[index]),
+            ties=int(count[index]),
+            rejected_ties=int(dropped[index]),
+            tie_rms_km=float(np.sqrt(squares[index] / max(count[index], 1))),
+        )
+        for index, name in enumerate(names)
+    }
+    return Adjustment(
+        images=images,
+        ties=int(kept.sum()),
+        rejected_ties=int((is_tie & ~kept).sum()),
+        tied_pairs=len(np.unique(ties.scenes[kept] @ [len(names), 1])),
+        tie_rms_before_km=rms(length(solution.before_km[kept])),
+        tie_rms_after_km=rms(miss_km[kept]),
+        control_miss_km=miss_km[~is_tie].tolist(),
+        rejected_control=[point.name for point, _ in rejected],
+    )
+
+
+def figures(adjustment: Adjustment, pixel_km: float) -> dict[str, int | float | list[list[str]]]:
+    """An adjustment's entries in a summary."""
+    return {
+        "ties": adjustment.ties,
+        "rejected_ties": adjustment.rejected_ties,
+        "tied_pairs": adjustment.tied_pairs,
+        "tie_rms_before_px": round(adjustment.tie_rms_before_km / pixel_km, 3),
+        "tie_rms_after_px": round(adjustment.tie_rms_after_km / pixel_km, 3),
+        "unconnected_groups": unconnected_groups(adjustment),
+    }
+
+
+def unconnected_groups(adjustment: Adjustment) -> list[list[str]]:
+    """The groups of images, other than the largest, that no tie joins to the rest."""
+    groups: dict[int, list[str]] = {}
+    for name, image in adjustment.images.items():
+        groups.setdefault(image.group, []).append(name)
+    return [groups[group] for group in sorted(groups)[1:]]
+
+
+def doubts(adjustment: Adjustment) -> list[str]:
+    """What a user should know about an adjustment that succeeded."""
+    return [
+        *(
+            f"No tie point joins {_listed(group)} to the rest. Only a-priori values and any control there place it."
+            for group in unconnected_groups(adjustment)
+        ),
+        *(
+            f"{image.rejected_ties} of the {image.ties + image.rejected_ties} tie points of {name} were rejected."
+            for name, image in adjustment.images.items()
+            if image.rejected_ties > max(image.ties, 5)
+        ),
+        *(f'Control point "{name}" disagrees with the rest and was rejected.' for name in adjustment.rejected_control),
+    ]
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names) if len(names) <= 4 else f"the group of {len(names)} from {names[0]} to {names[-1]}"

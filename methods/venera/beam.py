@@ -1,0 +1,116 @@
+"""The phase curve against orbit and relief: it gives what the catalogue lacks, and where the beam pointed."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...schemas.adjustment import Control
+from ...schemas.arrays import Floats
+from ...schemas.errors import UnusableDataError
+from ...schemas.venera import ELEMENT_KM, ELEMENTS, CheckedRow, ControlPoint, Ephemeris, StripQuality
+from ...schemas.venus import RADIUS_KM
+from ..geometry.sensor import Terrain
+from ..geometry.sphere import to_polar_km
+from ..relief.kriging import Soundings
+from ..statistics import cauchy_weight, robust_sigma, smooth_series
+from .preprocess import PreparedStrip
+from .sensor import StripModel, across_rad, beam_range_km, slant_range_km
+
+_EDGES = np.array([-28.0, 28.0])  # the dark zone is measured on the beam's flanks, this many elements from its middle
+_STEP_LINES = 8
+_INDEPENDENT_LINES = 200  # roll and errors of relief last about this long
+_LOOK_SIGMA_DEG = {False: 0.1, True: 1.0}  # the paper says that a polar strip's roll was known only roughly
+_WORST_FIT_ELEMENTS = 8.0
+_POINTING_SMOOTHING_LINES = 40.0
+_DARK_ZONE_SIGMA_KM = 0.3
+
+
+def beam_across_rad(model: StripModel, line: Floats, offsets: Floats) -> Floats:
+    """Shape (lines, offsets): angles from the orbit plane of the bare ground so many elements from the beam axis."""
+    station_km = model.station_radius_km(line)[:, None]
+    return across_rad(station_km, beam_range_km(station_km, abs(model.ephemeris.look_deg)) + offsets * ELEMENT_KM)
+
+
+def predicted_centre(model: StripModel, line: Floats, terrain: Terrain) -> Floats:
+    """The sample midway between the beam's two flanks, over this terrain."""
+    across = beam_across_rad(model, line, _EDGES)
+    radius_km = terrain.radius_km(model.direction(line[:, None], across))
+    return model.sample(slant_range_km(model.station_radius_km(line)[:, None], across, radius_km).mean(axis=1))
+
+
+def fit_ephemeris(
+    checked: CheckedRow, strip: PreparedStrip, pericentre_line: float, terrain: Terrain
+) -> tuple[Ephemeris, dict[str, float]]:
+    """Complete a catalogue row with the pericentre line, the gate and the look angle, and give their standard errors.
+
+    A repaired height or energy is fitted too, and so is a height that the curve contradicts.
+    """
+    start = Ephemeris(
+        **checked.row.model_dump(exclude={"serial", "id"}), pericentre_line=pericentre_line, gate_elements=0.0
+    )
+    priors = {"pericentre_line": 200.0, "gate_elements": 1e3, "look_deg": _LOOK_SIGMA_DEG[checked.row.polar]}
+    priors |= {name: checked.doubt[name] for name in ("energy_km2_s2", "pericentre_height_km") if name in checked.doubt}
+    for freed in ({}, {"pericentre_height_km": 500.0}):
+        ephemeris, sigmas, scatter = _fit(start, priors | freed, strip, terrain)
+        if scatter < _WORST_FIT_ELEMENTS:
+            return ephemeris, sigmas
+    raise UnusableDataError("its phase curve does not fit the orbit of its catalogue row; check that row")
+
+
+def pointing_elements(model: StripModel, strip: PreparedStrip, terrain: Terrain) -> Floats:
+    """For each line, how far the beam's middle lay from where orbit, look angle and terrain put it."""
+    excess = strip.centre - _predicted_for_every_line(model, strip, terrain)
+    return smooth_series(excess, strip.received, _POINTING_SMOOTHING_LINES)
+
+
+def dark_zone_soundings(model: StripModel, strip: PreparedStrip, sphere: Terrain) -> Soundings:
+    """Heights along a strip from its residual phase alone. They are relative to the strip's own mean and trend."""
+    rows = np.flatnonzero(strip.received)[::_STEP_LINES]
+    height_km = (_predicted_for_every_line(model, strip, sphere) - strip.centre)[rows] * ELEMENT_KM
+    across = beam_across_rad(model, rows + 1.0, np.zeros(1))[:, 0]
+    place_km = np.column_stack(to_polar_km(model.direction(rows + 1.0, across) * RADIUS_KM))
+    return Soundings(place_km, height_km, np.full(len(rows), _DARK_ZONE_SIGMA_KM))
+
+
+def locate_control(point: ControlPoint, strip: PreparedStrip, quality: StripQuality) -> Control:
+    """A control point with its element, as received, unfolded to the sample within the beam."""
+    element = point.element - 1 if quality.range_grows_with_element else ELEMENTS - point.element
+    centre = float(np.interp(point.line - 1, np.arange(len(strip.centre)), strip.centre))
+    sample = element + ELEMENTS * round((centre - element) / ELEMENTS)
+    return Control(image=point.id, sample=sample, **point.model_dump(exclude={"id", "element"}))
+
+
+def _predicted_for_every_line(model: StripModel, strip: PreparedStrip, terrain: Terrain) -> Floats:
+    line = np.arange(1.0, len(strip.centre) + 1)
+    sparse_line = np.linspace(1, line[-1], len(line) // 4)
+    return np.interp(line, sparse_line, predicted_centre(model, sparse_line, terrain))
+
+
+def _fit(
+    start: Ephemeris, priors: Mapping[str, float], strip: PreparedStrip, terrain: Terrain
+) -> tuple[Ephemeris, dict[str, float], float]:
+    rows = np.flatnonzero(strip.received)[::_STEP_LINES]
+    first = np.array([getattr(start, name) for name in priors])
+    prior_sigma = np.array(list(priors.values()))
+
+    def at(values: Floats) -> Ephemeris:
+        return start.model_copy(update=dict(zip(priors, values.tolist(), strict=True)))
+
+    def predict(values: Floats) -> Floats:
+        return predicted_centre(StripModel(at(values)), rows + 1.0, terrain)
+
+    values, covariance, scatter = first, np.diag(prior_sigma**2), np.inf
+    for _ in range(8):
+        predicted = predict(values)
+        misfit = strip.centre[rows] - predicted
+        if not np.isfinite(misfit).all():
+            return start, dict(priors), np.inf
+        design = np.column_stack([(predict(values + nudge) - predicted) / 1e-3 for nudge in 1e-3 * np.eye(len(first))])
+        scatter = max(robust_sigma(misfit), 0.3)
+        weighted = design.T * cauchy_weight(misfit / scatter) * _STEP_LINES / (_INDEPENDENT_LINES * scatter**2)
+        covariance = np.linalg.inv(weighted @ design + np.diag(prior_sigma**-2.0))
+        step = covariance @ (weighted @ misfit + (first - values) / prior_sigma**2)
+        values = values + step
+        if np.abs(design @ step).max() < 0.05:
+            break
+    return at(values), dict(zip(priors, np.sqrt(np.diag(covariance)).tolist(), strict=True)), scatter

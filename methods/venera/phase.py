@@ -1,0 +1,76 @@
+"""The phase curve: which element the middle of the beam falls in, line by line."""
+
+import cv2
+import numpy as np
+
+from ...schemas.arrays import Bools, Floats
+from ...schemas.errors import UnusableDataError
+from ...schemas.venera import ELEMENTS
+from ..statistics import robust_polynomial, smooth_series
+
+OFFSETS = np.arange(ELEMENTS) - ELEMENTS // 2  # of a straightened line's elements from the middle of the beam
+_RAD_PER_ELEMENT = 2 * np.pi / ELEMENTS
+_LEAST_COHERENCE = 0.6
+_RESIDUAL_SMOOTHING_LINES = 6.0
+
+
+def track_beam(level: Floats, good: Bools) -> Floats:
+    """The unfolded element of the beam's middle in each line of log amplitudes, to about one element."""
+    angles = _RAD_PER_ELEMENT * np.arange(ELEMENTS)
+    wave = level @ np.cos(angles) + 1j * (level @ np.sin(angles))
+    wave = np.where(good, wave / np.maximum(np.abs(wave), 1e-9), 0)
+    lines = np.arange(len(level), dtype=float)
+    paired = good[1:] & good[:-1]
+    steps = (wave[1:] * wave[:-1].conj())[paired]
+    if len(steps) < 50 or np.abs(steps.mean()) < _LEAST_COHERENCE:
+        raise UnusableDataError("it shows no dark zone to follow, so it is not a radar strip or is all noise")
+    # Unwrapping about a smooth curve carries the count of turns across runs of lost lines.
+    rough = robust_polynomial(lines[:-1][paired] + 0.5, np.angle(steps), 3).integ()(lines)
+    rest = wave * np.exp(-1j * rough)
+    rest = smooth_series(rest.real, good, 4.0) + 1j * smooth_series(rest.imag, good, 4.0)
+    return (rough + np.unwrap(np.angle(rest))) / _RAD_PER_ELEMENT
+
+
+def straighten(level: Floats, centre: Floats) -> Floats:
+    """Each line shifted round so that its column k lies `OFFSETS[k]` from `centre`."""
+    columns = ((centre % ELEMENTS).astype(np.float32)[:, None] + OFFSETS.astype(np.float32)).astype(np.float32)
+    rows = np.repeat(np.arange(len(level), dtype=np.float32)[:, None], ELEMENTS, axis=1)
+    return np.asarray(cv2.remap(level, columns, rows, cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP), np.float32)
+
+
+def refine_beam(level: Floats, good: Bools, centre: Floats) -> Floats:
+    """The residual phase: `centre` moved until every line's dark zone matches the strip's mean one.
+
+    The match is weighted against smooth changes across the line, so that bright ground on one side pulls it little.
+    """
+    apart = np.abs(OFFSETS[:, None] - OFFSETS)
+    clutter = np.eye(ELEMENTS) + 8 * np.exp(-apart / 12) + 100
+    for _ in range(3):
+        straight = straighten(level, centre)
+        profile = straight[good].mean(axis=0)
+        slope = (np.roll(profile, -1) - np.roll(profile, 1)) / 2
+        matched = np.linalg.solve(clutter, slope)
+        shift = np.clip((profile - straight) @ matched / (slope @ matched), -4, 4)
+        centre = centre + smooth_series(shift, good, _RESIDUAL_SMOOTHING_LINES) + _dark_zone_offset(profile)
+    return centre
+
+
+def pericentre_line(centre: Floats, good: Bools) -> float:
+    """The line, from 1, at which the paper's biquadratic through the phase curve turns."""
+    lines = np.flatnonzero(good) + 1.0
+    inside = np.arange(1.0, len(centre) + 1)
+    nearest = inside[robust_polynomial(lines, centre[good], 4)(inside).argmin()]
+    if 1 < nearest < len(centre):
+        return float(nearest)
+    return float(robust_polynomial(lines, centre[good], 2).deriv().roots()[0].real)
+
+
+def range_grows_with_element(centre: Floats, good: Bools) -> bool:
+    """The element order. Range is least at the pericentre, so its curve is a valley and never a hill."""
+    return bool(robust_polynomial(np.flatnonzero(good).astype(float), centre[good], 2).coef[2] > 0)
+
+
+def _dark_zone_offset(profile: Floats) -> float:
+    """How far the dark zone of a mean profile lies from the two ends of the line."""
+    depth = np.maximum((profile.max() + profile.min()) / 2 - profile, 0)
+    return float(np.angle(-depth @ np.exp(1j * _RAD_PER_ELEMENT * OFFSETS)) / _RAD_PER_ELEMENT)

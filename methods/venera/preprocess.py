@@ -1,0 +1,99 @@
+"""From the lines as received to a strip that is ready to map. Nothing here needs the catalogue, and nothing is moved."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ...schemas.arrays import Array, Bools, Floats
+from ...schemas.errors import UnusableDataError
+from ...schemas.venera import CHANNELS, ELEMENT_KM, ELEMENTS, StripQuality
+from ..statistics import robust_polynomial, robust_sigma
+from . import antenna, phase
+from .channels import channel_lag
+from .lines import line_gains, sort_lines
+
+LEVEL_STEP = 1 / 2048  # of log amplitude, for one count of `PreparedStrip.level`
+FILLED_WEIGHT = 1e-3
+_FEWEST_LINES = 200
+_MOST_LINES = 30_000
+_LONGEST_FILL_LINES = 48
+
+
+@dataclass(frozen=True)
+class PreparedStrip:
+    """A strip free of its gains, with its elements in the order of growing range."""
+
+    level: Array  # (3, lines, 64) int16; the last column repeats the first, for interpolation round the fold
+    weight: Floats  # (3, lines): 1 as received, FILLED_WEIGHT where interpolated, 0 where there is nothing
+    centre: Floats  # the unfolded element of the beam's middle in each line
+    climb: Floats  # range beyond that at the pericentre, in thousands of km
+    lag_lines: Floats
+    pattern: Floats
+
+    @property
+    def received(self) -> Bools:
+        """The lines with at least one good channel."""
+        return (self.weight == 1).any(axis=0)
+
+
+def prepare_strip(values: Array) -> tuple[PreparedStrip, StripQuality]:
+    """Undo what can be undone in raw lines of shape (lines, 3, 63), and say what was found."""
+    level = np.log(np.maximum(values, 0.5, dtype=np.float32))
+    good, garbled = sort_lines(values, level)
+    whole = good.all(axis=1)
+    if whole.sum() < _FEWEST_LINES or len(values) > _MOST_LINES:
+        raise UnusableDataError(
+            f"{whole.sum()} of its {len(values)} lines are whole; a strip has from {_FEWEST_LINES} to {_MOST_LINES}"
+        )
+    level = np.ascontiguousarray(level.transpose(1, 0, 2))
+    combined = level.mean(axis=0)
+    centre = phase.track_beam(combined, whole)
+    ascending = phase.range_grows_with_element(centre, whole)
+    if not ascending:
+        level, combined, centre = level[..., ::-1].copy(), combined[:, ::-1].copy(), ELEMENTS - 1 - centre
+    centre = phase.refine_beam(combined, whole, centre)
+    centre -= ELEMENTS * (centre.min() // ELEMENTS)
+    curve = robust_polynomial(np.flatnonzero(whole).astype(float), centre[whole], 4)(np.arange(len(centre)))
+    climb = (curve - curve.min()) * ELEMENT_KM / 1000
+
+    straight = np.array([phase.straighten(channel, centre) for channel in level])
+    pattern = antenna.fit_pattern(straight.mean(axis=0), whole, climb)
+    core = (straight - (pattern[0] + climb[:, None] * pattern[1]).astype(np.float32))[..., antenna.BEAM_CORE]
+    lag_lines = channel_lag(core, good, climb)
+    speckle = robust_sigma(np.diff(level[1, whole][::8], axis=1)) / np.sqrt(2)
+    gains = line_gains(core.mean(axis=2).T, good, lag_lines, speckle / np.sqrt(core.shape[2])).T[..., None]
+    level -= gains
+    straight -= gains
+    weight = np.array([_fill(level[c], straight[c], centre, good[:, c]) for c in range(CHANNELS)], np.float32)
+
+    counts = np.rint(np.dstack([level, level[..., :1]]) / LEVEL_STEP).astype(np.int16)
+    quality = StripQuality(
+        lines=len(values),
+        lost_lines=int((~good & ~garbled).all(axis=1).sum()),
+        garbled_lines=int(garbled.any(axis=1).sum()),
+        range_grows_with_element=ascending,
+        channel_lag_lines=float(lag_lines[climb.argmin()]),
+        pericentre_line=phase.pericentre_line(centre, whole),
+        residual_phase_elements=robust_sigma((centre - curve)[whole]),
+        speckle=float(speckle),
+    )
+    return PreparedStrip(counts, weight, centre, climb, lag_lines, pattern), quality
+
+
+def _fill(level: Floats, straight: Floats, centre: Floats, good: Bools) -> Floats:
+    """Bridge one channel's short gaps in place, smoothly so as to invent no feature, and return its line weights."""
+    known, missing = np.flatnonzero(good), np.flatnonzero(~good)
+    level[missing] = 0
+    missing = missing[(missing > known[0]) & (missing < known[-1])]
+    after = np.searchsorted(known, missing)
+    short = known[after] - known[after - 1] <= _LONGEST_FILL_LINES + 1
+    missing, after = missing[short], after[short]
+    weight = good.astype(float)
+    if len(missing):
+        calm = np.asarray(cv2.blur(straight[known], (1, 7)), np.float32)
+        share = ((missing - known[after - 1]) / (known[after] - known[after - 1]))[:, None]
+        bridge = ((1 - share) * calm[after - 1] + share * calm[after]).astype(np.float32)
+        level[missing] = phase.straighten(bridge, ELEMENTS - 1 - centre[missing])
+        weight[missing] = FILLED_WEIGHT
+    return weight

@@ -1,0 +1,96 @@
+"""The brightness model of a survey: each strip's gain and pointing along its length, and each station's pattern."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ...schemas.arrays import Floats, Ints
+from ..mosaicking.balance import Differences, solve_brightness
+from ..statistics import rms
+from .antenna import TABLE_OFFSETS, pattern_table
+from .scene import StripRadiometry
+
+# Each correction is a broken line. These give the spacing of its knots, then its expected size and the distance over
+# which it changes by about that much.
+_GAIN = (12.0, 0.2, 600.0)
+_POINTING = (24.0, 0.3, 48.0)
+_PATTERN = (4.0, 0.05, 20.0)
+
+
+@dataclass(frozen=True)
+class Tone:
+    """Brightness corrections for a survey. The last two hold the knots of every strip, one after another."""
+
+    lines: Ints  # of each strip
+    station: Ints  # of each strip, as an index into `tables`
+    tables: Floats
+    gain: Floats
+    pointing_elements: Floats
+
+    def radiometry(self, strip: int, pointing_elements: Floats) -> StripRadiometry:
+        """One strip's corrections, given the pointing that its own dark zone shows."""
+        line = np.arange(1.0, self.lines[strip] + 1)
+        moved = _Knots(self.lines, *_POINTING).curve(self.pointing_elements, strip, line)
+        gain = _Knots(self.lines, *_GAIN).curve(self.gain, strip, line)
+        return StripRadiometry(self.tables[self.station[strip]], pointing_elements + moved, gain)
+
+
+def pool_patterns(patterns: Floats, stations: Ints, lines: Ints) -> Tone:
+    """Each station's pattern as the median of its strips', which takes the ground out of them."""
+    names, station = np.unique(stations, return_inverse=True)
+    tables = np.array([pattern_table(np.median(patterns[stations == name], axis=0)) for name in names])
+    return Tone(lines, station, tables, np.zeros(_Knots(lines, *_GAIN).count), np.zeros(_Knots(lines, *_POINTING).count))
+
+
+def balance_strips(tone: Tone, differences: Differences) -> tuple[Tone, float]:
+    """Corrections under which the strips agree, from differences measured under `tone`, and the rms difference left."""
+    gain, pointing = _Knots(tone.lines, *_GAIN), _Knots(tone.lines, *_POINTING)
+    pattern = _Knots(np.full(len(tone.tables), np.ptp(TABLE_OFFSETS)), *_PATTERN)
+    scene, station = differences.scenes, tone.station[differences.scenes]
+    slopes = np.gradient(tone.tables[:, 0], TABLE_OFFSETS, axis=1)
+    slope = slopes[station, np.searchsorted(TABLE_OFFSETS[:-1], differences.across)]
+    parts = [
+        gain.design(scene, differences.along, np.ones_like(slope)),
+        pointing.design(scene, differences.along, -slope),
+        pattern.design(station, differences.across - TABLE_OFFSETS[0], np.ones_like(slope)),
+    ]
+    design = sparse.csr_array(sparse.hstack(parts, format="csr"))
+    prior = sparse.csr_array(sparse.block_diag([gain.prior(), pointing.prior(), pattern.prior()]))
+    solution = solve_brightness(design, differences, prior)
+    gains, pointings, patterns = np.split(solution, np.cumsum([gain.count, pointing.count]))
+    tables = tone.tables.copy()
+    for index, table in enumerate(tables):
+        table[0] += pattern.curve(patterns, index, TABLE_OFFSETS - TABLE_OFFSETS[0])
+    balanced = Tone(tone.lines, tone.station, tables, tone.gain + gains, tone.pointing_elements + pointings)
+    return balanced, rms(differences.difference - design @ solution)
+
+
+class _Knots:
+    """One broken line for each of several series, each starting at 0."""
+
+    def __init__(self, lengths: Floats | Ints, spacing: float, size: float, memory: float) -> None:
+        self.spacing, self.size, self.memory = spacing, size, memory
+        self.starts = np.concatenate([[0], np.cumsum((lengths // spacing).astype(int) + 2)])
+        self.count = int(self.starts[-1])
+
+    def design(self, series: Ints, position: Floats, factor: Floats) -> sparse.csr_array:
+        """The first of each pair of series less the second, at these positions, each times its factor."""
+        knot, share = np.divmod(np.maximum(position, 0) / self.spacing, 1)
+        first = self.starts[series] + knot.astype(int)
+        signed = factor * [1, -1]
+        values, columns = np.hstack([signed * (1 - share), signed * share]), np.hstack([first, first + 1])
+        rows = np.arange(0, values.size + 1, 4)
+        return sparse.csr_array((values.ravel(), columns.ravel(), rows), (len(series), self.count))
+
+    def prior(self) -> sparse.csr_array:
+        """The precision of a first-order Markov process along each series."""
+        kept = np.full(self.count, np.exp(-self.spacing / self.memory))
+        kept[self.starts[:-1]] = 0
+        innovation = sparse.diags_array([np.ones(self.count), -kept[1:]], offsets=[0, -1])  # pyright: ignore[reportArgumentType]
+        return innovation.T @ sparse.diags_array(1 / (self.size**2 * (1 - kept**2))) @ innovation
+
+    def curve(self, solution: Floats, series: int, position: Floats) -> Floats:
+        """One series at these positions."""
+        values = solution[self.starts[series] : self.starts[series + 1]]
+        return np.interp(position, self.spacing * np.arange(len(values)), values)

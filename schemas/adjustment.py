@@ -1,0 +1,38 @@
+"""What goes into an adjustment and what comes out, for any sensor."""
+
+from .record import Record
+
+
+class Control(Record):
+    """A point of known position, at a line and sample of one image's sensor model."""
+
+    name: str
+    image: str
+    line: float
+    sample: float
+    lat_deg: float
+    lon_deg: float
+
+
+class AdjustedImage(Record):
+    """One image's corrections and their standard errors, in the order of its model's parameters."""
+
+    corrections: tuple[float, ...]
+    sigmas: tuple[float, ...]
+    group: int
+    ties: int
+    rejected_ties: int
+    tie_rms_km: float
+
+
+class Adjustment(Record):
+    """A solved block. Root mean squares are of the accepted observations."""
+
+    images: dict[str, AdjustedImage]
+    ties: int
+    rejected_ties: int
+    tied_pairs: int
+    tie_rms_before_km: float
+    tie_rms_after_km: float
+    control_miss_km: list[float]
+    rejected_control: list[str]

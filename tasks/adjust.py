@@ -1,0 +1,46 @@
+"""The bundle adjustment of all sources."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..methods.adjustment import bundle
+from ..methods.adjustment.observations import control_ties
+from ..methods.adjustment.verdict import judge
+from ..methods.geometry.sphere import direction
+from ..methods.matching.ties import Ties
+from ..schemas.adjustment import Adjustment, Control
+from .engine.stage import stage
+from .sources.source import ReliefProduct, Source, terrain
+from .store.arrays import save_bundle
+from .store.product import Product
+
+
+@dataclass(frozen=True)
+class Priors:
+    """What is known before any tie: the sources with no corrections, their standard errors, and control."""
+
+    sources: Sequence[Source]
+    sigmas: Sequence[Sequence[float]]
+    control: Sequence[Control] = ()
+    control_sigma_km: float = 1.0
+
+
+@stage("adjust", version=1)
+def adjust(
+    work: Path, priors: Priors, ties: list[Product[int]], relief: ReliefProduct, start: Product[Adjustment] | None
+) -> Adjustment:
+    """Save the `Solution`, and the `Ties` that its rows refer to. Control points come last."""
+    names = [source.name for source in priors.sources]
+    points = np.array([(p.line, p.sample, p.lat_deg, p.lon_deg) for p in priors.control]).reshape(-1, 4)
+    scene = np.array([names.index(point.image) for point in priors.control], int)
+    control = control_ties(scene, points[:, :2], direction(*points[:, 2:].T), priors.control_sigma_km)
+    observations = Ties.joined([*(product.load(Ties) for product in ties if product.value), control])
+    block = bundle.Block(names, [source.model() for source in priors.sources], np.array(priors.sigmas))
+    first = np.array([start.value.images[name].corrections for name in names]) if start else None
+    solution = bundle.adjust(block, observations, terrain(relief), first)
+    save_bundle(work, observations)
+    save_bundle(work, solution)
+    return judge(names, observations, solution, priors.control)

@@ -1,0 +1,121 @@
+"""A flow run from start to end: the lock, the journal, publication and the summary."""
+
+import os
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+
+from prefect import get_run_logger
+from prefect.runtime import flow_run
+
+from ...report.page import render_report
+from ...schemas.campaign import Campaign
+from ...schemas.errors import CythereaError, StoreError
+from ...schemas.manifest import Journal
+from ...schemas.options import RunOptions
+from ...schemas.summary import Failure, Summary, TaskCounts
+from ..store.entries import publish
+from ..store.folder import Store
+from .artifacts import show_results
+from .history import mark_crashed
+from .live_run import LiveRun
+from .run import HaltError, Run
+
+_MOST_DEFAULT_WORKERS = 8  # each holds a sheet in memory
+_CLUSTER_IN_FLIGHT = 256
+
+
+def worker_count(options: RunOptions) -> int:
+    """How many tasks run at a time on this machine."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return options.workers or min(cores, _MOST_DEFAULT_WORKERS)
+
+
+def conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, options: RunOptions) -> Summary:
+    """Run a campaign's steps within a Prefect flow run. Bad input is raised, after the summary has recorded it."""
+    store, clock = Store(out.absolute()), time.perf_counter()
+    with store.locked():
+        last = store.journal()
+        if last and not last.finished and last.flow_run_id:
+            mark_crashed(last.flow_run_id)
+        journal = Journal(
+            kind=campaign.kind,
+            settings=campaign.model_dump(mode="json"),
+            campaign_file=options.campaign_file,
+            started=datetime.now(UTC),
+            flow_run_id=flow_run.get_id(),
+            tasks=last.tasks if last else {},
+            published=last.published if last else [],
+        )
+        store.save(journal)
+        run = LiveRun(store, _CLUSTER_IN_FLIGHT if options.scheduler else 2 * worker_count(options))
+        try:
+            with suppress(HaltError):
+                steps(run)
+        except CythereaError as error:
+            run.fail("campaign", "", error)
+        try:
+            journal = _publish(run, journal)
+        except (StoreError, OSError) as error:
+            run.fail("publish", "", error)
+
+        summary = _summarise(run, journal, options.strict, time.perf_counter() - clock)
+        pictures = {title: product.folder / file for title, (product, file) in run.pictures.items()}
+        _log(summary)
+        show_results(out.name, summary, pictures)
+        store.write_text(store.root / "report.html", render_report(summary, pictures))
+        store.save(summary)
+        # A run that stopped short still needs the last work of the stages that it did not reach.
+        kept = journal.tasks if run.failures else {}
+        tasks = {stage: kept.get(stage, {}) | run.traces.get(stage, {}) for stage in kept | run.traces}
+        store.save(journal.model_copy(update={"finished": True, "tasks": tasks}))
+    if run.bad_input:
+        raise run.bad_input
+    return summary
+
+
+def _publish(run: LiveRun, journal: Journal) -> Journal:
+    """Publish what the flow made. Only a run with no failure withdraws the products that it no longer makes."""
+    journal = journal.model_copy(update={"published": sorted({*journal.published, *run.outputs})})
+    run.store.save(journal)
+    for name, (product, file) in run.outputs.items():
+        publish(run.store, name, product.folder / file)
+    if run.failures:
+        return journal
+    for name in set(journal.published) - set(run.outputs):
+        if (run.store.root / name).resolve().is_relative_to(run.store.root.resolve()):
+            (run.store.root / name).unlink(missing_ok=True)
+    return journal.model_copy(update={"published": sorted(run.outputs)})
+
+
+def _summarise(run: LiveRun, journal: Journal, strict: bool, seconds: float) -> Summary:
+    refused = [Failure(stage="strict", name=item.id, cause=item.reason) for item in run.set_aside if strict]
+    return Summary(
+        cytherea_version=version("cytherea"),
+        kind=journal.kind,
+        status="failed" if run.failures or refused else "done",
+        started=journal.started,
+        seconds=round(seconds, 1),
+        tasks=TaskCounts(**{key: sum(getattr(stage, key) for stage in run.stages) for key in TaskCounts.model_fields}),
+        failures=run.failures + refused,
+        set_aside=sorted(run.set_aside, key=lambda item: item.id),
+        warnings=run.warnings,
+        quality=run.quality,
+        outputs=sorted(run.outputs),
+        stages=run.stages,
+        settings=journal.settings,
+    )
+
+
+def _log(summary: Summary) -> None:
+    logger = get_run_logger()
+    for item in summary.set_aside:
+        logger.warning("Set aside %s: %s", item.id, item.reason)
+    for warning in summary.warnings:
+        logger.warning("%s", warning)
+    for failure in summary.failures:
+        logger.error("%s %s failed: %s", failure.stage, failure.name, failure.cause)
+    logger.info("%d tasks ran, %d were cached and %d failed", *summary.tasks.model_dump().values())

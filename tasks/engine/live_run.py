@@ -1,0 +1,104 @@
+"""A run that does the work: each job becomes a Prefect task run."""
+
+import time
+from collections.abc import Collection, Iterator, Mapping
+from itertools import islice
+from queue import SimpleQueue
+from typing import Any
+
+from prefect.futures import PrefectFuture
+
+from ...schemas.errors import CythereaError, InputError, StoreError
+from ...schemas.manifest import TaskTrace
+from ...schemas.summary import Failure, StageReport
+from ..store.folder import Store
+from ..store.product import Product
+from .artifacts import ProgressArtifact
+from .observer import MemoryWatch, progress
+from .prefect_task import perform
+from .run import HaltError, Run, Value
+from .stage import Job, Outcome
+
+
+class LiveRun(Run):
+    """Submits jobs to the flow's task runner, no more than `in_flight` at a time so that a run can stop promptly."""
+
+    def __init__(self, store: Store, in_flight: int) -> None:
+        super().__init__(store)
+        self._in_flight = in_flight
+        self.traces: dict[str, dict[str, TaskTrace]] = {}
+        self.failures: list[Failure] = []
+        self.stages: list[StageReport] = []
+        self.bad_input: InputError | None = None
+
+    def each(
+        self, jobs: Mapping[str, Job[Value]], *, go_on: bool = False, force: Collection[str] = ()
+    ) -> dict[str, Product[Value]]:
+        """Run the jobs."""
+        if not jobs:
+            return {}
+        stage = next(iter(jobs.values())).stage.name
+        title = f"{stage} {next(iter(jobs))}".strip() if len(jobs) == 1 else stage
+        started, ended = time.perf_counter(), {}
+        tell, artifact = progress.get() or (lambda *_: None), ProgressArtifact(title, len(jobs))
+        tell(title, 0, len(jobs))
+        with MemoryWatch() as memory:
+            for name, result in self._results(stage, jobs, force):
+                ended[name] = result
+                tell(title, len(ended), len(jobs))
+                artifact.update(len(ended))
+
+        results = {name: ended[name] for name in jobs if name in ended}
+        outcomes = {name: result for name, result in results.items() if isinstance(result, Outcome)}
+        errors = {name: result for name, result in results.items() if not isinstance(result, Outcome)}
+        cached = sum(outcome.cached for outcome in outcomes.values())
+        self.stages.append(
+            StageReport(
+                name=title,
+                ran=len(outcomes) - cached,
+                cached=cached,
+                failed=len(errors),
+                seconds=round(time.perf_counter() - started, 2),
+                peak_memory_mib=memory.peak_mib,
+            )
+        )
+        for name, error in errors.items():
+            self.fail(stage, name, error)
+        products = {}
+        for name, outcome in outcomes.items():
+            self.traces.setdefault(stage, {})[name] = outcome.trace
+            if outcome.manifest.refusal is None:
+                products[name] = jobs[name].product(self.store, outcome.trace, outcome.manifest)
+            else:
+                self.leave_out(name, outcome.manifest.refusal)
+        if errors and (not go_on or any(isinstance(error, StoreError) for error in errors.values())):
+            raise HaltError
+        return products
+
+    def fail(self, stage: str, name: str, error: BaseException) -> None:
+        """Record a failure."""
+        cause = str(error) if isinstance(error, CythereaError) else f"{type(error).__name__}: {error}"
+        self.failures.append(Failure(stage=stage, name=name, cause=cause))
+        if isinstance(error, InputError):
+            self.bad_input = error
+
+    def _results(
+        self, stage: str, jobs: Mapping[str, Job[Any]], force: Collection[str]
+    ) -> Iterator[tuple[str, Outcome | BaseException]]:
+        task = perform.with_options(name=stage, tags=["cytherea", stage])
+        waiting, ended = iter(jobs), SimpleQueue[str]()
+        running: dict[str, PrefectFuture[Any]] = {}
+        while True:
+            for name in islice(waiting, self._in_flight - len(running)):
+                running[name] = task.submit(f"{stage} {name}".strip(), jobs[name], str(self.store.root), name in force)
+                running[name].add_done_callback(lambda _, name=name: ended.put(name))
+            if not running:
+                return
+            name = ended.get()
+            try:
+                result = running.pop(name).result(raise_on_failure=False)
+            except Exception as error:  # the runner itself failed, as when a task has killed several workers
+                result = error
+            if isinstance(result, StoreError):
+                waiting = iter(())
+            yield name, result

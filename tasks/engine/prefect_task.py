@@ -1,0 +1,44 @@
+"""The Prefect task that performs a job."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+from prefect import State, Task, get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import TaskRun
+from prefect.states import Completed
+
+from ...schemas.errors import CythereaError
+from ..store.folder import Store
+from .stage import Job, Outcome
+
+RETRY_DELAYS_S = [1.0, 2.0, 4.0]
+
+
+def _may_pass(_task: Task[..., Any], _run: TaskRun, state: State[Any]) -> bool:
+    """Bad input and an unwritable folder stay so. Anything else may be a passing fault."""
+    return not isinstance(state.data, CythereaError)
+
+
+# Prefect's own cache cannot see that stored work has been damaged, so the store keeps it instead.
+@task(
+    cache_policy=NO_CACHE,
+    persist_result=False,
+    retries=len(RETRY_DELAYS_S),
+    retry_delay_seconds=RETRY_DELAYS_S,
+    retry_condition_fn=_may_pass,
+    task_run_name="{label}",
+)
+def perform(label: str, job: Job[Any], out: str, force: bool) -> State[Outcome]:
+    """Do one job in an output folder, or find it done."""
+    started = time.perf_counter()
+    outcome = job.perform(Store(Path(out)), force)
+    if reason := outcome.manifest.refusal:
+        get_run_logger().warning("Set aside: %s", reason)
+        return Completed(name="SetAside", message=reason, data=outcome)
+    if outcome.cached:
+        return Completed(name="Cached", data=outcome)
+    seconds = time.perf_counter() - started
+    get_run_logger().info("Wrote work/%s/%s in %.2f s", job.stage.name, outcome.trace.key, seconds)
+    return Completed(data=outcome)

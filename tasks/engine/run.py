@@ -1,0 +1,57 @@
+"""What a flow talks to: it hands over jobs, and gets references to their work."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from typing import Any, TypeVar
+
+from pydantic import JsonValue
+
+from ...schemas.summary import SetAside
+from ..store.folder import Store
+from ..store.product import Product
+from .stage import Job
+
+Value = TypeVar("Value")
+
+
+class HaltError(Exception):
+    """The flow can go no further. The run already knows why."""
+
+
+class Run(ABC):
+    """A run of a flow, real or dry. A flow records its findings in the attributes."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.set_aside: list[SetAside] = []
+        self.warnings: list[str] = []
+        self.quality: dict[str, JsonValue] = {}
+        self.outputs: dict[str, tuple[Product[Any], str]] = {}
+        self.pictures: dict[str, tuple[Product[Any], str]] = {}
+
+    @abstractmethod
+    def each(
+        self, jobs: Mapping[str, Job[Value]], *, go_on: bool = False, force: Collection[str] = ()
+    ) -> dict[str, Product[Value]]:
+        """Run named jobs of one stage side by side. Those set aside are left out of the result.
+
+        A failure halts the flow once the other jobs have ended; with `go_on` it is left out of the result instead.
+        The jobs named in `force` run even if their work is stored.
+        """
+
+    def one(self, job: Job[Value], name: str = "") -> Product[Value]:
+        """Run one job. `name` tells it from others of its stage in the same flow."""
+        return self.each({name: job})[name]
+
+    def output(self, name: str, product: Product[Any], file: str | None = None) -> None:
+        """Have a file of some work published as `name` when the flow ends."""
+        self.outputs[name] = (product, file or name)
+
+    def picture(self, title: str, product: Product[Any], file: str, first: bool = False) -> None:
+        """Have a picture shown in the report and on the dashboard."""
+        added = {title: (product, file)}
+        self.pictures = added | self.pictures if first else self.pictures | added
+
+    def leave_out(self, name: str, reason: str) -> None:
+        """Set an input aside."""
+        self.set_aside.append(SetAside(id=name, reason=reason))

@@ -1,0 +1,105 @@
+"""Writing sheets, the mosaic and its layers as Cloud Optimized GeoTIFFs."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from affine import Affine
+
+from ..formats.geotiff import write_cog
+from ..formats.table import write_table
+from ..methods.mosaicking.compose import NO_LOOKS, Composite
+from ..methods.mosaicking.flatten import FLATTEN_REACH_PX, flatten
+from ..schemas.arrays import Array
+from ..schemas.grid import MapGrid
+from ..schemas.sheet import Rendering, Sheet
+from .engine.stage import stage
+from .store.arrays import field_path, open_array
+from .store.product import Product
+
+RASTER, TABLE = "raster.tif", "table.csv"
+# For each layer: its field of a composite, its type, its nodata, its units and how its overviews are made.
+LAYERS = {
+    "source": ("source", "uint16", 0, "number in sources.csv", "nearest"),
+    "looks": ("looks", "uint8", NO_LOOKS, "images", "nearest"),
+    "incidence": ("incidence_deg", "float32", np.nan, "degree", "average"),
+}
+_INCIDENCE_STEP_DEG = 1 / 64  # finer than it is known, and the file is a tenth the size
+
+
+def read_layer(sheet: Product[Sheet], field: str = "level", part: Any = ...) -> Array:
+    """One field of a sheet's `Composite`, or a part of it."""
+    return np.asarray(open_array(field_path(sheet.folder, Composite, field))[part])
+
+
+@stage("export", version=1)
+def brightness(
+    work: Path, sheets: Sequence[Product[Sheet]], rendering: Rendering, beside: Sequence[Product[Sheet]] = ()
+) -> None:
+    """Write one or more sheets as one raster. The flattened style reads the edges of the sheets `beside` them."""
+    if rendering.style == "flattened":
+        tiles = (_flattened(sheet, [*sheets, *beside]) for sheet in sheets)
+        _write(work, sheets, tiles, rendering.tags, "uint8", 0, rendering.units, "average")
+    else:
+        tiles = (np.exp(read_layer(sheet)) if rendering.style == "amplitude" else read_layer(sheet) for sheet in sheets)
+        _write(work, sheets, tiles, rendering.tags, "float32", np.nan, rendering.units, "average")
+
+
+@stage("export", version=1)
+def layer(work: Path, sheets: Sequence[Product[Sheet]], name: str, tags: dict[str, str]) -> None:
+    """Write one of `LAYERS` on the mosaic's grid."""
+    field, *layout = LAYERS[name]
+    tiles = (read_layer(sheet, field) for sheet in sheets)
+    if name == "incidence":
+        tiles = (np.rint(tile / _INCIDENCE_STEP_DEG) * _INCIDENCE_STEP_DEG for tile in tiles)
+    _write(work, sheets, tiles, tags, *layout)
+
+
+@stage("export", version=1)
+def table(work: Path, columns: Sequence[str], rows: Sequence[dict[str, Any]]) -> None:
+    """Write a CSV."""
+    write_table(work / TABLE, rows, columns)
+
+
+def extent(sheets: Sequence[Product[Sheet]]) -> MapGrid:
+    """The least grid that holds all these sheets."""
+    first = sheets[0].value.window
+    starts = np.array([first.offset_of(sheet.value.window) for sheet in sheets])
+    stops = starts + [sheet.value.window.shape for sheet in sheets]
+    return first.window(*starts.min(axis=0).tolist(), *(stops.max(axis=0) - starts.min(axis=0)).tolist())
+
+
+def _write(
+    work: Path,
+    sheets: Sequence[Product[Sheet]],
+    tiles: Iterable[Array],
+    tags: dict[str, str],
+    dtype: str,
+    nodata: float,
+    units: str,
+    overviews: str,
+) -> None:
+    grid = extent(sheets)
+    write_cog(
+        work / RASTER,
+        ((*grid.offset_of(sheet.value.window), tile) for sheet, tile in zip(sheets, tiles, strict=True)),
+        shape=grid.shape,
+        dtype=dtype,
+        crs=grid.crs,
+        transform=Affine(grid.pixel, 0, grid.left, 0, -grid.pixel, grid.top),
+        nodata=nodata,
+        units=units,
+        tags=tags,
+        overview_resampling=overviews,
+    )
+
+
+def _flattened(sheet: Product[Sheet], others: Sequence[Product[Sheet]]) -> Array:
+    reach, window = FLATTEN_REACH_PX, sheet.value.window
+    padded = window.window(-reach, -reach, window.rows + 2 * reach, window.cols + 2 * reach)
+    level = np.full(padded.shape, np.nan, np.float32)
+    for other in others:
+        if shared := padded.overlap(other.value.window):
+            level[shared[0]] = read_layer(other, part=shared[1])
+    return flatten(level)[reach:-reach, reach:-reach]

@@ -1,0 +1,68 @@
+"""Gridding the relief that strips are mapped on."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..formats.venera_altimetry import read_altimetry
+from ..methods.adjustment.bundle import Solution
+from ..methods.adjustment.heights import tie_soundings
+from ..methods.relief.kriging import Soundings, fit_covariance, krige
+from ..methods.venera.altimetry import track_soundings
+from ..methods.venera.beam import dark_zone_soundings
+from ..methods.venera.preprocess import PreparedStrip
+from ..methods.venera.sensor import StripModel
+from ..schemas.adjustment import Adjustment
+from ..schemas.errors import InputError
+from ..schemas.record import Record
+from ..schemas.venera import CatalogueRow
+from .engine.stage import stage
+from .sources.source import terrain
+from .sources.strips import StripSource
+from .store.arrays import save_bundle
+from .store.product import Inputs, Product
+
+
+class ReliefQuality(Record):
+    """What the relief was made from."""
+
+    soundings: int
+    blunders: int
+    tie_heights: int
+
+
+@dataclass(frozen=True)
+class Stereo:
+    """An adjustment, and the relief that it was solved on."""
+
+    adjustment: Product[Adjustment]
+    relief: Product[ReliefQuality]
+
+
+@stage("relief", version=1)
+def from_altimetry(work: Path, altimetry: Inputs, strips: list[StripSource], stereo: Stereo | None) -> ReliefQuality:
+    """Save a `Relief`. The altimeter's tracks are moved with the orbits of those `strips` that they were flown with."""
+    moved = {}
+    for strip in strips:
+        row = CatalogueRow(id=strip.name)
+        moved[row.station, row.date] = (StripModel(strip.placement.value.ephemeris), strip.model())
+    passes = read_altimetry(altimetry.paths[0])
+    tracks = [track_soundings(track, moved.get((track.station, track.date))) for track in passes]
+    if not sum(map(len, tracks)):
+        raise InputError(altimetry.paths[0], "no radius in it is within 20 km of Venus's. Radii are in km.")
+    return _grid(work, tracks, stereo, sum(len(track.radius_km) for track in passes))
+
+
+@stage("relief", version=1)
+def from_dark_zones(work: Path, strips: list[StripSource], stereo: Stereo | None) -> ReliefQuality:
+    """Save a `Relief` for a survey with no altimetry."""
+    tracks = [dark_zone_soundings(strip.model(), strip.strip.load(PreparedStrip), terrain(None)) for strip in strips]
+    return _grid(work, tracks, stereo, sum(map(len, tracks)))
+
+
+def _grid(work: Path, tracks: list[Soundings], stereo: Stereo | None, offered: int) -> ReliefQuality:
+    heights = [tie_soundings(stereo.adjustment.load(Solution), terrain(stereo.relief))] if stereo else []
+    save_bundle(work, krige(Soundings.joined([*tracks, *heights]), fit_covariance(tracks)))
+    kept = int(np.sum([len(track) for track in tracks]))
+    return ReliefQuality(soundings=kept, blunders=offered - kept, tie_heights=sum(map(len, heights)))

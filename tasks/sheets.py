@@ -1,0 +1,43 @@
+"""Composing one sheet."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..methods.mosaicking.compose import Composite, compose
+from ..schemas.campaign import Blend
+from ..schemas.grid import MapGrid
+from ..schemas.sheet import Sheet
+from .engine.stage import stage
+from .sources.source import ReliefProduct, Source, terrain
+from .store.arrays import save_bundle
+from .store.product import Product
+
+
+@dataclass(frozen=True)
+class Assembly:
+    """How sources are joined."""
+
+    relief: ReliefProduct
+    block_px: int
+    blend: Blend
+
+
+@stage("sheet", version=1)
+def sheet(
+    work: Path, sources: Sequence[Source], window: MapGrid, assembly: Assembly, inset: Product[Sheet] | None = None
+) -> Sheet:
+    """Save a `Composite`, unless it is empty. `inset` is a part of it that is already made."""
+    scenes = ((source.number, source.open(assembly.relief)) for source in sources)
+    hole = inset.value.window if inset else None
+    composite = compose(scenes, window, terrain(assembly.relief), assembly.block_px, assembly.blend == "average", hole)
+    if inset and inset.value.pixels:
+        row, col = window.offset_of(inset.value.window)
+        for name, layer in vars(inset.load(Composite)).items():
+            getattr(composite, name)[row : row + layer.shape[0], col : col + layer.shape[1]] = layer
+    filled = composite.source > 0
+    if filled.any():
+        save_bundle(work, composite)
+    return Sheet(window=window, pixels=int(np.count_nonzero(filled)), looks=int(composite.looks.sum(where=filled)))

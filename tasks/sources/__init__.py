@@ -1,0 +1,1 @@
+"""Small references to images in the store, from which any task can open a scene."""

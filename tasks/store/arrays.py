@@ -1,0 +1,56 @@
+"""Arrays in the store, as chunked zarr."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import zarr
+from zarr.codecs import BloscCodec
+
+from ...schemas.arrays import Array
+
+Bundle = TypeVar("Bundle")
+_CHUNK_BYTES = 4 * 2**20
+CHUNK_PX = 1024
+
+
+def create_array(path: Path, shape: tuple[int, ...], dtype: Any, chunks: tuple[int, ...]) -> zarr.Array:
+    """An empty array. Every chunk written is kept, since one that is absent would read silently as zeros."""
+    codec = BloscCodec(cname="lz4", shuffle="shuffle")
+    return zarr.create_array(
+        path, shape=shape, dtype=dtype, chunks=chunks, compressors=codec, config={"write_empty_chunks": True}
+    )
+
+
+def open_array(path: Path) -> zarr.Array:
+    """An array to read in parts."""
+    return zarr.open_array(path, mode="r", zarr_format=3)
+
+
+def save_array(path: Path, values: Array) -> None:
+    """Write a whole array, in chunks of some megabytes."""
+    row_bytes = max(values.nbytes // max(len(values), 1), 1) if values.ndim else 1
+    chunks = tuple(max(min(side, _CHUNK_BYTES // row_bytes if axis == 0 else side), 1) for axis, side in enumerate(values.shape))
+    create_array(path, values.shape, values.dtype, chunks)[...] = values
+
+
+def load_array(path: Path) -> Array:
+    """A whole array."""
+    return np.asarray(open_array(path)[...])
+
+
+def field_path(folder: Path, kind: type, name: str) -> Path:
+    """Where one field of a saved dataclass lies."""
+    return folder / kind.__name__.lower() / f"{name}.zarr"
+
+
+def save_bundle(folder: Path, bundle: Any) -> None:
+    """Write a dataclass of arrays, one zarr array for each field."""
+    for field in fields(bundle):
+        save_array(field_path(folder, type(bundle), field.name), np.asarray(getattr(bundle, field.name)))
+
+
+def load_bundle(folder: Path, kind: type[Bundle]) -> Bundle:
+    """The inverse of `save_bundle`."""
+    return kind(*(load_array(field_path(folder, kind, field.name)) for field in fields(kind)))  # pyright: ignore[reportArgumentType]

@@ -1,0 +1,72 @@
+"""Pieces of finished work: written aside, renamed into place, and checked whenever they are reused."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from ...schemas.manifest import Manifest
+from .digests import file_digest, text_digest
+from .folder import Store
+
+_MANIFEST = "manifest.json"
+
+
+def read_manifest(entry: Path) -> Manifest | None:
+    """An entry's manifest, unless it is missing or has been altered."""
+    try:
+        text, _, digest = (entry / _MANIFEST).read_text(encoding="utf-8").rpartition(',"digest":')
+        if digest == f'"{text_digest(text + "}")}"}}':
+            return Manifest.model_validate_json(text + "}")
+    except (OSError, UnicodeDecodeError, ValidationError):
+        pass
+    return None
+
+
+def is_whole(entry: Path, manifest: Manifest) -> bool:
+    """Whether every file is as it was written."""
+    return all(file_digest(entry / name) == digest for name, digest in manifest.files.items())
+
+
+@contextmanager
+def draft(store: Store) -> Iterator[Path]:
+    """An empty folder to work in. It is removed unless `commit` has moved it."""
+    folder = store.scratch / secrets.token_hex(8)
+    try:
+        with store.writing():
+            folder.mkdir(parents=True)
+            yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def commit(folder: Path, manifest: Manifest, entry: Path) -> None:
+    """Write the manifest last, with a digest of itself, and rename the draft to its place."""
+    text = manifest.model_dump_json()
+    (folder / _MANIFEST).write_text(f'{text[:-1]},"digest":"{text_digest(text)}"}}', encoding="utf-8")
+    entry.parent.mkdir(exist_ok=True)
+    if read_manifest(entry) == manifest and is_whole(entry, manifest):
+        return  # others may be reading it
+    if entry.exists():
+        outdated = folder.with_suffix(".old")
+        entry.rename(outdated)
+        shutil.rmtree(outdated, ignore_errors=True)
+    folder.rename(entry)
+
+
+def publish(store: Store, name: str, source: Path) -> None:
+    """Put a file of finished work at the top of the folder, in one step. It is a hard link where that can be had."""
+    target = store.root / name
+    if target.is_file() and (target.samefile(source) or file_digest(target) == file_digest(source)):
+        return
+    with draft(store) as folder:
+        try:
+            os.link(source, folder / "product")
+        except OSError:
+            shutil.copyfile(source, folder / "product")
+        target.parent.mkdir(exist_ok=True)
+        (folder / "product").replace(target)

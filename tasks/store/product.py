@@ -1,0 +1,50 @@
+"""The small typed references that tasks pass to one another."""
+
+import threading
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Generic, TypeVar
+
+from cachetools import LRUCache
+
+from .arrays import Bundle, load_bundle
+
+Value = TypeVar("Value", covariant=True)
+_MEMORY_BYTES = 450 * 2**20  # holds the strips of a whole Venera survey
+
+_loaded: LRUCache = LRUCache(_MEMORY_BYTES, lambda bundle: sum(array.nbytes for array in vars(bundle).values()))
+_lock = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Product(Generic[Value]):
+    """A task's finished work: its folder, a digest of all its content, and the record that it returned."""
+
+    folder: Path
+    digest: str
+    value: Value = field(compare=False)
+
+    def load(self, kind: type[Bundle]) -> Bundle:
+        """The dataclass of arrays that the task saved. It is shared between callers, so it is read-only."""
+        with _lock:
+            bundle = _loaded.get((self.digest, kind))
+        if bundle is None:
+            bundle = load_bundle(self.folder, kind)
+            for array in vars(bundle).values():
+                array.flags.writeable = False
+            if _loaded.getsizeof(bundle) < _MEMORY_BYTES // 8:
+                with _lock:
+                    _loaded[self.digest, kind] = bundle
+        return bundle
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Files of the user's. A task's key covers their names and content, but not their folder."""
+
+    paths: tuple[Path, ...]
+
+    @classmethod
+    def of(cls, *paths: Path) -> "Inputs":
+        """These files."""
+        return cls(paths)

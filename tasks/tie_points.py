@@ -1,0 +1,48 @@
+"""Writing an adjustment's tie points for a GIS, and drawing them."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..formats.geopackage import write_points
+from ..methods.adjustment.bundle import Solution
+from ..methods.adjustment.observations import FIXED
+from ..methods.geometry.projection import grid_positions, pixel_km
+from ..methods.geometry.sphere import lat_lon_deg, length
+from ..methods.matching.ties import Ties
+from ..report.figures import draw_residuals
+from ..schemas.adjustment import Adjustment
+from ..schemas.grid import MapGrid
+from .engine.stage import stage
+from .store.product import Product
+
+TIES, RESIDUAL_PICTURE = "ties.gpkg", "residuals.png"
+
+
+@stage("ties", version=1)
+def tie_points(work: Path, adjustment: Product[Adjustment], grid: MapGrid, control_names: list[str]) -> None:
+    """Write the layers `ties` and, if there is any, `control`. Residuals are the first image's place less the other's."""
+    ties, solution = adjustment.load(Ties), adjustment.load(Solution)
+    row, col = grid_positions(grid, solution.direction)
+    x, y = grid.left + (col + 0.5) * grid.pixel, grid.top - (row + 0.5) * grid.pixel
+    lat_deg, lon_deg = lat_lon_deg(solution.direction)
+    names = np.array(list(adjustment.value.images), dtype=object)
+    before_px, after_px = (length(miss) / pixel_km(grid) for miss in (solution.before_km, solution.after_km))
+    columns = {
+        "first": names[ties.scenes[:, 0]],
+        "lat_deg": lat_deg,
+        "lon_deg": lon_deg,
+        "residual_before_px": before_px,
+        "residual_px": after_px,
+        "residual_east_km": solution.after_km[:, 0],
+        "residual_north_km": solution.after_km[:, 1],
+        "accepted": solution.accepted,
+    }
+    is_tie = ties.scenes[:, 1] != FIXED
+    matched = {"first": columns["first"], "second": names[ties.scenes[:, 1]], "correlation": ties.correlation} | columns
+    write_points(work / TIES, "ties", x[is_tie], y[is_tie], grid.crs, {k: v[is_tie] for k, v in matched.items()})
+    if control_names:
+        control = {"name": np.array(control_names, dtype=object)} | {k: v[~is_tie] for k, v in columns.items()}
+        write_points(work / TIES, "control", x[~is_tie], y[~is_tie], grid.crs, control)
+    kept = is_tie & solution.accepted
+    draw_residuals(work / RESIDUAL_PICTURE, col[kept], row[kept], before_px[kept], after_px[kept])
