@@ -53,7 +53,9 @@ def find_ties(
     return list(run.each(jobs).values())
 
 
-def measure_overlaps(run: Run, sources: Sequence[Source], coverage: Coverage, relief: ReliefProduct) -> list[Product[int]]:
+def measure_overlaps(
+    run: Run, sources: Sequence[Source], coverage: Coverage, relief: ReliefProduct
+) -> list[Product[int]]:
     """Differences of brightness in every window where sources meet."""
     jobs = {window: balance.overlaps(*inside, relief) for window, inside in coverage.split(sources, fewest=2).items()}
     return list(run.each(jobs).values())
@@ -75,7 +77,11 @@ def report_adjustment(run: Run, adjustment: Product[Adjustment], priors: Priors,
 
 
 def make_map(
-    run: Run, jobs: Mapping[str, Job[Sheet]], rendering: Rendering, key: Sequence[dict[str, Any]], force: Collection[str]
+    run: Run,
+    jobs: Mapping[str, Job[Sheet]],
+    rendering: Rendering,
+    key: Sequence[dict[str, Any]],
+    force: Collection[str],
 ) -> None:
     """Make the sheets, then the mosaic and its layers. `key` is the table that explains the source layer.
 

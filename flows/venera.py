@@ -45,7 +45,9 @@ def venera(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
 
     working, working_sheet_px = polar_grid(_WORKING_PIXEL_M)
     coverage = Coverage.of(run, strips, working.sheets(working_sheet_px), "ties")
-    orbits = run.one(adjust(priors, find_ties(run, strips, coverage, ground, _COARSE, "coarse"), ground, None), "coarse")
+    orbits = run.one(
+        adjust(priors, find_ties(run, strips, coverage, ground, _COARSE, "coarse"), ground, None), "coarse"
+    )
     ties = find_ties(run, corrected(strips, orbits), coverage, ground, _FINE, "fine")
     orbits = run.one(adjust(priors, ties, ground, orbits), "fine")
     # The ties' parallax gives heights between the altimeter's tracks, and the tracks move with their orbits.
@@ -125,7 +127,9 @@ def _priors(
     located = [point for strip in strips for point in strip.placement.value.control]
     for point in control:
         if not any((point.name, point.id, point.line) == (used.name, used.image, used.line) for used in located):
-            run.warnings.append(f'Control point "{point.name}" is not used: the map has no line {point.line:g} of {point.id}.')
+            run.warnings.append(
+                f'Control point "{point.name}" is not used: the map has no line {point.line:g} of {point.id}.'
+            )
     if not located:
         run.warnings.append("With no control points, the map's longitudes are only as good as the catalogue's.")
     if not campaign.altimetry:

@@ -27,7 +27,9 @@ def draw_map(path: Path, level: Floats, lat_deg: Floats, lon_deg: Floats) -> Non
         axes.set_axis_off()
         low, high = np.nanpercentile(level, [0.2, 99.8])
         axes.imshow(level, cmap="gray", vmin=low, vmax=high, extent=(0, width, height, 0))
-        lines = [(lat_deg - lat, f"{abs(lat):g}°{'NS'[int(lat < 0)]}") for lat in _round_values(lat_deg) if abs(lat) < 90]
+        lines = [
+            (lat_deg - lat, f"{abs(lat):g}°{'NS'[int(lat < 0)]}") for lat in _round_values(lat_deg) if abs(lat) < 90
+        ]
         for lon in {round(lon % 360, 2) for lon in _round_values(turned_deg)}:
             east_deg = (lon_deg - lon + 180) % 360 - 180
             lines.append((np.where(np.abs(east_deg) < 45, east_deg, np.nan), f"{lon:g}°E"))
@@ -55,7 +57,9 @@ def draw_residuals(path: Path, x: Floats, y: Floats, before_px: Floats, after_px
             figure.colorbar(cells, label="mean residual after adjustment, pixels")
         edges = np.geomspace(0.003, 100, 60)
         for values, label in ((before_px, "a priori"), (after_px, "adjusted")):
-            counts.stairs(np.histogram(np.clip(values, edges[0], edges[-1]), edges)[0], edges, fill=True, alpha=0.6, label=label)
+            counts.stairs(
+                np.histogram(np.clip(values, edges[0], edges[-1]), edges)[0], edges, fill=True, alpha=0.6, label=label
+            )
         counts.set(xscale="log", xlabel="residual, pixels", ylabel="tie points", title="Before and after")
         counts.xaxis.set_major_formatter("{x:g}")
         counts.legend()

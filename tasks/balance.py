@@ -8,8 +8,8 @@ import numpy as np
 
 from ..methods.mosaicking.balance import Differences, measure_overlaps, solve_offsets
 from ..methods.statistics import rms
-from ..methods.venera.tone import Tone, balance_strips, pool_patterns
 from ..methods.venera.preprocess import PreparedStrip
+from ..methods.venera.tone import Tone, balance_strips, pool_patterns
 from ..schemas.grid import MapGrid
 from ..schemas.record import Record
 from ..schemas.venera import CatalogueRow, StripQuality

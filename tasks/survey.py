@@ -96,7 +96,9 @@ def _height_repair(strip: StripSource, row: CatalogueRow, known: list[Repair]) -
     if column not in placement.sigmas or any((repair.id, repair.column) == (row.id, column) for repair in known):
         return []
     used = round(placement.ephemeris.pericentre_height_km, 1)
-    return [Repair(id=row.id, column=column, given=row.pericentre_height_km, used=used, reason="the phase curve differs")]
+    return [
+        Repair(id=row.id, column=column, given=row.pericentre_height_km, used=used, reason="the phase curve differs")
+    ]
 
 
 def _turns_and_sectors(rows: list[dict[str, Any]], day: Any, longitude_deg: Any) -> dict[str, JsonValue]:
@@ -109,7 +111,11 @@ def _turns_and_sectors(rows: list[dict[str, Any]], day: Any, longitude_deg: Any)
     return {
         "turn_deg_per_day": round(float(np.median(known)), 4) if len(known) else None,
         "sectors": [
-            {"sector": number, "strips": int((numbers == number).sum()), "first": rows[(numbers == number).argmax()]["id"]}
+            {
+                "sector": number,
+                "strips": int((numbers == number).sum()),
+                "first": rows[(numbers == number).argmax()]["id"],
+            }
             for number in np.unique(numbers).tolist()
         ],
     }

@@ -68,7 +68,9 @@ def adjust(block: Block, ties: Ties, terrain: Terrain, start: Floats | None = No
             white = equations.whitening(ties.sigma_km * np.where(control, 1, scale), height_sigma_km)
             miss = length(np.einsum("nij,nj->ni", white, residual_km))
             weight = cauchy_weight(miss / np.where(control, control_scale, 1)) * equations.usable
-            factor, right = _normal_equations(block, ties, equations, white * np.sqrt(weight)[:, None, None], corrections)
+            factor, right = _normal_equations(
+                block, ties, equations, white * np.sqrt(weight)[:, None, None], corrections
+            )
             step = linalg.cho_solve((factor, True), right, check_finite=False).reshape(step.shape) * block.sigmas
         corrections += step
         moved = _movement(equations, ties, step)

@@ -57,7 +57,9 @@ def find_ties(scenes: Sequence[Scene], window: MapGrid, terrain: Terrain, search
     batch = (origins - origins.min(axis=0)) // side_px @ [1_000_000, 1]
     parts = [Ties.none()]
     for _, rows in groups(batch) if len(scenes) > 1 else []:
-        blocks = Blocks(window, origins[rows], samples, terrain, nodes=5 if search.coarseness == 1 else 9, stride=stride)
+        blocks = Blocks(
+            window, origins[rows], samples, terrain, nodes=5 if search.coarseness == 1 else 9, stride=stride
+        )
         parts.append(_match_blocks(scenes, blocks, search))
     return Ties.joined(parts)
 
@@ -85,7 +87,9 @@ def _match_blocks(scenes: Sequence[Scene], blocks: Blocks, search: Search) -> Ti
     image = np.empty((len(positions_km), 2))
     for scene, rows in groups(chips.scene[pairs].ravel()):
         image[rows] = scenes[scene].model.to_image(positions_km[rows])
-    sigma_km = np.hypot(matches.sigma_px[matches.found], _LEAST_SIGMA_SAMPLES) * search.coarseness * pixel_km(blocks.grid)
+    sigma_km = (
+        np.hypot(matches.sigma_px[matches.found], _LEAST_SIGMA_SAMPLES) * search.coarseness * pixel_km(blocks.grid)
+    )
     ties = Ties(
         chips.scene[pairs], image.reshape(-1, 2, 2), directions[:, 0], sigma_km, matches.correlation[matches.found]
     )

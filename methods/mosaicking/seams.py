@@ -40,7 +40,9 @@ def route_seams(source: Ints, level: Floats, weight: Floats) -> Floats:
         return np.asarray(cv2.GaussianBlur(large, (0, 0), _FEATHER_PX), np.float32)
 
     decided = spread(contested[middle])
-    to_earlier = spread(contested[middle] & np.where(free, earlier, best_is_earlier[middle])) / np.maximum(decided, 1e-6)
+    to_earlier = spread(contested[middle] & np.where(free, earlier, best_is_earlier[middle])) / np.maximum(
+        decided, 1e-6
+    )
     share = np.where(best_is_earlier, to_earlier, 1 - to_earlier)
     return np.where(contested & (decided > 0.05), share, 1).astype(np.float32)
 

@@ -61,12 +61,16 @@ def repair_catalogue(rows: Sequence[CatalogueRow]) -> Catalogue:
             else:
                 unusable[row.id] = f"its {name} is {fault}, and Venera {row.station} has no other row to take it from"
     checked = [
-        CheckedRow(row=row.model_copy(update={r.column: r.used for r in repairs if r.id == row.id}), doubt=doubts[row.id])
+        CheckedRow(
+            row=row.model_copy(update={r.column: r.used for r in repairs if r.id == row.id}), doubt=doubts[row.id]
+        )
         for row in rows
         if row.id not in unusable
     ]
     repairs.sort(key=lambda repair: repair.id)
-    return Catalogue(rows=checked, repairs=repairs, unusable=unusable, ordinary_sigmas=sigmas[False], polar_sigmas=sigmas[True])
+    return Catalogue(
+        rows=checked, repairs=repairs, unusable=unusable, ordinary_sigmas=sigmas[False], polar_sigmas=sigmas[True]
+    )
 
 
 def prior_sigmas(catalogue: Catalogue, checked: CheckedRow, placement: Placement) -> list[float]:

@@ -102,7 +102,9 @@ def beam_range_km(station_radius_km: Floats, look_deg: Values) -> Floats:
 
 def slant_range_km(station_radius_km: Floats, across_rad: Floats, radius_km: Values = RADIUS_KM) -> Floats:
     """Distance from the station to ground at an angle from the point beneath it."""
-    return np.sqrt((station_radius_km - radius_km) ** 2 + 4 * station_radius_km * radius_km * np.sin(across_rad / 2) ** 2)
+    return np.sqrt(
+        (station_radius_km - radius_km) ** 2 + 4 * station_radius_km * radius_km * np.sin(across_rad / 2) ** 2
+    )
 
 
 def across_rad(station_radius_km: Floats, range_km: Floats) -> Floats:

@@ -40,7 +40,9 @@ def pool_patterns(patterns: Floats, stations: Ints, lines: Ints) -> Tone:
     """Each station's pattern as the median of its strips', which takes the ground out of them."""
     names, station = np.unique(stations, return_inverse=True)
     tables = np.array([pattern_table(np.median(patterns[stations == name], axis=0)) for name in names])
-    return Tone(lines, station, tables, np.zeros(_Knots(lines, *_GAIN).count), np.zeros(_Knots(lines, *_POINTING).count))
+    return Tone(
+        lines, station, tables, np.zeros(_Knots(lines, *_GAIN).count), np.zeros(_Knots(lines, *_POINTING).count)
+    )
 
 
 def balance_strips(tone: Tone, differences: Differences) -> tuple[Tone, float]:

@@ -62,7 +62,11 @@ def _table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
         return "| " + " | ".join(re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(str(c).split())) for c in cells) + " |"
 
     more = [f"\nand {len(rows) - _MOST_ROWS} more in summary.json"] if len(rows) > _MOST_ROWS else []
-    return "\n".join([line(columns), "|---" * len(columns) + "|", *map(line, rows[:_MOST_ROWS]), *more]) if rows else "None."
+    return (
+        "\n".join([line(columns), "|---" * len(columns) + "|", *map(line, rows[:_MOST_ROWS]), *more])
+        if rows
+        else "None."
+    )
 
 
 def _key(*words: str) -> str:

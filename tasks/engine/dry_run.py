@@ -51,7 +51,12 @@ class DryRun(Run):
             last = self._last.get(job.stage.name, {}).get(name)
             self.steps.append(Step(job.stage.name, name, self._reason(job, trace, last, name in force)))
             manifest = last and read_manifest(job.entry(self.store, last))
-            if last and manifest and manifest.refusal is None and last.arguments["version"] == trace.arguments["version"]:
+            if (
+                last
+                and manifest
+                and manifest.refusal is None
+                and last.arguments["version"] == trace.arguments["version"]
+            ):
                 product = job.product(self.store, last, manifest)
                 # The same key gives the same work again, so nothing after it would change.
                 products[name] = product if last == trace else replace(product, digest=f"after {trace.key}")

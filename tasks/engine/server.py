@@ -181,4 +181,6 @@ def _claim_port(host: str, port: int) -> int:
         with socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
             return probe.getsockname()[1]
     except OSError as error:
-        raise ServerError(f"Cannot listen on {host}, port {port}: {error.strerror}. Choose another with --port.") from None
+        raise ServerError(
+            f"Cannot listen on {host}, port {port}: {error.strerror}. Choose another with --port."
+        ) from None

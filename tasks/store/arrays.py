@@ -31,7 +31,9 @@ def open_array(path: Path) -> zarr.Array:
 def save_array(path: Path, values: Array) -> None:
     """Write a whole array, in chunks of some megabytes."""
     row_bytes = max(values.nbytes // max(len(values), 1), 1) if values.ndim else 1
-    chunks = tuple(max(min(side, _CHUNK_BYTES // row_bytes if axis == 0 else side), 1) for axis, side in enumerate(values.shape))
+    chunks = tuple(
+        max(min(side, _CHUNK_BYTES // row_bytes if axis == 0 else side), 1) for axis, side in enumerate(values.shape)
+    )
     create_array(path, values.shape, values.dtype, chunks)[...] = values
 
 

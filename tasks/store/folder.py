@@ -51,7 +51,9 @@ class Store:
             try:
                 self.scratch.mkdir(parents=True, exist_ok=True)
             except (FileExistsError, NotADirectoryError):
-                raise StoreError(f"{self.root}: a file stands where a folder is needed. Choose another with --out.") from None
+                raise StoreError(
+                    f"{self.root}: a file stands where a folder is needed. Choose another with --out."
+                ) from None
             try:
                 lock.acquire(timeout=_LOCK_WAIT_S)
             except Timeout:

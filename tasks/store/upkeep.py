@@ -18,7 +18,9 @@ def latest_journal(store: Store) -> Journal:
     store.check_format()
     if journal := store.journal():
         return journal
-    raise StoreError(f"{store.root}: no run is recorded here. Start one with `cytherea run CAMPAIGN.toml --out` this folder.")
+    raise StoreError(
+        f"{store.root}: no run is recorded here. Start one with `cytherea run CAMPAIGN.toml --out` this folder."
+    )
 
 
 def status(out: Path) -> Summary:
