@@ -50,6 +50,7 @@ def _image(path: Path) -> Facts:
         "offset": image.offset,
         "units": image.units,
         "nodata": image.nodata if image.nodata is None or math.isfinite(image.nodata) else str(image.nodata),
+        "cycle_1_left": image.cycle_1_left,
         "crs": None,
         "transform": list(image.transform[:6]) if image.transform else None,
         "has_pixels": not isinstance(image.pixels, AbsentPixels),

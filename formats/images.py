@@ -10,7 +10,7 @@ from .fmap import fmap_map, is_fmap
 from .gdal_image import open_gdal_image
 from .gtdr import gtdr_map, is_gtdr
 from .label import Label
-from .magellan_map import MagellanMap
+from .magellan_map import MagellanMap, is_cycle_1_left
 from .midr import is_midr, midr_map
 from .pds3_image import NoPixelsError, check_pointer, image_raster, image_shape, sample_dtype
 from .pds3_label import is_pds3, read_label
@@ -86,11 +86,12 @@ def _open_pds3(path: Path, label: Label, label_bytes: int) -> StoredImage:
 
 
 def _stored(path: Path, label: Label, placed: MagellanMap, raster: RawRaster) -> StoredImage:
+    stated_id = next((label.text(key) for key in ("IMAGE_ID", "PRODUCT_ID", "PRODUCT") if key in label), "")
     return StoredImage(
         path=path,
         files=tuple(dict.fromkeys([label.path, raster.path])),
         format=placed.format,
-        product_id=next((label.text(key) for key in ("IMAGE_ID", "PRODUCT_ID", "PRODUCT") if key in label), path.stem),
+        product_id=stated_id or path.stem,
         shape=raster.shape,
         dtype=raster.dtype.newbyteorder("="),
         crs=placed.crs,
@@ -100,4 +101,5 @@ def _stored(path: Path, label: Label, placed: MagellanMap, raster: RawRaster) ->
         nodata=0.0,
         units=placed.scaling.units,
         pixels=raster,
+        cycle_1_left=is_cycle_1_left(stated_id),
     )

@@ -1,5 +1,6 @@
 """What Magellan's map products share: their sphere, their projection keywords and their brightness scale."""
 
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -23,6 +24,9 @@ class Scaling(NamedTuple):
 
 
 BACKSCATTER = Scaling(0.2, -20.2, "dB")  # relative to Muhleman's law, in MIDR and FMAP
+
+# A MIDR's version is 1 or 1xx in cycle 1, and 2xx or 3xx later. FMAP ids start FL (left), FR (right) or FS (stereo).
+_CYCLE_1_LEFT = re.compile(r"\S*MIDR\S*;1(?:\d\d)?|FL\d\d[NS]\d{3}\w*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,11 @@ class Grid:
     def transform(self, north_px: float, west_px: float) -> Affine:
         """For a first pixel whose outer corner is so many pixels north and west of the projection's origin."""
         return Affine(self.pixel_m, 0, -west_px * self.pixel_m, 0, -self.pixel_m, north_px * self.pixel_m)
+
+
+def is_cycle_1_left(product_id: str) -> bool:
+    """Whether an id is that of a SAR mosaic which looked left, with the nominal incidence profile of cycle 1."""
+    return bool(_CYCLE_1_LEFT.fullmatch(product_id))
 
 
 def read_grid(label: Label) -> Grid:

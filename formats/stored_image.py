@@ -39,6 +39,7 @@ class StoredImage:
     nodata: float | None
     units: str
     pixels: Pixels = field(repr=False, compare=False)
+    cycle_1_left: bool = False  # the label shows Magellan SAR that looked left, with cycle 1's incidence profile
 
     def read(self, rows: slice, cols: slice) -> Array:
         """The stored values of a window, clipped to the image as NumPy would clip it."""
