@@ -1,0 +1,194 @@
+"""Writing a simulated Venera survey with its truth, and scoring a map against that truth."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from affine import Affine
+from rasterio.enums import Resampling
+from rasterio.warp import reproject
+
+from ..formats.atomic import replacing
+from ..formats.geotiff import write_cog
+from ..formats.images import open_image
+from ..formats.table import write_table
+from ..formats.venera_altimetry import write_altimetry
+from ..formats.venera_strip import write_strip, write_telemetry
+from ..methods.simulate import venera_records as records
+from ..methods.simulate.accuracy import Accuracy, measure_accuracy
+from ..methods.simulate.surface import Surface, draw_surface
+from ..methods.simulate.terrain import Planet
+from ..methods.simulate.venera_downlink import transmit
+from ..methods.simulate.venera_orbits import Pass, plan_survey
+from ..methods.simulate.venera_radar import RADARS, echo, ground_window, lit_ground
+from ..methods.venera.layout import polar_grid
+from ..schemas.errors import InputError, UnusableDataError
+from ..schemas.venera import CatalogueRow, ControlPoint
+
+# Five overlapping strips that run from the central sheet into the next.
+TINY: dict[str, Any] = {"days": 9, "lines": 900, "step_days": 2, "broken": False}
+
+_CAMPAIGN, _CATALOGUE, _CONTROL, _ALTIMETRY = "campaign.toml", "catalogue.csv", "control.csv", "altimetry.dat"
+_BRIGHTNESS, _PASSES = "truth/brightness.tif", "truth/passes.csv"
+_FILE_LIST = "truth/files.txt"
+_FILE_LIST_TITLE = "Cytherea simulated these files. A new simulation in this folder replaces them."
+_LIMITS = {"seed": (0, 2**32 - 1), "days": (1, 269), "lines": (400, 3000), "step_days": (1, 30)}
+_TRUTH_PIXEL_M = 2500
+_TELEMETRY_STRIPS = 2
+_MOST_THREADS = 4
+
+
+def simulate_venera(
+    out: Path,
+    *,
+    seed: int = 1,
+    days: int = 243,
+    lines: int = 920,
+    step_days: int = 3,
+    broken: bool = True,
+    on_strip: Callable[[int, int], None] | None = None,
+) -> Path:
+    """Write a survey of one strip every `step_days`, with polar strips besides, and return its campaign file.
+
+    With `broken`, two more strips are listed: one has no file and one is cut short. `on_strip` is told how many
+    strips are done, and of how many.
+    """
+    for name, value in {"seed": seed, "days": days, "lines": lines, "step_days": step_days}.items():
+        least, most = _LIMITS[name]
+        if not least <= value <= most:
+            raise InputError(out, f"a survey cannot be simulated with {name} = {value}. Give from {least} to {most}.")
+    rng = np.random.default_rng([seed, 1])
+    passes = plan_survey(rng, days, lines, step_days, broken)
+    whole = [flown for flown in passes if flown.fate == "whole"]
+    telemetry = {flown.id for flown in whole[:_TELEMETRY_STRIPS]}
+    _claim(out, [name for flown in passes for name in _strip_files(flown, flown.id in telemetry)])
+
+    damage = []
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        surface = draw_surface(Planet(seed), ground_window(polar_grid(_TRUTH_PIXEL_M)[0], passes), pool.map)
+        for counts in pool.map(lambda flown: _write_pass(out, seed, surface, flown, flown.id in telemetry), passes):
+            damage.append(counts)
+            if on_strip:
+                on_strip(len(damage), len(passes))
+
+    tracked = {flown.id: records.tracked_ephemeris(rng, flown) for flown in passes}
+    catalogue = records.make_catalogue(rng, tracked)
+    control = records.control_points(rng, surface, whole, RADARS)
+    write_table(out / _CATALOGUE, (row.model_dump() for row in catalogue.rows), list(CatalogueRow.model_fields))
+    write_table(out / _CONTROL, (point.model_dump() for point in control), list(ControlPoint.model_fields))
+    write_altimetry(out / _ALTIMETRY, (records.altimetry_pass(rng, surface, one, tracked[one.id]) for one in passes))
+    _write_passes(out / _PASSES, passes, damage, catalogue)
+    _write_brightness(out / _BRIGHTNESS, surface, whole)
+    with replacing(out / _CAMPAIGN) as temporary:
+        temporary.write_text(
+            f"# Simulated by Cytherea with seed {seed}. The terrain is invented; this is not spacecraft data.\n"
+            f'kind = "venera"\nstrips = "strips"\ncatalogue = "{_CATALOGUE}"\n'
+            f'control = "{_CONTROL}"\naltimetry = "{_ALTIMETRY}"\n',
+            encoding="utf-8",
+        )
+    return out / _CAMPAIGN
+
+
+def distance_from_truth(mosaic: Path, survey: Path) -> Accuracy:
+    """The errors of a mosaic made from a simulated survey, which is given as its folder or its campaign file."""
+    truth, image = open_image((survey.parent if survey.is_file() else survey) / _BRIGHTNESS), open_image(mosaic)
+    if image.crs is None or image.transform is None:
+        raise InputError(mosaic, "the image has no place on the planet. Give the mosaic.tif of a run.")
+    mapped = np.full(truth.shape, np.nan, np.float32)
+    reproject(
+        image.read(slice(None), slice(None)),
+        mapped,
+        src_transform=image.transform,
+        src_crs=image.crs,
+        src_nodata=image.nodata,
+        dst_transform=truth.transform,
+        dst_crs=truth.crs,
+        dst_nodata=np.nan,
+        resampling=Resampling.bilinear,
+    )
+    try:
+        return measure_accuracy(mapped, truth.read(slice(None), slice(None)))
+    except UnusableDataError as error:
+        raise InputError(mosaic, f"{error}. Check that it was made from {survey}.") from None
+
+
+def _claim(out: Path, strip_files: list[str]) -> None:
+    """Clear an earlier simulation from `out`, and list the new one's files first so that a killed one is known too."""
+    try:
+        listed = (out / _FILE_LIST).read_text("utf-8", "replace").splitlines() if (out / _FILE_LIST).is_file() else []
+        ours = {"strips", "truth", *listed[1:]} if listed[:1] == [_FILE_LIST_TITLE] else set()
+        found = sorted(out.rglob("*"))
+        for path in found:
+            name = path.relative_to(out).as_posix()
+            if path.is_symlink() or not (name in ours or (ours and path.match(".*.partial"))):
+                cause = f"the folder holds {name}, which no simulation wrote. Choose a new or empty folder."
+                raise InputError(out, cause)
+        for path in found:
+            if path.is_file() and path != out / _FILE_LIST:
+                path.unlink()
+        for folder in ("strips", "truth"):
+            (out / folder).mkdir(parents=True, exist_ok=True)
+        names = [_CAMPAIGN, _CATALOGUE, _CONTROL, _ALTIMETRY, _BRIGHTNESS, _PASSES, _FILE_LIST, *strip_files]
+        with replacing(out / _FILE_LIST) as temporary:
+            temporary.write_text("\n".join([_FILE_LIST_TITLE, *names, ""]), encoding="utf-8")
+    except OSError as error:
+        raise InputError(out, f"this cannot be used as a folder ({error.strerror}). Choose another.") from None
+
+
+def _strip_files(flown: Pass, as_telemetry: bool) -> list[str]:
+    endings = [] if flown.fate == "absent" else ["_50.dat", "_51.dat"] if as_telemetry else [".IMG"]
+    return [f"strips/{flown.id}{ending}" for ending in endings]
+
+
+def _write_pass(out: Path, seed: int, surface: Surface, flown: Pass, as_telemetry: bool) -> dict[str, int]:
+    """Write one strip, and count its damaged lines."""
+    if flown.fate == "absent":
+        return {}
+    rng = np.random.default_rng([seed, flown.station, flown.day])  # its own, so that threads may finish in any order
+    strip = transmit(rng, echo(rng, surface, flown, RADARS[flown.station]))
+    if as_telemetry:
+        write_telemetry(out / "strips", flown.id, strip.values)
+    else:
+        path = out / _strip_files(flown, as_telemetry)[0]
+        write_strip(path, flown.id, strip.values, ~strip.lost)
+        if flown.fate == "cut short":
+            os.truncate(path, path.stat().st_size // 7)
+    return {"lost_lines": int(strip.lost.sum()), "garbled_lines": int(strip.garbled.sum())}
+
+
+def _write_passes(
+    path: Path, passes: list[Pass], damage: list[dict[str, int]], catalogue: records.PlantedCatalogue
+) -> None:
+    rows = [
+        {"id": flown.id, "file": flown.fate, "lines": flown.lines}
+        | flown.ephemeris.model_dump()
+        | {
+            "range_grows_with_element": RADARS[flown.station].range_grows_with_element,
+            "lag_lines_at_1000_km": RADARS[flown.station].lag_lines,
+            "lost_lines": counts.get("lost_lines"),
+            "garbled_lines": counts.get("garbled_lines"),
+            "empty_in_catalogue": catalogue.empty.get(flown.id),
+            "wrong_in_catalogue": catalogue.wrong.get(flown.id),
+        }
+        for flown, counts in zip(passes, damage, strict=True)
+    ]
+    write_table(path, rows, list(rows[0]))
+
+
+def _write_brightness(path: Path, surface: Surface, passes: list[Pass]) -> None:
+    """Only ground that these passes lit has a value, so the file also says what a map should cover."""
+    grid = surface.grid
+    write_cog(
+        path,
+        [(0, 0, np.where(lit_ground(grid, passes), np.exp(surface.level), np.nan))],
+        shape=grid.shape,
+        dtype="float32",
+        crs=grid.crs,
+        transform=Affine(grid.pixel, 0, grid.left, 0, -grid.pixel, grid.top),
+        nodata=np.nan,
+        units="relative amplitude",
+        tags={"NOTE": "Simulated by Cytherea. The terrain is invented."},
+    )
