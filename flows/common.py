@@ -21,6 +21,7 @@ from ..tasks.sources.source import ReliefProduct, Source
 from ..tasks.store.product import Product
 
 AnySource = TypeVar("AnySource", bound=Source)
+MAP_PRODUCTS = ("mosaic.tif", "sheets", "layers", tie_points.TIES)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,9 @@
 """Venera strips to a controlled map."""
 
+from pathlib import Path
+
+from prefect import State
+
 from ..formats.venera_strip import find_strips
 from ..methods.matching.ties import Search
 from ..methods.statistics import rms
@@ -9,6 +13,7 @@ from ..schemas.campaign import VeneraCampaign
 from ..schemas.errors import InputError
 from ..schemas.options import RunOptions
 from ..schemas.sheet import Rendering
+from ..schemas.summary import Summary
 from ..schemas.venera import Catalogue, ControlPoint, StripQuality
 from ..schemas.venus import RADIUS_KM
 from ..tasks import balance, ingest, relief, survey
@@ -21,15 +26,25 @@ from ..tasks.sources.source import ReliefProduct
 from ..tasks.sources.strips import StripSource
 from ..tasks.store.product import Inputs, Product
 from ..tasks.transform import transform
-from .common import Coverage, corrected, find_ties, make_map, measure_overlaps, report_adjustment
+from .common import MAP_PRODUCTS, Coverage, corrected, find_ties, make_map, measure_overlaps, report_adjustment
+from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
 
 _WORKING_PIXEL_M = 2500  # ties and brightness are measured on this grid, whatever the map's
 _COARSE = Search(chip=24, reach=12, spacing=24, coarseness=4)  # reaches 120 km, for polar strips
 _FINE = Search(chip=32, reach=4, spacing=32, every_overlap=True)
 
 
-def venera(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
-    """The steps of a `venera` campaign."""
+@campaign_flow
+def venera(campaign: VeneraCampaign, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> State[Summary]:
+    """Venera 15/16 radar strips to a controlled map, in the folder `out`."""
+    return KIND.conduct(campaign, out, options)
+
+
+def _inputs(campaign: VeneraCampaign) -> list[Path]:
+    return [path for path in (campaign.strips, campaign.catalogue, campaign.control, campaign.altimetry) if path]
+
+
+def _steps(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
     catalogue = run.one(ingest.catalogue(Inputs.of(campaign.catalogue)))
     control = run.one(ingest.control(Inputs.of(campaign.control))).value if campaign.control else []
     prepared = _preprocess(run, campaign, catalogue.value)
@@ -143,3 +158,6 @@ def _rendering(campaign: VeneraCampaign) -> Rendering:
     if campaign.style == "flattened":
         return Rendering(style="flattened", units="128 times the ratio to the local mean", tags=tags)
     return Rendering(style="amplitude", units="relative amplitude", tags=tags)
+
+
+KIND = Kind(venera, _steps, _inputs, (*MAP_PRODUCTS, survey.CATALOGUE, survey.REPAIRS))

@@ -34,7 +34,23 @@ def read_campaign(path: Path) -> Campaign:
     for key, value in table.items():
         if isinstance(value, bool) and not isinstance(getattr(campaign, key), bool):
             raise InputError(path, f"{key} is {str(value).lower()}, but it takes a number.")
-    return campaign.model_copy(update={key: _anchored(path, key, value) for key, value in campaign})
+    campaign = absolute_paths(campaign, path)
+    if fault := missing_input(campaign):
+        raise InputError(path, fault)
+    return campaign
+
+
+def absolute_paths(campaign: Campaign, file: Path = Path("campaign")) -> Campaign:
+    """The campaign with its paths taken from the folder of `file`, which by default is the working folder."""
+    return campaign.model_copy(update={key: _anchored(file, key, value) for key, value in campaign})
+
+
+def missing_input(campaign: Campaign) -> str | None:
+    """What to say of the first key that names a file or folder which is not there."""
+    for key, value in campaign:
+        if isinstance(value, Path) and not os.path.exists(value):  # noqa: PTH110, as Path's raises for a long name
+            return f"{key} is {value}, which does not exist. Paths in a campaign file are relative to that file."
+    return None
 
 
 def _anchored(file: Path, key: str, value: Any) -> Any:
@@ -56,6 +72,8 @@ def _explain(fault: ErrorDetails, kind: str) -> str:
         return f"{quoted(key)} is not a key of a {kind} campaign{hint}."
     if fault["type"] == "missing":
         return f"{key} is missing. Add it: {fields[key].description}"
+    if fault["type"] == "value_error":
+        return f"{key} is {quoted(fault['input'])}, {fault.get('ctx', {}).get('error')}."
     wanted = "it should be a path in quotes" if fault["type"] == "path_type" else fault["msg"].replace("Input", "it", 1)
     return f"{key} is {quoted(fault['input'])}, but {wanted}."
 

@@ -3,11 +3,18 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from .crs import venus_crs
 from .record import Record
 
 Blend = Literal["average", "seams"]
+
+
+def _ordered(bounds: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
+    if bounds[0] >= bounds[2] or bounds[1] >= bounds[3]:
+        raise ValueError("which is not in the order left, bottom, right, top")
+    return bounds
 
 
 class VeneraCampaign(Record):
@@ -31,8 +38,13 @@ class MosaicCampaign(Record):
     images: Annotated[
         tuple[Path, ...], BeforeValidator(lambda given: [given] if isinstance(given, str | Path) else given)
     ] = Field(min_length=1, description="Files, folders or patterns such as ff*.lbl.")
-    crs: str = Field(description="The mosaic's CRS: a PROJ string, WKT or a code such as IAU_2015:29910.")
+    crs: Annotated[str, AfterValidator(venus_crs)] = Field(
+        description="The mosaic's CRS: a PROJ string, WKT or a code such as IAU_2015:29910."
+    )
     pixel_m: float = Field(gt=0, description="Size of a map pixel.")
+    bounds: Annotated[tuple[float, float, float, float], AfterValidator(_ordered)] | None = Field(
+        None, description="Left, bottom, right and top in the CRS's units; by default all that the images cover."
+    )
     adjust: bool = Field(False, description="Tie overlapping images and correct their positions.")
     position_sigma_m: float = Field(1000, gt=0, description="For adjust: how far an image may be out of place.")
     equalise: bool = Field(False, description="Offset each image's brightness so that overlaps agree.")

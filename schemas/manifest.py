@@ -1,7 +1,6 @@
 """The store's own records."""
 
 from datetime import datetime
-from pathlib import Path
 
 from pydantic import JsonValue
 
@@ -28,7 +27,6 @@ class Journal(Record):
 
     kind: str
     settings: dict[str, JsonValue]
-    campaign_file: Path | None = None
     started: datetime
     finished: bool = False
     flow_run_id: str | None = None

@@ -1,6 +1,5 @@
 """How a campaign is run. Nothing here changes its products."""
 
-from pathlib import Path
 from typing import Literal
 
 from pydantic import Field
@@ -16,4 +15,3 @@ class RunOptions(Record):
     scheduler: str | None = Field(None, description="Address of a Dask scheduler; by default a local cluster starts.")
     strict: bool = Field(False, description="Fail if any input is set aside.")
     force_sheets: tuple[str, ...] = Field((), description="Sheets to make again even if they are up to date.")
-    campaign_file: Path | None = Field(None, description="Where the campaign was read from, for later reruns.")

@@ -21,7 +21,7 @@ TIES, RESIDUAL_PICTURE = "ties.gpkg", "residuals.png"
 
 @stage("ties", version=1)
 def tie_points(work: Path, adjustment: Product[Adjustment], grid: MapGrid, control_names: list[str]) -> None:
-    """Write the layers `ties` and, if there is any, `control`. Residuals are the first image's place less the other's."""
+    """Write the layers `ties` and, if there is any, `control`. A residual is the first place less the other."""
     ties, solution = adjustment.load(Ties), adjustment.load(Solution)
     row, col = grid_positions(grid, solution.direction)
     x, y = grid.left + (col + 0.5) * grid.pixel, grid.top - (row + 0.5) * grid.pixel

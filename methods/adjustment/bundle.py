@@ -26,7 +26,7 @@ _LEAST_SCALE = 0.5
 
 @dataclass(frozen=True)
 class Block:
-    """The images to adjust: their names, their a-priori models and the standard errors of those, (images, parameters)."""
+    """The images to adjust: their names, a-priori models and standard errors of those, (images, parameters)."""
 
     names: Sequence[str]
     models: Sequence[SensorModel]

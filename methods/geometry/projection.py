@@ -1,6 +1,6 @@
 """Map coordinates to directions and back. Latitude and longitude carry over between spheres unchanged."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from pyproj import CRS, Transformer
@@ -43,10 +43,20 @@ class Projection:
         lon, lat = _finite(*self._transformer.transform(x, y, direction="INVERSE"))
         return lon, np.where(np.abs(lat) <= 90 + 1e-9, lat, np.nan)
 
-    def inverse(self, x: Floats, y: Floats) -> Floats:
-        """Directions of map coordinates."""
+    def inverse(self, x: Floats, y: Floats, margin: float) -> Floats:
+        """Directions of map coordinates; NaN for those more than `margin` beyond the projection's outline."""
         lon, lat = self.lon_lat_deg(x, y)
+        if np.isfinite(margin) and not self.crs.is_geographic:
+            # Beyond the outline PROJ wraps round, and would show the same ground twice.
+            back_x, back_y = self._transformer.transform(lon, lat)
+            lat = np.where(np.hypot(back_x - x, back_y - y) < margin, lat, np.nan)
         return direction(lat, lon)
+
+    @cached_property
+    def is_cylindrical(self) -> bool:
+        """Whether x depends on longitude alone."""
+        x, _ = self.forward(direction([[0], [50]], [20, 130]))
+        return bool(np.allclose(x[0], x[1]))
 
 
 @lru_cache(maxsize=256)
@@ -58,13 +68,7 @@ def projection(crs: str, unwrapped: bool = False) -> Projection:
 def grid_directions(grid: MapGrid, rows: Floats, cols: Floats) -> Floats:
     """Directions of 0-based pixel positions; NaN outside the projection's outline."""
     x, y = np.broadcast_arrays(grid.left + (cols + 0.5) * grid.pixel, grid.top - (rows + 0.5) * grid.pixel)
-    shown = projection(grid.crs)
-    directions = shown.inverse(x, y)
-    if not shown.crs.is_geographic:
-        # Beyond the outline PROJ wraps round, and would show the same ground twice.
-        back_x, back_y = shown.forward(directions)
-        directions[~(np.hypot(back_x - x, back_y - y) < 0.5 * grid.pixel)] = np.nan
-    return directions
+    return projection(grid.crs).inverse(x, y, grid.pixel / 2)
 
 
 def grid_positions(grid: MapGrid, directions: Floats) -> tuple[Floats, Floats]:

@@ -60,7 +60,7 @@ def measure_overlaps(scenes: Sequence[Scene], window: MapGrid, terrain: Terrain)
 
 
 def solve_brightness(design: sparse.csr_array, differences: Differences, prior: sparse.csr_array) -> Floats:
-    """The corrections x for which `design @ x` best gives the differences, under a prior precision and a Cauchy loss."""
+    """The corrections x for which `design @ x` best gives the differences, under a prior and a Cauchy loss."""
     solution = np.zeros(prior.shape[0])  # pyright: ignore[reportOptionalSubscript]
     root = np.sqrt(differences.support / (1 + differences.support / 50))  # not every error averages away
     for _ in range(3 if len(differences) else 0):

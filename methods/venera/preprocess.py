@@ -1,4 +1,4 @@
-"""From the lines as received to a strip that is ready to map. Nothing here needs the catalogue, and nothing is moved."""
+"""From the lines as received to a strip ready to map. Nothing here needs the catalogue, and nothing is moved."""
 
 from dataclasses import dataclass
 

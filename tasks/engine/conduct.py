@@ -1,6 +1,5 @@
 """A flow run from start to end: the lock, the journal, publication and the summary."""
 
-import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,8 +7,9 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
-from prefect import get_run_logger
+from prefect import State, get_run_logger
 from prefect.runtime import flow_run
+from prefect.states import Cancelled, Completed, Failed
 
 from ...report.page import render_report
 from ...schemas.campaign import Campaign
@@ -23,20 +23,25 @@ from .artifacts import show_results
 from .history import mark_crashed
 from .live_run import LiveRun
 from .run import HaltError, Run
-
-_MOST_DEFAULT_WORKERS = 8  # each holds a sheet in memory
-_CLUSTER_IN_FLIGHT = 256
+from .workers import Workers
 
 
-def worker_count(options: RunOptions) -> int:
-    """How many tasks run at a time on this machine."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return options.workers or min(cores, _MOST_DEFAULT_WORKERS)
+def conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, options: RunOptions) -> State[Summary]:
+    """Run a campaign's steps within a Prefect flow run, and give the state that it ends in."""
+    try:
+        summary = _conduct(steps, campaign, out, options)
+    except KeyboardInterrupt:
+        return Cancelled(message="Interrupted. The same command resumes it.")
+    if summary.status == "done":
+        return Completed(data=summary)
+    first = summary.failures[0]
+    return Failed(message=f"{len(summary.failures)} failed. The first, {first.stage} {first.name}: {first.cause}")
 
 
-def conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, options: RunOptions) -> Summary:
-    """Run a campaign's steps within a Prefect flow run. Bad input is raised, after the summary has recorded it."""
+def _conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, options: RunOptions) -> Summary:
+    """Bad input is raised, after the summary has recorded it."""
     store, clock = Store(out.absolute()), time.perf_counter()
+    workers = Workers(options)
     with store.locked():
         last = store.journal()
         if last and not last.finished and last.flow_run_id:
@@ -44,19 +49,19 @@ def conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, options
         journal = Journal(
             kind=campaign.kind,
             settings=campaign.model_dump(mode="json"),
-            campaign_file=options.campaign_file,
             started=datetime.now(UTC),
             flow_run_id=flow_run.get_id(),
             tasks=last.tasks if last else {},
             published=last.published if last else [],
         )
         store.save(journal)
-        run = LiveRun(store, _CLUSTER_IN_FLIGHT if options.scheduler else 2 * worker_count(options))
-        try:
-            with suppress(HaltError):
-                steps(run)
-        except CythereaError as error:
-            run.fail("campaign", "", error)
+        with workers:
+            run = LiveRun(store, workers)
+            try:
+                with suppress(HaltError):
+                    steps(run)
+            except CythereaError as error:
+                run.fail("campaign", "", error)
         try:
             journal = _publish(run, journal)
         except (StoreError, OSError) as error:

@@ -8,7 +8,7 @@ from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId, TaskRunFilter
 from prefect.events.worker import EventsWorker
 from prefect.exceptions import ObjectNotFound
-from prefect.logging.handlers import APILogHandler
+from prefect.logging.handlers import APILogWorker
 from prefect.states import Crashed
 
 _RECORDING_WAIT_S = 30.0
@@ -34,7 +34,7 @@ def mark_crashed(flow_run_id: str) -> None:
 def await_recording(flow_run_id: str, task_runs: int) -> bool:
     """Wait until the server has stored the ends of so many task runs. It does so in batches, a little late."""
     EventsWorker.drain_all()
-    APILogHandler.flush()
+    APILogWorker.drain_all()
     query = {"flow_runs": {"id": {"any_": [flow_run_id]}}, "task_runs": {"state": {"type": {"any_": _ENDED}}}}
     deadline = time.monotonic() + _RECORDING_WAIT_S
     with get_client(sync_client=True) as client:

@@ -18,14 +18,15 @@ from .observer import MemoryWatch, progress
 from .prefect_task import perform
 from .run import HaltError, Run, Value
 from .stage import Job, Outcome
+from .workers import Workers
 
 
 class LiveRun(Run):
-    """Submits jobs to the flow's task runner, no more than `in_flight` at a time so that a run can stop promptly."""
+    """Submits jobs to its workers, a few at a time so that a run can stop promptly."""
 
-    def __init__(self, store: Store, in_flight: int) -> None:
+    def __init__(self, store: Store, workers: Workers) -> None:
         super().__init__(store)
-        self._in_flight = in_flight
+        self._workers = workers
         self.traces: dict[str, dict[str, TaskTrace]] = {}
         self.failures: list[Failure] = []
         self.stages: list[StageReport] = []
@@ -89,8 +90,9 @@ class LiveRun(Run):
         waiting, ended = iter(jobs), SimpleQueue[str]()
         running: dict[str, PrefectFuture[Any]] = {}
         while True:
-            for name in islice(waiting, self._in_flight - len(running)):
-                running[name] = task.submit(f"{stage} {name}".strip(), jobs[name], str(self.store.root), name in force)
+            for name in islice(waiting, self._workers.in_flight - len(running)):
+                given = {"label": f"{stage} {name}".strip(), "job": jobs[name], "out": str(self.store.root)}
+                running[name] = self._workers.runner.submit(task, given | {"force": name in force})
                 running[name].add_done_callback(lambda _, name=name: ended.put(name))
             if not running:
                 return

@@ -12,6 +12,7 @@ from prefect.states import Completed
 from ...schemas.errors import CythereaError
 from ..store.folder import Store
 from .stage import Job, Outcome
+from .workers import one_thread_a_task
 
 RETRY_DELAYS_S = [1.0, 2.0, 4.0]
 
@@ -33,6 +34,7 @@ def _may_pass(_task: Task[..., Any], _run: TaskRun, state: State[Any]) -> bool:
 def perform(label: str, job: Job[Any], out: str, force: bool) -> State[Outcome]:
     """Do one job in an output folder, or find it done."""
     started = time.perf_counter()
+    one_thread_a_task()
     outcome = job.perform(Store(Path(out)), force)
     if reason := outcome.manifest.refusal:
         get_run_logger().warning("Set aside: %s", reason)

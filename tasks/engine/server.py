@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 import httpx
@@ -54,6 +55,9 @@ class Server:
             yield
 
 
+_in_use: ContextVar[Server | None] = ContextVar("server", default=None)
+
+
 class _Child(Server):
     def __init__(self, host: str, port: int, ui: bool, stack: ExitStack) -> None:
         reachable = LOOPBACK if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
@@ -93,13 +97,16 @@ class _Child(Server):
 def server_for_runs() -> Iterator[Server]:
     """The server in PREFECT_API_URL, or a running dashboard, or else one of our own.
 
-    Ours starts in the background, so that other work can be done before `wait` or `connected`.
+    Ours starts in the background, so that other work can be done before `wait` or `connected`. Nested uses share it.
     """
-    if url := get_current_settings().api.url or running_dashboard():
-        yield Server(url)
-    else:
-        with ExitStack() as stack:
-            yield _Child(LOOPBACK, _claim_port(LOOPBACK, 0), ui=False, stack=stack)
+    if server := _in_use.get():
+        yield server
+        return
+    with ExitStack() as stack:
+        url = get_current_settings().api.url or running_dashboard()
+        server = Server(url) if url else _Child(LOOPBACK, _claim_port(LOOPBACK, 0), ui=False, stack=stack)
+        stack.callback(_in_use.reset, _in_use.set(server))
+        yield server
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from ...schemas.summary import FORMAT_VERSION, Summary
 
 _REMEDIES = {
     errno.ENOSPC: "the disk is full. Free some space, or run `cytherea clean`, and run the same command again.",
-    errno.EDQUOT: "the disk quota is used up. Free some space, or run `cytherea clean`, and run the same command again.",
+    errno.EDQUOT: "the quota is used up. Free some space, or run `cytherea clean`, and run the same command again.",
     errno.EROFS: "the folder is read-only. Choose another with --out.",
     errno.EACCES: "there is no permission to write here. Change the permissions, or choose another folder with --out.",
     errno.EPERM: "there is no permission to write here. Change the permissions, or choose another folder with --out.",
@@ -76,6 +76,10 @@ class Store:
         except OSError as error:
             return isinstance(error, Timeout)
 
+    def disk_bytes(self) -> int:
+        """The size of the disk that the folder is, or would be, on."""
+        return shutil.disk_usage(next(folder for folder in (self.root, *self.root.parents) if folder.exists())).total
+
     def check_format(self) -> None:
         """Refuse a store that a later release wrote, and a work folder that is not a store."""
         try:
@@ -87,7 +91,7 @@ class Store:
             return
         if version > FORMAT_VERSION:
             raise StoreError(
-                f"{self.root}: this store has format {version}, and this Cytherea reads formats up to {FORMAT_VERSION}. "
+                f"{self.root}: this store has format {version}, and this Cytherea reads up to {FORMAT_VERSION}. "
                 "Upgrade Cytherea, or choose another folder with --out."
             )
 

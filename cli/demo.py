@@ -1,0 +1,35 @@
+"""`cytherea simulate` and `cytherea demo`."""
+
+from pathlib import Path
+
+from ..tasks.simulate import distance_from_truth, simulate_venera
+from .messages import summary_text
+from .progress import progress_bars
+
+_SIMULATORS = {"venera": simulate_venera}
+
+
+def simulate(kind: str, out: Path, seed: int = 1) -> Path:
+    """Write a simulated set, and return its campaign file."""
+    with progress_bars() as tell:
+        return _SIMULATORS[kind](out, seed=seed, on_strip=lambda done, total: tell("simulate", done, total))
+
+
+def run_demo(out: Path) -> bool:
+    """Simulate a survey in out/survey and map it in `out`. Returns whether that succeeded."""
+    from ..flows.launch import run_campaign
+    from ..tasks.engine.server import server_for_runs
+
+    with server_for_runs():  # it starts while the survey is made
+        campaign = simulate("venera", out / "survey")
+        with progress_bars():
+            summary = run_campaign(campaign, out)
+    print(summary_text(summary, out))
+    if summary.status != "done":
+        return False
+    accuracy = distance_from_truth(out / "mosaic.tif", campaign.parent)
+    print(
+        f"The survey is simulated, with two strips broken on purpose. The map is {accuracy.rms_px:.2f} px rms from its "
+        f"truth, and 95% of it is within {accuracy.p95_px:.2f} px (a pixel is 2.5 km)."
+    )
+    return True

@@ -1,0 +1,142 @@
+"""The `cytherea` command. Each command imports what it needs, so that `--help` and `status` answer at once."""
+
+import json
+import os
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..schemas.errors import CythereaError
+from . import messages
+
+EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
+
+app = typer.Typer(
+    help="Archival Venus observations in, controlled maps out, with no operator.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+
+class Runner(StrEnum):
+    """What performs the tasks."""
+
+    threads = "threads"
+    dask = "dask"
+
+
+class Simulated(StrEnum):
+    """The campaign kinds that can be simulated."""
+
+    venera = "venera"
+
+
+CampaignFile = Annotated[Path, typer.Argument(metavar="CAMPAIGN.toml", help="The campaign file.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a run.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Tasks at a time. By default one for each core, up to 8.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 if any input is set aside.")]
+RunnerOption = Annotated[Runner, typer.Option(help="Threads of this process, or a Dask cluster.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler whose workers can see DIR.")]
+
+
+@app.command()
+def demo(out: Out = Path("cytherea-demo")) -> None:
+    """Simulate a small Venera survey, map it, and compare the map with its truth."""
+    from .demo import run_demo
+
+    _finish(run_demo(out))
+
+
+@app.command()
+def run(
+    campaign: CampaignFile,
+    out: Out,
+    workers: Workers = None,
+    strict: Strict = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would run and why, and do nothing.")] = False,
+    runner: RunnerOption = Runner.threads,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a campaign. Work that DIR already holds is not done again."""
+    from ..formats.campaign import read_campaign
+    from ..schemas.options import RunOptions
+
+    settings = read_campaign(campaign)
+    from ..flows.launch import plan_campaign, run_campaign
+    from .progress import progress_bars
+
+    if dry_run:
+        print(messages.plan_text(plan_campaign(settings, out)))
+        return
+    options = RunOptions(workers=workers, strict=strict, runner=runner.value, scheduler=scheduler)
+    with progress_bars():
+        summary = run_campaign(settings, out, options)
+    print(messages.summary_text(summary, out))
+    _finish(summary.status == "done")
+
+
+@app.command()
+def status(folder: Folder, as_json: Json = False) -> None:
+    """Show how the latest run in DIR went."""
+    from ..tasks.store.upkeep import status
+
+    summary = status(folder)
+    print(summary.model_dump_json(indent=1) if as_json else messages.summary_text(summary, folder))
+
+
+@app.command()
+def info(file: Path, as_json: Json = False) -> None:
+    """Describe an image, a strip or a table."""
+    from .info import describe
+
+    facts = describe(file)
+    print(json.dumps(facts, indent=1) if as_json else messages.facts_text(facts))
+
+
+@app.command()
+def convert(file: Path, out: Path) -> None:
+    """Write an image as .tif, or a table as .csv, with its stored values unchanged."""
+    from .convert import convert
+
+    convert(file, out)
+
+
+@app.command()
+def simulate(
+    kind: Simulated, out: Out, seed: Annotated[int, typer.Option(min=0, help="Another seed, another planet.")] = 1
+) -> None:
+    """Write simulated inputs, their truth and a campaign file that runs them."""
+    from .demo import simulate
+
+    print(f"Simulated inputs are in {out}. To use them: cytherea run {simulate(kind.value, out, seed)} --out DIR")
+
+
+def main() -> None:
+    """Run the command line. Faults that a user can mend are messages, not tracebacks."""
+    # The dashboard keeps Prefect's log, and the terminal keeps to progress and results.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # pyright: ignore[reportAttributeAccessIssue]
+    try:
+        app(prog_name="cytherea")
+    except CythereaError as error:
+        print(error, file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT)
+    except OSError as error:
+        print(f"{error.filename}: {error.strerror}." if error.filename else error, file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT)
+    except SystemExit as end:
+        if end.code == EXIT_INTERRUPTED:
+            print("Interrupted. Finished work is kept, and the same command resumes.", file=sys.stderr)
+        raise
+
+
+def _finish(succeeded: bool) -> None:
+    raise typer.Exit(0 if succeeded else EXIT_FAILED)

@@ -1,0 +1,69 @@
+"""What the commands print."""
+
+import shlex
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..schemas.summary import Summary
+    from ..tasks.engine.dry_run import DryRun
+
+_MOST_LISTED = 20
+_MOST_NAMED = 6
+_HEADLINE_SUFFIXES = (".tif", ".csv", ".gpkg")
+
+
+def summary_text(summary: "Summary", out: Path) -> str:
+    """A run's outcome, what needs attention, and where its products are."""
+    rerun = f"cytherea rerun {shlex.quote(str(out))}"
+    if summary.status in ("running", "interrupted"):
+        advice = f" `{rerun}` resumes it." if summary.status == "interrupted" else ""
+        return f"{summary.kind}: {summary.status}, started {summary.started:%Y-%m-%d %H:%M} UTC.{advice}"
+    tasks = summary.tasks
+    lines = [
+        f"{summary.kind}: {summary.status} in {summary.seconds:g} s. "
+        f"Tasks: {tasks.ran} ran, {tasks.cached} cached, {tasks.failed} failed.",
+        *_section("Failed", [f"{f'{item.stage} {item.name}'.strip()}: {item.cause}" for item in summary.failures]),
+        *_section("Set aside", [f"{item.id}: {item.reason}" for item in summary.set_aside]),
+        *_section("Warnings", summary.warnings),
+    ]
+    products = [name for name in summary.outputs if "/" not in name and name.endswith(_HEADLINE_SUFFIXES)]
+    lines += _section("Products", [str(out / name) for name in (*products, "report.html")])
+    if tasks.failed:
+        lines.append(f"When the cause is mended, `{rerun}` does what is left.")
+    return "\n".join(lines)
+
+
+def plan_text(plan: "DryRun") -> str:
+    """The tasks that would run, by stage and reason."""
+    names: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for step in plan.steps:
+        names[step.stage, step.reason].append(step.name)
+    lines = [f"{len(plan.steps)} tasks would run, and {plan.up_to_date} are up to date."]
+    for (stage, reason), which in names.items():
+        more = f" and {len(which) - _MOST_NAMED} more" if len(which) > _MOST_NAMED else ""
+        lines.append(f"  {stage} {', '.join(which[:_MOST_NAMED])}{more}".rstrip() + f": {reason}")
+    if not plan.complete:
+        lines.append("The later stages depend on what these find, so they cannot be listed yet.")
+    return "\n".join(lines)
+
+
+def facts_text(facts: Mapping[str, Any]) -> str:
+    """Names and values in two columns."""
+    width = max(map(len, facts))
+    return "\n".join(f"{name:{width}}  {_value(value)}" for name, value in facts.items())
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} {item}" for name, item in value.items()) or "none"
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    return "none" if value is None else str(value)
+
+
+def _section(title: str, items: Sequence[str]) -> list[str]:
+    more = [f"and {len(items) - _MOST_LISTED} more, in summary.json"] if len(items) > _MOST_LISTED else []
+    return [f"{title}:", *(f"  {item}" for item in (*items[:_MOST_LISTED], *more))] if items else []

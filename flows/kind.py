@@ -1,0 +1,57 @@
+"""What every campaign kind offers to the commands that run it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Any, ParamSpec
+
+from prefect import Flow, State, flow
+from prefect.runtime import flow_run
+
+from ..formats.campaign import missing_input
+from ..schemas.campaign import Campaign
+from ..schemas.errors import InputError
+from ..schemas.options import RunOptions
+from ..schemas.summary import Summary
+from ..tasks.engine.conduct import conduct
+from ..tasks.engine.run import Run
+
+Parameters = ParamSpec("Parameters")
+DEFAULT_OPTIONS = RunOptions()
+_OF_EVERY_RUN = ("work", "summary.json", "report.html")
+
+
+def campaign_flow(function: Callable[Parameters, State[Summary]]) -> Flow[Parameters, State[Summary]]:
+    """A flow whose runs are named after their output folder."""
+    return flow(persist_result=False, flow_run_name=lambda: Path(flow_run.parameters["out"]).absolute().name)(function)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A flow, its graph, the paths that a campaign reads, and the files and folders that a run writes."""
+
+    flow: Flow[..., State[Summary]]
+    steps: Callable[[Run, Any, RunOptions], None]
+    inputs: Callable[[Any], Sequence[Path]]
+    products: tuple[str, ...]
+
+    @classmethod
+    def of(cls, campaign: Campaign) -> "Kind":
+        """The kind of a campaign. Only its own module is imported."""
+        return import_module(f"{__package__}.{campaign.kind}").KIND
+
+    def check(self, campaign: Campaign, out: Path) -> None:
+        """Refuse a campaign whose inputs are absent, or lie where the run would write."""
+        if fault := missing_input(campaign):
+            raise InputError(f"The {campaign.kind} campaign", fault)
+        written = [out.resolve() / name for name in (*self.products, *_OF_EVERY_RUN)]
+        for path in self.inputs(campaign):
+            if any(map(path.resolve().is_relative_to, written)):
+                cause = f"this input lies where a run into {out} writes. Move it, or choose another folder with --out."
+                raise InputError(path, cause)
+
+    def conduct(self, campaign: Campaign, out: Path, options: RunOptions) -> State[Summary]:
+        """The body of the flow."""
+        self.check(campaign, out)
+        return conduct(lambda run: self.steps(run, campaign, options), campaign, out, options)

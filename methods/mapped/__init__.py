@@ -1,0 +1,1 @@
+"""Images that are already map-projected: their sensor model, their resampling and the extent of their mosaic."""

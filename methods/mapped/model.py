@@ -1,0 +1,92 @@
+"""The sensor model of a map-projected image: its projection, then a small turn of the sphere that may correct it."""
+
+import copy
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from affine import Affine
+from scipy.spatial.transform import Rotation
+
+from ...schemas.arrays import Floats
+from ...schemas.errors import UnusableDataError
+from ...schemas.mapped import Transform
+from ...schemas.venus import RADIUS_KM
+from ..geometry.projection import projection
+from ..geometry.sphere import direction, east_north, length, unit
+from ..mosaicking.blocks import Footprint
+
+PARAMETERS = ("east_km", "north_km", "turn_deg")
+_FOOTPRINT_NODES = 17
+
+
+class MappedModel:
+    """A `SensorModel`. Image positions are 0-based rows and columns of pixel centres."""
+
+    parameters = PARAMETERS
+
+    def __init__(self, crs: str, transform: Transform, shape: tuple[int, int]) -> None:
+        self.shape, self._to_map = shape, Affine(*transform) * Affine.translation(0.5, 0.5)
+        self._projection, self._near_lon_deg = projection(crs), 0.0
+        if self._projection.is_cylindrical:
+            # Such an image may run on past the edge of its projection, as from 0 to 360 degrees about longitude 0.
+            self._projection = projection(crs, unwrapped=True)
+            middle_x, _ = self._to_map * ((shape[1] - 1) / 2, (shape[0] - 1) / 2)  # pyright: ignore[reportGeneralTypeIssues]
+            self._near_lon_deg = float(self._projection.lon_lat_deg(np.array(middle_x), np.array(0.0))[0])
+        self._corrections, self._turn = np.zeros(len(PARAMETERS)), np.eye(3)
+        nodes = self.directions(self.lattice(_FOOTPRINT_NODES))
+        if not np.isfinite(nodes).any():
+            raise UnusableDataError("its label puts all of it off the planet")
+        total = np.nansum(nodes, axis=(0, 1))
+        self.centre = unit(total) if length(total) > 1e-6 else direction(0, 0)
+        east, north = east_north(self.centre)
+        self._axes = np.array([north / RADIUS_KM, -east / RADIUS_KM, np.radians(self.centre)])
+
+    @property
+    def pixel_km(self) -> float:
+        """The nominal size of a pixel."""
+        return abs(self._to_map.determinant) ** 0.5 * self._projection.unit_km
+
+    @cached_property
+    def footprint(self) -> Footprint:
+        """Discs that cover the image."""
+        nodes = self.directions(self.lattice(_FOOTPRINT_NODES))
+        shown = np.isfinite(nodes[..., 0])
+        step = max(np.nanmax(length(np.diff(nodes, axis=axis)), initial=0) for axis in (0, 1))
+        return Footprint(nodes[shown], float(0.75 * step if shown.all() else 2 * step or 2.0))
+
+    def lattice(self, nodes: int) -> Floats:
+        """Shape (nodes, nodes, 2): evenly spaced positions, out to the image's outer edges."""
+        return np.stack(np.meshgrid(*(np.linspace(-0.5, side - 0.5, nodes) for side in self.shape), indexing="ij"), -1)
+
+    def corrected(self, corrections: Floats) -> Self:
+        """The model with its centre moved east and north, and turned anticlockwise about that centre."""
+        moved = copy.copy(self)
+        vars(moved).pop("footprint", None)
+        moved._corrections = self._corrections + corrections
+        moved._turn = Rotation.from_rotvec(moved._corrections @ self._axes).as_matrix()
+        return moved
+
+    def directions(self, image: Floats) -> Floats:
+        """Unit vectors of image positions; NaN off the planet."""
+        x, y = _apply(self._to_map, image[..., 1], image[..., 0])
+        pixel = np.inf if self._projection.is_cylindrical else abs(self._to_map.determinant) ** 0.5
+        return self._projection.inverse(x, y, pixel / 2) @ self._turn.T
+
+    def to_ground(self, image: Floats, radius_km: Floats) -> Floats:
+        """The points, in km, at the given distance from the centre that appear at these positions."""
+        return self.directions(image) * radius_km[..., None]
+
+    def to_image(self, position_km: Floats) -> Floats:
+        """Where points of the body frame appear."""
+        col, row = _apply(~self._to_map, *self._projection.forward(position_km @ self._turn, self._near_lon_deg))
+        return np.stack([row, col], axis=-1)
+
+    def derivatives(self, image: Floats, radius_km: Floats) -> Floats:
+        """Of `to_ground`, by each parameter and last by the radius: shape (points, 3, parameters + 1)."""
+        ground = self.to_ground(image, radius_km)
+        return np.stack([*(np.cross(axis, ground) for axis in self._axes), unit(ground)], axis=-1)
+
+
+def _apply(affine: Affine, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    return affine.a * first + affine.b * second + affine.c, affine.d * first + affine.e * second + affine.f
