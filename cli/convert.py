@@ -6,7 +6,7 @@ from pathlib import Path
 from ..formats.geotiff import BLOCK_PX, write_cog
 from ..formats.identify import identify
 from ..formats.images import open_image
-from ..formats.stored_image import StoredImage
+from ..formats.stored_image import CYCLE_1_LEFT_TAG, StoredImage
 from ..formats.table import read_records, write_table
 from ..formats.venera_altimetry import read_altimetry
 from ..formats.venera_strip import read_strip, strip_files, strip_name
@@ -58,7 +58,7 @@ def _image(source: Path, target: Path) -> None:
         transform=image.transform,
         nodata=image.nodata,
         units=image.units,
-        tags={"PRODUCT_ID": image.product_id},
+        tags={"PRODUCT_ID": image.product_id, CYCLE_1_LEFT_TAG: image.cycle_1_left},
         scale=image.scale,
         offset=image.offset,
     )

@@ -1,5 +1,6 @@
 """Opening and finding input files, with the system's refusals put as our own errors."""
 
+import os
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -41,19 +42,26 @@ def size_bytes(path: Path) -> int:
 
 def list_folder(folder: Path) -> list[Path]:
     """What a folder holds, sorted by name."""
+    return [folder / name for name in _names_in(folder)]
+
+
+def _names_in(folder: Path) -> list[str]:
+    """The names in a folder, sorted. Making a Path of each would cost more than reading a label does."""
     try:
-        return sorted(folder.iterdir())
+        with os.scandir(folder) as entries:
+            return sorted(entry.name for entry in entries)
     except OSError as error:
         raise InputError(folder, f"the folder cannot be listed ({error.strerror}). Check its path.") from None
 
 
 def find_beside(path: Path, name: str) -> Path | None:
     """The file called `name`, in any letter case, in the folder of `path`. The exact spelling is preferred."""
-    matches = [entry for entry in list_folder(path.parent) if entry.name.casefold() == name.casefold()]
-    exact = [entry for entry in matches if entry.name == name]
-    if len(matches) > 1 and not exact:
-        raise InputError(path, f"{name} could be {matches[0].name} or {matches[1].name}. Remove one of them.")
-    return next(iter(exact or matches), None)
+    matches = [entry for entry in _names_in(path.parent) if entry.casefold() == name.casefold()]
+    if name in matches:
+        return path.parent / name
+    if len(matches) > 1:
+        raise InputError(path, f"{name} could be {matches[0]} or {matches[1]}. Remove one of them.")
+    return path.parent / matches[0] if matches else None
 
 
 def quoted(value: object) -> str:

@@ -18,7 +18,8 @@ from ..schemas.arrays import Array
 from ..schemas.errors import InputError
 from .gdal_setup import GdalError, set_up_gdal
 from .magellan_map import BACKSCATTER, Scaling
-from .stored_image import StoredImage
+from .raw_raster import RawRaster
+from .stored_image import CYCLE_1_LEFT_TAG, StoredImage
 
 _SEQUENTIAL_DRIVERS = ("PNG", "JPEG", "GIF")  # their last pixel cannot be had without all the others
 _USGS_RADAR = re.compile(r"Venus_Magellan_(Left|Right|Stereo)(_?Look)?_", re.IGNORECASE)
@@ -39,7 +40,7 @@ class _GdalPixels:
             if self.has_mask:
                 values[dataset.read_masks(1, window=window) == 0] = self.nodata
         if self.dtype.kind == "f":
-            values[np.isnan(values)] = self.nodata
+            values[~np.isfinite(values)] = self.nodata
         return values
 
 
@@ -71,10 +72,22 @@ def open_gdal_image(path: Path) -> StoredImage:
             nodata=nodata,
             units=scaling.units,
             pixels=_GdalPixels(path, dtype, nodata, has_mask),
+            cycle_1_left=dataset.tags().get(CYCLE_1_LEFT_TAG) == "True",
         )
-        if dataset.driver not in _SEQUENTIAL_DRIVERS:  # a file cut short opens cleanly, and fails only here
-            dataset.read(1, window=tuple((side - 1, side) for side in dataset.shape))
+        _check_whole(path, dataset)
     return image
+
+
+def _check_whole(path: Path, dataset: DatasetReader) -> None:
+    """Refuse a file that is cut short. GDAL opens it cleanly, and may give zeros for what is not there."""
+    header = dataset.tags(ns="ENVI")
+    if dataset.driver == "ENVI" and header.get("file_compression", "0") == "0":  # taken for sparse, never for short
+        start = header.get("header_offset", "0")
+        shape = (dataset.count * dataset.height, dataset.width)
+        RawRaster(path, int(start) if start.isdecimal() else 0, shape, np.dtype(dataset.dtypes[0])).check()
+    elif dataset.driver not in _SEQUENTIAL_DRIVERS:
+        with rasterio.Env(GDAL_ONE_BIG_READ="NO"):  # its short cut for very long or short lines reports no failure
+            dataset.read(1, window=tuple((side - 1, side) for side in dataset.shape))
 
 
 @contextmanager
@@ -88,7 +101,7 @@ def _opened(path: Path) -> Iterator[DatasetReader]:
         if "not recognized as" in detail:
             cause = "this is in no format that Cytherea or GDAL reads. If it has a label or header, put that beside it."
         else:
-            cause = f"the image is cut short or damaged (GDAL: {detail[:200]}). Copy it again from its source."
+            cause = f"this is cut short, damaged or not an image (GDAL: {detail[:200]}). Check it against its source."
         raise InputError(path, cause) from None
 
 

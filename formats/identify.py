@@ -5,6 +5,8 @@ from typing import Literal
 
 from ..schemas.errors import InputError
 from ..schemas.venera import ORBIT_COLUMNS, CatalogueRow, ControlPoint
+from .label import Label
+from .magellan_map import PROJECTION_OBJECTS
 from .pds3_label import is_pds3, read_label
 from .table import known_columns
 from .text import read_text
@@ -20,7 +22,7 @@ _MAYBE_TEXT_SUFFIXES = (".dat", ".txt", ".tab", ".asc", "")
 def identify(path: Path) -> Kind:
     """Which reader a file is for. Whatever is nothing else is taken for an image."""
     has_label, suffix = is_pds3(path), path.suffix.lower()
-    if is_strip_name(path.name) or (has_label and "VENERA" in read_label(path)[0].text("SPACECRAFT_NAME", "").upper()):
+    if is_strip_name(path.name) or (has_label and _is_strip_label(read_label(path)[0])):
         return "strip"
     if has_label or suffix not in _TABLE_SUFFIXES + _MAYBE_TEXT_SUFFIXES:
         return "image"
@@ -30,6 +32,10 @@ def identify(path: Path) -> Kind:
         if suffix in _TABLE_SUFFIXES:
             raise
         return "image"
+
+
+def _is_strip_label(label: Label) -> bool:
+    return "VENERA" in label.text("SPACECRAFT_NAME", "").upper() and not label.find(*PROJECTION_OBJECTS)
 
 
 def _text_kind(path: Path) -> Kind:

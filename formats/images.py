@@ -52,8 +52,12 @@ def inspect_image(path: Path) -> StoredImage:
         label, label_bytes = read_label(beside)
         if label.text("^IMAGE", "").casefold() == path.name.casefold():
             return _open_pds3(path, label, label_bytes)
-    if is_vicar(path) and (placed := _place(label := read_vicar_label(path))):
-        return _stored(path, label, placed, vicar_raster(label))
+    if is_vicar(path):
+        label = read_vicar_label(path)
+        if label.text("NL", "") == "0":
+            raise InputError(path, "this VICAR file has no lines: it is a table or a label alone. Name an image.")
+        if placed := _place(label):
+            return _stored(path, label, placed, vicar_raster(label))
     return open_gdal_image(path)
 
 

@@ -14,6 +14,8 @@ from .label import Label
 # The grids lie on this sphere, whatever A_AXIS_RADIUS and MAP_RESOLUTION say (MIDR labels give 6051.92 and 1407.4).
 RADIUS_M = RADIUS_KM * 1000
 
+PROJECTION_OBJECTS = ("IMAGE_MAP_PROJECTION", "IMAGE_MAP_PROJECTION_CATALOG")
+
 
 class Scaling(NamedTuple):
     """physical = stored * scale + offset."""
@@ -74,7 +76,7 @@ def read_grid(label: Label) -> Grid:
     if "LBLSIZE" in label:
         keys, names = label, ("MAP_PROJ", "PROJ_LON", "PIXSIZ", "SPECLINE", "PROJSAMP")
     else:
-        keys = label.object("IMAGE_MAP_PROJECTION", "IMAGE_MAP_PROJECTION_CATALOG")
+        keys = label.object(*PROJECTION_OBJECTS)
         axes = ("LINE", "SAMPLE") if "LINE_PROJECTION_OFFSET" in keys else ("X_AXIS", "Y_AXIS")  # X is the line
         names = ("MAP_PROJECTION_TYPE", "CENTER_LONGITUDE", "MAP_SCALE", *(f"{a}_PROJECTION_OFFSET" for a in axes))
     projection, lon_key, pixel_key, *offset_keys = names
@@ -104,7 +106,8 @@ def sinusoidal_crs(grid: Grid) -> str:
 
 def label_scaling(label: Label, usual: Scaling) -> Scaling:
     """The scaling that a label's IMAGE object states, or else the product's usual one."""
-    image = label.find("IMAGE") or label
+    if (image := label.find("IMAGE")) is None:  # in a VICAR label these keys could be any program's parameters
+        return usual
     if (scale := image.number("SCALING_FACTOR", usual.scale)) == 0:
         raise image.refuse("SCALING_FACTOR", "which would make every pixel the same")
     return Scaling(scale, image.number("OFFSET", usual.offset), usual.units)

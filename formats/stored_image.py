@@ -9,6 +9,8 @@ from affine import Affine
 
 from ..schemas.arrays import Array
 
+CYCLE_1_LEFT_TAG = "CYCLE_1_LEFT"  # how a GeoTIFF keeps `StoredImage.cycle_1_left`
+
 
 class Pixels(Protocol):
     """A source of stored values that threads may share."""

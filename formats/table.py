@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
 from ..schemas.errors import InputError
+from ..schemas.venera import STRIP_ID
 from .atomic import replacing
 from .files import quoted
 from .numerals import proven_marks, readings
@@ -125,12 +126,13 @@ def _check_header(path: Path, header: _Header, fields: Mapping[str, FieldInfo], 
     for name in fields:
         if header.names.count(name) > 1:
             raise InputError(path, f"two columns are called {name}. Remove or rename one.", where)
+    unknown = [name for name in header.names if name not in fields]
+    for name in fields:  # an optional column that is misspelt would otherwise read as empty
+        likeness = 0.6 if name in needed else 0.85
+        if name not in header.names and (near := difflib.get_close_matches(name, unknown, 1, likeness)):
+            cause = f"there is no column {name}. If {quoted(near[0])} is that column, rename it."
+            raise InputError(path, cause if name in needed else f"{cause} If not, remove it.", where)
     if absent := [name for name in needed if name not in header.names]:
-        unknown = [name for name in header.names if name not in fields]
-        for name in absent:
-            if near := difflib.get_close_matches(name, unknown, n=1):
-                cause = f"there is no column {name}. If {quoted(near[0])} is that column, rename it."
-                raise InputError(path, cause, where)
         raise InputError(path, f"the header lacks {', '.join(absent)}. Add what is missing.", where)
 
 
@@ -199,4 +201,6 @@ def _record(path: Path, where: str, cells: Mapping[str, str], model: type[Model]
         name = str(next(iter(error["loc"]), ""))
         if name not in cells:
             raise InputError(path, f"{error['msg']}. Correct the row.", where) from None
+        if STRIP_ID.pattern in error["msg"]:
+            raise refuse(name, "which is not of the form B-16-001-A (station 15 or 16, day, A or B)") from None
         raise refuse(name, error["msg"].replace("Input", "but it").replace("String", "but it")) from None

@@ -52,11 +52,11 @@ def _encoding(raw: bytes) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 8:  # in UTF-16 every ASCII letter has a zero byte, always on the same side
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        raw.decode("utf-8")
-    except UnicodeDecodeError:
-        # Russian words are runs of high bytes. Western ones have a high byte here and there among ASCII letters.
-        russian = len(re.findall(rb"[\xc0-\xff]{3}", raw))
-        western = len(re.findall(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", raw))
-        return "cp1251" if russian > western else "cp1252"
-    return "utf-8"
+    text = raw.decode("utf-8", "surrogateescape")
+    stray = 0 if raw.isascii() else len(re.findall("[\udc80-\udcff]", text))
+    if stray <= len(raw) - len(text):  # a few stray bytes in UTF-8 are damage, and no sign of a code page
+        return "utf-8"
+    # Russian words are runs of high bytes. Western ones have a high byte here and there among ASCII letters.
+    russian = len(re.findall(rb"[\xc0-\xff]{3}", raw))
+    western = len(re.findall(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", raw))
+    return "cp1251" if russian > western else "cp1252"

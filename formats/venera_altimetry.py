@@ -19,29 +19,35 @@ from .atomic import replacing
 from .files import quoted
 from .text import PLAIN_SIGNS, read_text
 
-_HEADER = re.compile(r"^ *\d+ +(\d{1,9}) +VENERA[ -]*(1[56]) +(\d{4})[ -]+(\d\d?)[ -]+(\d\d?) *$", re.MULTILINE)
+_HEADER = re.compile(r"^ *\d+ +(\d{1,9}) +VENERA[ -]*(1[56]) +(\d{4})[ -]+(\d\d?)[ -]+(\d\d?) *$")
+# Loose enough that a damaged header is reported as one, and tight enough to pass over a note that names the craft.
+_MEANT_AS_HEADER = re.compile(r"^ *\d\S* +\d\S* +VENERA", re.MULTILINE)
 
 _RELIEF_LIMIT_KM = 100.0  # far beyond any blunder's pull on a median, and far short of a change of unit
 
 
 def is_altimetry(text: str) -> bool:
     """Whether a pass's header stands near the start of a text."""
-    return bool(_HEADER.search(_plain_columns(text[:100_000])))
+    return bool(_MEANT_AS_HEADER.search(_plain_columns(text[:100_000])))
 
 
 def read_altimetry(path: Path) -> list[AltimetryPass]:
     """The passes that have soundings, in the file's order. Blunders in radius are left for the methods to find."""
     lines = _plain_columns(read_text(path)).split("\n")
-    starts = [at for at, line in enumerate(lines) if "VENERA" in line and line.lstrip()[:1].isdigit()]
+    starts = [at for at, line in enumerate(lines) if "VENERA" in line and _MEANT_AS_HEADER.match(line)]
     if not starts:
         raise InputError(path, 'no line reads like "1 1587 VENERA 16 1983 11 1". Check that this is Venera altimetry.')
     for at, line in enumerate(lines[: starts[0]]):  # a title may stand here, but a sounding would be lost
         if _soundings([line]) is not None:
             raise InputError(path, "this sounding comes before any header. Add its pass's header.", f"line {at + 1}")
+    if not any(_has_data(line) and "VENERA" not in line for line in lines[starts[0] :]):
+        cause = (
+            f"it lists the headers of {len(starts)} passes but no soundings. The archive's are in mpi-venus-alt.dat."
+        )
+        raise InputError(path, cause)
     ends = [*starts[1:], len(lines)]
     passes = [_read_pass(path, lines[start:end], start + 1) for start, end in zip(starts, ends, strict=True)]
-    if not (passes := [one for one in passes if len(one.radius_km)]):
-        raise InputError(path, "no pass has any soundings. Copy the file again from its source.")
+    passes = [one for one in passes if len(one.radius_km)]
     median_km = np.median(np.concatenate([one.radius_km for one in passes]))
     if abs(median_km - RADIUS_KM) > _RELIEF_LIMIT_KM:
         raise InputError(path, f"the third column is typically {median_km:g}. Give the planet's radius there, in km.")
@@ -59,10 +65,11 @@ def write_altimetry(path: Path, passes: Iterable[AltimetryPass]) -> None:
 
 def _plain_columns(text: str) -> str:
     """Text in upper case with spaces between its columns and decimal points, whatever a spreadsheet made of it."""
-    text = text if text.isascii() else text.translate(PLAIN_SIGNS)
-    if "," in text:  # a file with decimal commas has more of them than points
-        text = text.replace(",", " " if text.count(".") > text.count(",") / 2 else ".")
-    return text.upper().replace("\t", " ").replace(";", " ").replace('"', " ")
+    text = (text if text.isascii() else text.translate(PLAIN_SIGNS)).upper()
+    if "," in text:  # they part the columns if a header has them, or if the numbers have points
+        parts_columns = re.search(r'\d"?,[ "]*VENERA', text) or text.count(".") > text.count(",") / 2
+        text = text.replace(",", " " if parts_columns else ".")
+    return text.replace("\t", " ").replace(";", " ").replace('"', " ")
 
 
 def _read_pass(path: Path, lines: list[str], first_line: int) -> AltimetryPass:
