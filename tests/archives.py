@@ -1,4 +1,4 @@
-"""Small synthetic Magellan files, and the archives' own equations for where a place falls in them.
+"""Small synthetic archive files, and the archives' own equations for where a place falls in them.
 
 Nothing here imports Cytherea. Lines and samples count from 1, at pixel centres.
 """
@@ -143,6 +143,35 @@ def write_fmap(path, pixels, *, north_deg, west_deg, centre_lon_deg, image_id="F
     head = label.ljust(label_records * samples) + histogram.ljust(histogram_records * samples, b"\0")
     path.write_bytes(head + pixels.tobytes())
     return path
+
+
+def write_venera_strip(path, numbers, lines):
+    """One record for each line number: the number, then 189 values."""
+    label = pds3_text(
+        "PDS_VERSION_ID = PDS3",
+        "RECORD_BYTES = 380",
+        "LABEL_RECORDS = 2",
+        "^IMAGE = 3",
+        'SPACECRAFT_NAME = "VENERA 16"',
+        "OBJECT = IMAGE",
+        f"LINES = {len(lines)}",
+        "LINE_SAMPLES = 189",
+        "LINE_PREFIX_BYTES = 2",
+        "SAMPLE_TYPE = MSB_UNSIGNED_INTEGER",
+        "SAMPLE_BITS = 16",
+        "END_OBJECT = IMAGE",
+    )
+    path.write_bytes(label.ljust(760) + np.column_stack([numbers, lines]).astype(">u2").tobytes())
+    return path
+
+
+def write_venera_telemetry(stem, lines):
+    """STEM_50.dat and STEM_51.dat."""
+    records = np.pad(lines, ((0, 0), (1504, 2048 - 1504 - 189))).astype("<u2")
+    files = [stem.with_name(f"{stem.name}_{half}.dat") for half in (50, 51)]
+    for first, path in enumerate(files):
+        path.write_bytes(records[first::2].tobytes())
+    return files
 
 
 def edit(path, old, new):
