@@ -35,7 +35,7 @@ def measure_accuracy(mapped: Floats, truth: Floats) -> Accuracy:
     count = int(filled.sum())
     if not count:
         raise UnusableDataError("it shows too little of the surveyed ground to compare")
-    valid = np.concatenate([masks[filled]] * 2)
+    valid = np.concatenate([masks[filled]] * 2).astype(bool)
     levels = np.log(np.where(valid, np.concatenate([image[filled] for image in images]), 1), dtype=np.float32)
     pairs = np.arange(count)[:, None] + [0, count]
     matches = match_chips(high_pass(levels, valid, _DETAIL_PX), valid, pairs, _REACH_PX)

@@ -114,7 +114,8 @@ def _channel(surface: Surface, model: StripModel, seen_line: Floats, gain: Float
     whole = np.floor(sample)
     cell = (whole.astype(np.int32) % ELEMENTS + ELEMENTS * np.arange(lines)[:, None]).ravel()
     total, upper = (np.bincount(cell, part.ravel(), lines * ELEMENTS) for part in (power, power * (sample - whole)))
-    return (total - upper).reshape(lines, ELEMENTS) + np.roll(upper.reshape(lines, ELEMENTS), 1, axis=1)
+    lower, upper = np.array([total - upper, upper], np.float32).reshape(2, lines, ELEMENTS)
+    return lower + np.roll(upper, 1, axis=1)
 
 
 def _between(at_nodes: Floats, lines: int) -> Floats:
