@@ -30,8 +30,8 @@ from .common import MAP_PRODUCTS, Coverage, corrected, find_ties, make_map, meas
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
 
 _WORKING_PIXEL_M = 2500  # ties and brightness are measured on this grid, whatever the map's
-_COARSE = Search(chip=24, reach=12, spacing=24, coarseness=4)  # reaches 120 km, for polar strips
-_FINE = Search(chip=32, reach=4, spacing=32, every_overlap=True)
+_COARSE = Search(chip=24, reach=12, spacing=40, coarseness=4)  # reaches 120 km, for polar strips
+_FINE = Search(chip=32, reach=4, spacing=36, every_overlap=True)
 
 
 @campaign_flow

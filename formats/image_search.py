@@ -13,7 +13,7 @@ _IMAGE_SUFFIXES = (".lbl", ".img", ".tif", ".tiff", ".vic", ".cub", ".vrt", ".jp
 
 
 def find_images(patterns: Sequence[Path]) -> dict[str, Path]:
-    """Each image once, by a short name that tells it from the others. A pattern that matches nothing stands as itself."""
+    """Each image once, by a short name that tells it from the others. A pattern with no match stands as itself."""
     paths = dict.fromkeys(path for pattern in patterns for path in _matches(pattern) or [pattern])
     labelled = {(path.parent, path.stem.lower()) for path in paths if path.suffix.lower() == ".lbl"}
     kept = [p for p in paths if p.suffix.lower() != ".img" or (p.parent, p.stem.lower()) not in labelled]

@@ -25,7 +25,7 @@ def judge(names: Sequence[str], ties: Ties, solution: Solution, control: Sequenc
     if 2 * len(rejected) > len(control):
         point, miss = max(rejected, key=lambda item: item[1])
         raise SolveError(
-            f'{len(rejected)} of {len(control)} control points contradict the orbits and ties. The worst, '
+            f"{len(rejected)} of {len(control)} control points contradict the orbits and ties. The worst, "
             f'"{point.name}" in {point.image}, is {miss:.1f} km out. Correct or remove them, or raise control_sigma_km.'
         )
     count, dropped, squares = (

@@ -12,7 +12,7 @@ from ..mosaicking.blocks import Blocks
 from ..mosaicking.scene import TRUSTED_WEIGHT, Patch
 from .model import MappedModel
 
-# Gives the physical values in ranges of rows and columns, as float32, with NaN where there is none and beyond the edges.
+# Gives the physical values in ranges of rows and columns as float32, NaN where there is none and beyond the edges.
 ReadWindow = Callable[[range, range], Floats]
 
 _SMOOTH_PX = 0.01

@@ -63,13 +63,13 @@ def solve_brightness(design: sparse.csr_array, differences: Differences, prior: 
     """The corrections x for which `design @ x` best gives the differences, under a prior and a Cauchy loss."""
     solution = np.zeros(prior.shape[0])  # pyright: ignore[reportOptionalSubscript]
     root = np.sqrt(differences.support / (1 + differences.support / 50))  # not every error averages away
-    for _ in range(3 if len(differences) else 0):
+    for tolerance in (1e-2, 1e-3, 3e-5) if len(differences) else ():  # the first rounds only find the weights
         miss = (differences.difference - design @ solution) * root
         noise = max(robust_sigma(miss), 1e-6)
         weighted = design.T * ((root / noise) ** 2 * cauchy_weight(miss / noise))
         normal = sparse.csr_array(weighted @ design + prior)
         scaling = sparse.diags_array(1 / normal.diagonal())
-        solution, unfinished = cg(normal, weighted @ differences.difference, solution, rtol=1e-5, M=scaling)
+        solution, unfinished = cg(normal, weighted @ differences.difference, solution, rtol=tolerance, M=scaling)
         if unfinished:
             raise SolveError("The brightness solution did not settle. Check the inputs for one of quite another kind.")
     return solution

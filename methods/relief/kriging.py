@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
+import numba
 import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial import KDTree
@@ -18,7 +19,7 @@ _CELL_KM = 35.0
 _PATCH_POSTS = 48
 _FEATHER_POSTS = 4
 _REACH_KM = 200.0
-_ERROR_POSTS = 20
+_ERROR_POSTS = 16
 _LEAST_ERROR_KM = 0.02
 
 
@@ -69,7 +70,7 @@ def krige(soundings: Soundings, variances: Floats) -> Relief:
     ramp = np.minimum(np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5, 2 * _FEATHER_POSTS)
     feather = np.outer(ramp, ramp)
     posts_km = (np.arange(size) - (size - 1) / 2) * POST_KM
-    table = variances @ _gaussians(np.arange(4 * patch_km) + 0.5)
+    table = variances @ _gaussians(np.arange(4 * patch_km))
     tree = KDTree(points.place_km)
     for i, j in np.ndindex(counts[1], counts[0]):
         middle_km = corner_km + np.array([j, i]) * patch_km - posts_km[0]
@@ -85,9 +86,8 @@ def krige(soundings: Soundings, variances: Floats) -> Relief:
 
 
 def _krige_patch(points: Soundings, variances: Floats, table: Floats, posts_km: Floats) -> Floats:
-    x, y = points.place_km.T
-    between = np.sqrt(_squares(x, x) + _squares(y, y))
-    covariance = np.interp(between, np.arange(len(table)) + 0.5, table)
+    x, y = points.place_km.T.copy()
+    covariance = _covariances(x, y, x, y, table).T
     covariance[np.diag_indices(len(x))] += points.sigma_km**2 + 1e-4 * table[0]
     factor = linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
     mean_km = points.height_km.mean()
@@ -96,9 +96,9 @@ def _krige_patch(points: Soundings, variances: Floats, table: Floats, posts_km: 
     height = mean_km + np.tensordot(variances, (along_y * weights) @ along_x.transpose(0, 2, 1), 1)
 
     sparse_km = np.linspace(posts_km[0], posts_km[-1], _ERROR_POSTS)
-    to_posts = np.sqrt(_squares(sparse_km, y)[:, None] + _squares(sparse_km, x)).reshape(-1, len(x))
+    to_posts = _covariances(np.tile(sparse_km, _ERROR_POSTS), np.repeat(sparse_km, _ERROR_POSTS), x, y, table)
     explained = linalg.solve_triangular(
-        factor.astype(np.float32), table.astype(np.float32)[to_posts.astype(int)].T, lower=True, check_finite=False
+        factor.astype(np.float32), to_posts.astype(np.float32).T, lower=True, overwrite_b=True, check_finite=False
     )
     # Mountains are less predictable than plains; how surprising this patch's heights were says which it is.
     ruggedness = np.clip(weights @ (points.height_km - mean_km) / len(x), 0.25 if len(x) > 30 else 1, 16)
@@ -111,5 +111,14 @@ def _gaussians(distance_km: Floats) -> Floats:
     return np.exp(-0.5 * np.multiply.outer(1 / WIDTHS_KM, distance_km) ** 2)
 
 
-def _squares(first: Floats, second: Floats) -> Floats:
-    return np.subtract.outer(first.astype(np.float32), second.astype(np.float32)) ** 2
+@numba.njit(nogil=True, cache=True, fastmath=True)
+def _covariances(x: Floats, y: Floats, other_x: Floats, other_y: Floats, table: Floats) -> Floats:
+    """Between two sets of places, from a table with an entry for each km."""
+    covariance = np.empty((len(x), len(other_x)))
+    for i in range(len(x)):
+        for j in range(len(other_x)):
+            covariance[i, j] = np.sqrt((x[i] - other_x[j]) ** 2 + (y[i] - other_y[j]) ** 2)
+        for j in range(len(other_x)):
+            whole = np.uint32(covariance[i, j])
+            covariance[i, j] = table[whole] + (covariance[i, j] - whole) * (table[whole + 1] - table[whole])
+    return covariance

@@ -6,7 +6,9 @@ import numpy as np
 
 from ...schemas.arrays import Floats, Ints
 from ...schemas.venus import RADIUS_KM
-from ..geometry.sphere import east_north, to_polar_km
+from ..geometry.sphere import east_north, length, to_polar_km
+from ..statistics import cauchy_weight
+from ..tables import groups
 
 SECTORS = 19
 POLAR_REACH_KM = 1250.0  # the paper referenced the 1000 pixels of a polar strip that lie round the pole
@@ -37,14 +39,20 @@ def closure(chain: list[int], scenes: Ints, direction: Floats, residual_km: Floa
 
     As in the paper, each strip is fitted rigidly to the one before it and the fits are added up.
     """
-    total = np.zeros(3)
+    total, count = np.zeros(3), max(int(scenes.max(initial=0)), *chain) + 1
+    by_couple = dict(groups(np.sort(scenes, axis=1) @ [count, 1]))
     for first, second in pairwise(chain):
-        sign = (scenes == (first, second)).all(axis=1).astype(int) - (scenes == (second, first)).all(axis=1)
-        rows = np.flatnonzero(sign)
+        rows = by_couple.get(min(first, second) * count + max(first, second), [])
         if not len(rows):
             return None
-        design = np.cross(RADIUS_KM * direction[rows, None], east_north(direction[rows])).reshape(-1, 3)
-        total += np.linalg.lstsq(design, (sign[rows, None] * residual_km[rows]).ravel(), rcond=0.01)[0]
+        design = np.cross(RADIUS_KM * direction[rows, None], east_north(direction[rows]))
+        miss_km = np.where(scenes[rows, :1] == first, 1, -1) * residual_km[rows]
+        root = np.ones((len(rows), 1))
+        for _ in range(4):  # ties on mountains, whose heights are poorly known, would add up to a turn of their own
+            turn = np.linalg.lstsq((design * root[..., None]).reshape(-1, 3), (miss_km * root).ravel(), rcond=0.01)[0]
+            left_km = length(miss_km - design @ turn)[:, None]
+            root = np.sqrt(cauchy_weight(left_km / max(float(np.median(left_km)), 1e-9), 1.0))
+        total += turn
     return float(np.degrees(total[2])), float(RADIUS_KM * np.hypot(*total[:2]))
 
 
