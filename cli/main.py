@@ -2,16 +2,22 @@
 
 import json
 import os
+import signal
 import sys
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..schemas.errors import CythereaError
 from . import messages
 
+if TYPE_CHECKING:
+    from ..schemas.summary import Summary
+
+DASHBOARD_PORT = 4200
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
 
 app = typer.Typer(
@@ -44,6 +50,8 @@ Workers = Annotated[int | None, typer.Option(min=1, help="Tasks at a time. By de
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 if any input is set aside.")]
 RunnerOption = Annotated[Runner, typer.Option(help="Threads of this process, or a Dask cluster.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler whose workers can see DIR.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="The dashboard's port; 0 for any that is free.")]
+Host = Annotated[str, typer.Option(help="Any address but loopback needs PREFECT_SERVER_API_AUTH_STRING.")]
 
 
 @app.command()
@@ -70,16 +78,68 @@ def run(
 
     settings = read_campaign(campaign)
     from ..flows.launch import plan_campaign, run_campaign
-    from .progress import progress_bars
 
     if dry_run:
         print(messages.plan_text(plan_campaign(settings, out)))
         return
     options = RunOptions(workers=workers, strict=strict, runner=runner.value, scheduler=scheduler)
-    with progress_bars():
-        summary = run_campaign(settings, out, options)
-    print(messages.summary_text(summary, out))
-    _finish(summary.status == "done")
+    _show_run(lambda: run_campaign(settings, out, options), out)
+
+
+@app.command()
+def rerun(
+    folder: Folder,
+    sheet: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Make this sheet again in any case.")] = None,
+    workers: Workers = None,
+    strict: Strict = False,
+    runner: RunnerOption = Runner.threads,
+    scheduler: Scheduler = None,
+) -> None:
+    """Do what failed or was interrupted in DIR, and restore what is missing or damaged."""
+    from ..flows.launch import rerun_campaign
+    from ..schemas.options import RunOptions
+
+    sheets = tuple(Path(name).stem for name in sheet or ())
+    options = RunOptions(workers=workers, strict=strict, runner=runner.value, scheduler=scheduler, force_sheets=sheets)
+    _show_run(lambda: rerun_campaign(folder, options), folder)
+
+
+@app.command()
+def clean(folder: Folder) -> None:
+    """Free the work in DIR that its latest run does not refer to. Products stay."""
+    from ..tasks.store.upkeep import clean
+
+    print(f"Freed {clean(folder) / 1e6:,.1f} MB.")
+
+
+@app.command()
+def dashboard(port: Port = DASHBOARD_PORT, host: Host = "127.0.0.1") -> None:
+    """Start the Prefect server and its UI, which shows earlier runs too. Ctrl-C stops it."""
+    from .services import run_dashboard
+
+    run_dashboard(host, port)
+
+
+@app.command()
+def serve(
+    campaign: CampaignFile,
+    out: Out,
+    cron: Annotated[
+        str | None, typer.Option(help='When to run, as in "0 2 * * *". Without it, only on request.')
+    ] = None,
+    timezone: Annotated[str, typer.Option(help="The time zone of --cron.")] = "UTC",
+    workers: Workers = None,
+    strict: Strict = False,
+    runner: RunnerOption = Runner.threads,
+    scheduler: Scheduler = None,
+    port: Port = DASHBOARD_PORT,
+) -> None:
+    """Run a campaign on a schedule, and on request from the dashboard, which starts if none is up. Ctrl-C stops it."""
+    from ..schemas.options import RunOptions
+    from .services import run_schedule
+
+    options = RunOptions(workers=workers, strict=strict, runner=runner.value, scheduler=scheduler)
+    run_schedule(campaign, out, options, cron, timezone, port)
 
 
 @app.command()
@@ -122,6 +182,7 @@ def main() -> None:
     """Run the command line. Faults that a user can mend are messages, not tracebacks."""
     # The dashboard keeps Prefect's log, and the terminal keeps to progress and results.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a service manager's stop is as clean as Ctrl-C
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # pyright: ignore[reportAttributeAccessIssue]
     try:
@@ -136,6 +197,15 @@ def main() -> None:
         if end.code == EXIT_INTERRUPTED:
             print("Interrupted. Finished work is kept, and the same command resumes.", file=sys.stderr)
         raise
+
+
+def _show_run(start: "Callable[[], Summary]", out: Path) -> None:
+    from .progress import progress_bars
+
+    with progress_bars():
+        summary = start()
+    print(messages.summary_text(summary, out))
+    _finish(summary.status == "done")
 
 
 def _finish(succeeded: bool) -> None:

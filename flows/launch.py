@@ -27,6 +27,7 @@ def run_campaign(campaign: Campaign | Path | str, out: Path | str, options: RunO
     store = Store(Path(out).absolute())
     store.check_format()
     with server_for_runs() as server:
+        from ..tasks.engine.prefect_task import state_data
         from .kind import Kind  # the methods load while the server starts
 
         kind = Kind.of(campaign)
@@ -39,7 +40,7 @@ def run_campaign(campaign: Campaign | Path | str, out: Path | str, options: RunO
             await_recording(str(state.state_details.flow_run_id), tasks if server.ours else 0)
     if state.is_cancelled():
         raise KeyboardInterrupt
-    error = getattr(state.data, "result", state.data)
+    error = state_data(state)
     if isinstance(error, BaseException):
         raise error
     if summary is None or not ended:

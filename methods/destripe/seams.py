@@ -4,7 +4,8 @@ import itertools
 
 import cv2
 import numpy as np
-from scipy import ndimage, signal
+import scipy  # its signal package is slow to import, and loads only when used
+from scipy import ndimage
 
 from ...schemas.arrays import Bools, Floats, Ints
 from ..statistics import robust_sigma
@@ -28,7 +29,7 @@ def find_seams(straight_db: Floats, row_km: float, col_km: float) -> Floats:
     slabs_db = cell_means(straight_db, slab_rows, 1)
     edges = edge_strength(local_mean(slabs_db, 1, lag | 1), lag)
     sigmas = _significance(edges)
-    sure, _ = signal.find_peaks(np.abs(sigmas), SURE_SIGMAS, distance=max(1, NARROWEST_SWATH_KM / col_km))
+    sure, _ = scipy.signal.find_peaks(np.abs(sigmas), SURE_SIGMAS, distance=max(1, NARROWEST_SWATH_KM / col_km))
     sure = sure[_are_steps(slabs_db, sure, np.sign(sigmas[sure]), lag)] if sure.size else sure
     if len(sure) < 3:
         faint = _evenly_spaced(sigmas, col_km)

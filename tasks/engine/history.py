@@ -16,19 +16,16 @@ _ENDED = ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]
 
 
 def mark_crashed(flow_run_id: str) -> None:
-    """Close the record of a flow run whose process is gone, of its open task runs, and of any run that started it."""
+    """Close the record of a flow run whose process is gone, and of its open task runs."""
     state = Crashed(message="Its process ended without warning. A later run took the folder over.")
     still_open = TaskRunFilter.model_validate({"state": {"type": {"any_": ["PENDING", "RUNNING", "SCHEDULED"]}}})
     with get_client(sync_client=True) as client, suppress(ObjectNotFound):
         dead = client.read_flow_run(UUID(flow_run_id))
-        if dead.state and dead.state.is_final():
-            return
-        client.set_flow_run_state(dead.id, state, force=True)
+        if not (dead.state and dead.state.is_final()):
+            client.set_flow_run_state(dead.id, state, force=True)
         its_own = FlowRunFilter(id=FlowRunFilterId(any_=[dead.id]))
         for task_run in client.read_task_runs(flow_run_filter=its_own, task_run_filter=still_open):
             client.set_task_run_state(task_run.id, state, force=True)
-        if dead.parent_task_run_id:
-            mark_crashed(str(client.read_task_run(dead.parent_task_run_id).flow_run_id))
 
 
 def await_recording(flow_run_id: str, task_runs: int) -> bool:

@@ -6,7 +6,8 @@ from itertools import islice
 from queue import SimpleQueue
 from typing import Any
 
-from prefect.futures import PrefectFuture
+from prefect.context import TagsContext
+from prefect.futures import PrefectWrappedFuture
 
 from ...schemas.errors import CythereaError, InputError, StoreError
 from ...schemas.manifest import TaskTrace
@@ -15,7 +16,7 @@ from ..store.folder import Store
 from ..store.product import Product
 from .artifacts import ProgressArtifact
 from .observer import MemoryWatch, progress
-from .prefect_task import perform
+from .prefect_task import perform, state_data
 from .run import HaltError, Run, Value
 from .stage import Job, Outcome
 from .workers import Workers
@@ -86,19 +87,20 @@ class LiveRun(Run):
     def _results(
         self, stage: str, jobs: Mapping[str, Job[Any]], force: Collection[str]
     ) -> Iterator[tuple[str, Outcome | BaseException]]:
-        task = perform.with_options(name=stage, tags=["cytherea", stage])
+        task = perform.with_options(name=stage)
         waiting, ended = iter(jobs), SimpleQueue[str]()
-        running: dict[str, PrefectFuture[Any]] = {}
+        running: dict[str, PrefectWrappedFuture[Any, Any]] = {}
         while True:
             for name in islice(waiting, self._workers.in_flight - len(running)):
                 given = {"label": f"{stage} {name}".strip(), "job": jobs[name], "out": str(self.store.root)}
-                running[name] = self._workers.runner.submit(task, given | {"force": name in force})
+                with TagsContext():  # see `perform`
+                    running[name] = self._workers.runner.submit(task, given | {"force": name in force})
                 running[name].add_done_callback(lambda _, name=name: ended.put(name))
             if not running:
                 return
             name = ended.get()
             try:
-                result = running.pop(name).result(raise_on_failure=False)
+                result = state_data(running.pop(name).wrapped_future.result())
             except Exception as error:  # the runner itself failed, as when a task has killed several workers
                 result = error
             if isinstance(result, StoreError):

@@ -7,6 +7,7 @@ from typing import Any
 from prefect import State, Task, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import TaskRun
+from prefect.context import TaskRunContext
 from prefect.states import Completed
 
 from ...schemas.errors import CythereaError
@@ -17,9 +18,14 @@ from .workers import one_thread_a_task
 RETRY_DELAYS_S = [1.0, 2.0, 4.0]
 
 
+def state_data(state: State[Any]) -> Any:
+    """The result or the exception that a run in this process, or on a Dask worker, ended with."""
+    return getattr(state.data, "result", state.data)  # Prefect may have wrapped it in a record
+
+
 def _may_pass(_task: Task[..., Any], _run: TaskRun, state: State[Any]) -> bool:
     """Bad input and an unwritable folder stay so. Anything else may be a passing fault."""
-    return not isinstance(state.data, CythereaError)
+    return not isinstance(state_data(state), CythereaError)
 
 
 # Prefect's own cache cannot see that stored work has been damaged, so the store keeps it instead.
@@ -35,6 +41,9 @@ def perform(label: str, job: Job[Any], out: str, force: bool) -> State[Outcome]:
     """Do one job in an output folder, or find it done."""
     started = time.perf_counter()
     one_thread_a_task()
+    if context := TaskRunContext.get():
+        # A task that starts with tags first asks the server for their concurrency limits, which outlasts most tasks.
+        context.task_run.tags = ["cytherea", job.stage.name]
     outcome = job.perform(Store(Path(out)), force)
     if reason := outcome.manifest.refusal:
         get_run_logger().warning("Set aside: %s", reason)

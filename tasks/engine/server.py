@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -38,6 +38,7 @@ class Server:
 
     def __init__(self, api_url: str, ours: bool = False) -> None:
         self.api_url, self.ours = api_url, ours
+        self.ui_url = api_url.rstrip("/").removesuffix("/api")
 
     def wait(self) -> None:
         """Return once it answers."""
@@ -87,6 +88,11 @@ class _Child(Server):
             time.sleep(0.1)
         self._starting.release(force=True)
 
+    def stay(self) -> None:
+        """Wait for ever, unless the server ends."""
+        self.process.wait()
+        raise self.failure("has stopped")
+
     def failure(self, what: str) -> ServerError:
         self._log.seek(0)
         last_words = " ".join(self._log.read().decode(errors="replace").strip().splitlines()[-3:])
@@ -103,7 +109,7 @@ def server_for_runs() -> Iterator[Server]:
         yield server
         return
     with ExitStack() as stack:
-        url = get_current_settings().api.url or running_dashboard()
+        url = running_server()
         server = Server(url) if url else _Child(LOOPBACK, _claim_port(LOOPBACK, 0), ui=False, stack=stack)
         stack.callback(_in_use.reset, _in_use.set(server))
         yield server
@@ -127,6 +133,11 @@ def dashboard_server(host: str, port: int) -> Iterator["_Child"]:
         yield server
 
 
+def running_server() -> str | None:
+    """The API address in PREFECT_API_URL, or else that of a running dashboard."""
+    return get_current_settings().api.url or running_dashboard()
+
+
 def running_dashboard() -> str | None:
     """The API address of a `cytherea dashboard` that shares our Prefect home, if one is up."""
     try:
@@ -147,7 +158,7 @@ def _home() -> Path:
     return home
 
 
-def _unset(defaults: dict[str, object]) -> dict[str, object]:
+def _unset(defaults: Mapping[str, object]) -> dict[str, object]:
     """Those of some settings that the user has not set, in the environment, a file or a profile."""
 
     def is_set(settings: Settings, path: str) -> bool:

@@ -39,7 +39,7 @@ class Workers:
 
     def _dask(self) -> TaskRunner[Any]:
         from distributed import Client
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
 
         if address := self._options.scheduler:
             try:

@@ -1,0 +1,32 @@
+# Needs Python 3.11 or later, and make. Everything is installed in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: setup demo test lint bench pins
+
+setup: .venv/installed
+
+.venv/installed: pyproject.toml requirements.txt
+	test -x $(BIN)/uv || { $(PYTHON) -m venv .venv && $(BIN)/python -m pip install --quiet --constraint requirements.txt uv; }
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --requirement requirements.txt --editable .
+	touch $@
+
+demo: setup
+	$(BIN)/cytherea demo
+
+test: setup
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright
+	$(BIN)/lint-imports
+
+bench: setup
+	$(BIN)/python benchmarks/run.py
+
+# Pins every dependency again, after a change to pyproject.toml. Add UPGRADE=--upgrade to move them forward.
+pins:
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate \
+		$(UPGRADE) pyproject.toml --output-file requirements.txt

@@ -1,0 +1,18 @@
+"""Run the benchmarks named, or all of them, and print a line of JSON for each result. They need ../shared."""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import venera_survey
+
+BENCHMARKS = {"venera": venera_survey.measure}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        raise SystemExit(f"There is no benchmark {unknown.pop()}. There are: {', '.join(BENCHMARKS)}.")
+    for name in sys.argv[1:] or BENCHMARKS:
+        with tempfile.TemporaryDirectory(prefix="cytherea-bench-") as scratch:
+            for result in BENCHMARKS[name](Path(scratch)):
+                print(json.dumps({"benchmark": name} | result), flush=True)
