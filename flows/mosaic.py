@@ -35,6 +35,7 @@ _MOST_SHEETS = 100_000  # all of Venus at 75 m is 31,000
 _LEAST_BYTES_A_PIXEL = 8
 _SEARCH = Search(chip=32, reach=12, spacing=48, every_overlap=True)
 _SEARCH_SIGMAS = 3.0
+_BRIGHTNESS_UNITS = ("db", "")  # a file that states none is taken on trust
 
 
 @campaign_flow
@@ -46,18 +47,14 @@ def mosaic(campaign: MosaicCampaign, out: Path, options: RunOptions = DEFAULT_OP
 def _steps(run: Run, campaign: MosaicCampaign, options: RunOptions) -> None:
     sources, files = _ingest(run, campaign)
     if campaign.destripe:
-        stripes = run.each({source.name: images.destripe(source) for source in sources})
-        sources = [replace(source, stripes=stripes[source.name]) for source in sources]
-        run.quality["stripes_removed_db"] = round(rms([found.value for found in stripes.values()]), 3)
-        run.warnings += [
-            f"No orbit stripes were found in {name}." for name, found in stripes.items() if not found.value
-        ]
-
-    grid = _grid(run, campaign, sources, "a priori")
+        sources = _destripe(run, sources)
+    grid = _grid(run, campaign, sources, campaign.pixel_m, "a priori")
     if campaign.adjust:
         sources = _adjust(run, campaign, sources, grid)
-        grid = _grid(run, campaign, sources, "adjusted")
+        grid = _grid(run, campaign, sources, campaign.pixel_m, "adjusted")
     coverage = Coverage.of(run, sources, grid.sheets(_SHEET_PX), "sheets")
+    if campaign.bounds and not coverage.members:
+        raise UnusableDataError("No image lies within bounds. Give left, bottom, right and top in the units of crs.")
     if campaign.equalise:
         tone = run.one(balance.equalise(len(sources), measure_overlaps(run, sources, coverage, None))).value
         sources = [replace(source, offset=offset) for source, offset in zip(sources, tone.offsets, strict=True)]
@@ -96,15 +93,27 @@ def _ingest(run: Run, campaign: MosaicCampaign) -> tuple[list[FrameSource], list
     return sources, files
 
 
-def _grid(run: Run, campaign: MosaicCampaign, sources: list[FrameSource], name: str) -> MapGrid:
+def _destripe(run: Run, sources: list[FrameSource]) -> list[FrameSource]:
+    if (units := sources[0].image.units).lower() not in _BRIGHTNESS_UNITS:
+        run.warnings.append(
+            f'destripe was skipped: it is for radar brightness in dB, and these images are in "{units}".'
+        )
+        return sources
+    stripes = run.each({source.name: images.destripe(source) for source in sources})
+    run.quality["stripes_removed_db"] = round(rms([found.value for found in stripes.values()]), 3)
+    run.warnings += [f"No orbit stripes were found in {name}." for name, found in stripes.items() if not found.value]
+    return [replace(source, stripes=stripes[source.name]) for source in sources]
+
+
+def _grid(run: Run, campaign: MosaicCampaign, sources: list[FrameSource], pixel_m: float, name: str) -> MapGrid:
     """The mosaic's grid, refused before anything is allocated if it is beyond reason or beyond the disk."""
-    grid = run.one(images.grid(sources, campaign.crs, campaign.pixel_m, campaign.bounds), name).value
+    grid = run.one(images.grid(sources, campaign.crs, pixel_m, campaign.bounds), name).value
     remedy = "Raise pixel_m, give bounds, or choose a crs centred on the images."
     if math.prod(-(-side // _SHEET_PX) for side in grid.shape) > _MOST_SHEETS:
         raise UnusableDataError(
             f"The mosaic would be {grid.cols:,} by {grid.rows:,} pixels, which is too many. {remedy}"
         )
-    largest = max(math.prod(s.image.shape) * (1000 * s.model().pixel_km / campaign.pixel_m) ** 2 for s in sources)
+    largest = max(math.prod(s.image.shape) * (1000 * s.model().pixel_km / pixel_m) ** 2 for s in sources)
     needed, total = _LEAST_BYTES_A_PIXEL * min(largest, grid.rows * grid.cols), run.store.disk_bytes()
     if needed > total:
         raise UnusableDataError(
@@ -119,11 +128,13 @@ def _adjust(run: Run, campaign: MosaicCampaign, sources: list[FrameSource], grid
     # A turn is allowed that moves an image's edge a fifth as far as the whole may be out.
     turns_deg = [math.degrees(0.4 * sigma_km / (max(s.image.shape) * s.model().pixel_km)) for s in sources]
     priors = Priors(sources, [(sigma_km, sigma_km, turn_deg) for turn_deg in turns_deg])
-    coverage = Coverage.of(run, sources, grid.sheets(_SHEET_PX), "ties")
-    reach_px = _SEARCH_SIGMAS * campaign.position_sigma_m / campaign.pixel_m
+    # On a grid finer than the images a chip would hold little but enlarged speckle.
+    pixel_m = max(campaign.pixel_m, min(1000 * source.model().pixel_km for source in sources))
+    coverage = Coverage.of(run, sources, _grid(run, campaign, sources, pixel_m, "ties").sheets(_SHEET_PX), "ties")
+    reach_px = _SEARCH_SIGMAS * campaign.position_sigma_m / pixel_m
     coarsest = max(math.ceil(math.log2(reach_px / (_SEARCH.reach - 1))), 0)
     solved, moved = None, sources
-    for level in (*range(coarsest, 0, -1), 0):
+    for level in range(coarsest, -1, -1):
         name = f"1 in {2**level}"
         ties = find_ties(run, moved, coverage, None, replace(_SEARCH, coarseness=2**level), name)
         solved = run.one(adjust(priors, ties, None, solved), name)
@@ -154,4 +165,8 @@ def _rendering(campaign: MosaicCampaign, sources: list[FrameSource]) -> Renderin
     return Rendering(style="level", units=sources[0].image.units, tags=tags)
 
 
-KIND = Kind(mosaic, _steps, lambda campaign: list(find_images(campaign.images).values()), MAP_PRODUCTS)
+def _input_files(campaign: MosaicCampaign) -> list[Path]:
+    return [file for path in find_images(campaign.images).values() for file in files_behind(path)]
+
+
+KIND = Kind(mosaic, _steps, _input_files, MAP_PRODUCTS)

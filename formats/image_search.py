@@ -10,14 +10,19 @@ from .files import list_folder
 from .images import image_files
 
 _IMAGE_SUFFIXES = (".lbl", ".img", ".tif", ".tiff", ".vic", ".cub", ".vrt", ".jp2")
+_SIDECAR_SUFFIXES = (".aux.xml", ".ovr", ".msk", ".hdr", ".prj", ".tfw", ".wld")
 
 
 def find_images(patterns: Sequence[Path]) -> dict[str, Path]:
     """Each image once, by a short name that tells it from the others. A pattern with no match stands as itself."""
-    paths = dict.fromkeys(path for pattern in patterns for path in _matches(pattern) or [pattern])
+    by_real_path: dict[str, Path] = {}
+    for pattern in patterns:
+        for path in _matches(pattern) or [pattern]:
+            by_real_path.setdefault(os.path.realpath(path), path)
+    paths = by_real_path.values()
     labelled = {(path.parent, path.stem.lower()) for path in paths if path.suffix.lower() == ".lbl"}
     kept = [p for p in paths if p.suffix.lower() != ".img" or (p.parent, p.stem.lower()) not in labelled]
-    if not any(map(os.path.exists, kept)):
+    if not any(map(os.path.isfile, kept)):
         raise InputError(patterns[0], "no image matches this. Paths in a campaign file are relative to that file.")
     root = os.path.commonpath([path.parent for path in kept])
     return {path.relative_to(root).as_posix(): path for path in kept}
@@ -44,4 +49,4 @@ def _matches(pattern: Path) -> list[Path]:
     if "[" not in rest:
         rest = "".join(f"[{letter.lower()}{letter.upper()}]" if letter.isalpha() else letter for letter in rest)
     found = (root / name for name in sorted(glob.glob(rest, root_dir=root, recursive=True)))  # noqa: PTH207
-    return [path for path in found if not path.is_dir()]
+    return [path for path in found if not (path.is_dir() or path.name.lower().endswith(_SIDECAR_SUFFIXES))]

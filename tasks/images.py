@@ -1,17 +1,17 @@
 """Map-projected images, from their files to the store."""
 
 import math
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from affine import Affine
 
 from ..formats.images import open_image
 from ..formats.stored_image import StoredImage
 from ..methods.destripe import BIN, find_stripes
 from ..methods.mapped.extent import covering_grid
-from ..methods.mapped.model import MappedModel
+from ..methods.mapped.model import MappedModel, regridded
 from ..methods.mosaicking.reduce import block_means
 from ..schemas.arrays import Array
 from ..schemas.crs import venus_crs
@@ -56,6 +56,8 @@ class _Reduction:
 @stage("ingest", version=1, sets_aside=True)
 def ingest(work: Path, files: Inputs, pixel_m: float) -> MappedImage:
     """Copy the image that the first file names. One much finer than the map is averaged down, so it does not alias."""
+    if os.path.isdir(files.paths[0]):  # noqa: PTH112, as Path's raises for a long name
+        raise InputError(files.paths[0], "this folder holds no image. To search the folders in it, add /**/*.lbl.")
     image = open_image(files.paths[0])
     if image.crs is None or image.transform is None or image.transform.is_degenerate:
         raise InputError(image.path, "it does not say where it lies on the planet. Give it a CRS and a geotransform.")
@@ -63,8 +65,10 @@ def ingest(work: Path, files: Inputs, pixel_m: float) -> MappedImage:
         venus_crs(image.crs)
     except ValueError as error:
         raise InputError(image.path, f"it has a CRS {error}.") from None
-    finer = pixel_m / 1000 / MappedModel(image.crs, image.transform[:6], image.shape).pixel_km  # pyright: ignore[reportArgumentType]
-    factor = 2 ** max(math.floor(math.log2(min(finer, min(image.shape) / _FEWEST_REDUCED_PX)) + 1e-6), 0)
+    transform = tuple(getattr(image.transform, term) for term in "abcdef")
+    finer = pixel_m / 1000 / MappedModel(image.crs, transform, image.shape).pixel_km
+    most = min(finer, min(image.shape) / _FEWEST_REDUCED_PX)
+    factor = 2 ** max(math.floor(math.log2(most) + 1e-6), 0)
     shape = (-(-image.shape[0] // factor), -(-image.shape[1] // factor))
     pixels = create_array(work / PIXELS, shape, image.dtype if factor == 1 else np.float32, (CHUNK_PX, CHUNK_PX))
     for row in range(0, shape[0], CHUNK_PX):
@@ -72,7 +76,7 @@ def ingest(work: Path, files: Inputs, pixel_m: float) -> MappedImage:
             pixels[row : row + CHUNK_PX, col : col + CHUNK_PX] = _Reduction(image, factor).read(row, col)
     return MappedImage(
         crs=image.crs,
-        transform=(image.transform * Affine.scale(factor))[:6],  # pyright: ignore[reportArgumentType, reportIndexIssue]
+        transform=regridded(transform, factor=factor),
         shape=shape,
         scale=image.scale if factor == 1 else 1,
         offset=image.offset if factor == 1 else 0,

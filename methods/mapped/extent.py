@@ -42,19 +42,20 @@ def _middle_lon_deg(models: Sequence[MappedModel]) -> float:
     lon_deg = np.concatenate([lat_lon_deg(model.directions(model.lattice(_NODES)))[1].ravel() for model in models])
     around = np.unique(lon_deg[np.isfinite(lon_deg)].round(3))
     gaps = np.diff(around, append=around[0] + 360)
-    middle = (around[gaps.argmax()] + gaps.max() / 2 + 180) % 360
-    return (
-        0.0
-        if gaps.max() < _WHOLE_CIRCLE_GAP_DEG
-        else float(middle - 360 if middle + 180 - gaps.max() / 2 > 360 else middle)
-    )
+    if gaps.max() < _WHOLE_CIRCLE_GAP_DEG:
+        return 0.0
+    middle = float(around[gaps.argmax()] + gaps.max() / 2 + 180) % 360
+    east_end = middle + 180 - gaps.max() / 2
+    return middle - 360 if east_end > 360 else middle
 
 
 def _outline(model: MappedModel, shown: Projection, near_lon_deg: float) -> Floats:
     """Shape (n, 2): map positions of enough of an image to bound it. Those that cannot be shown are NaN."""
 
+    loses_the_poles = shown.is_cylindrical and _loses_the_poles(shown)
+
     def on_map(directions: Floats) -> Floats:
-        if shown.is_cylindrical and not shown.crs.is_geographic and _loses_the_poles(shown):
+        if loses_the_poles:
             lat_deg, lon_deg = lat_lon_deg(directions)
             directions = direction(np.clip(lat_deg, -_MERCATOR_LIMIT_DEG, _MERCATOR_LIMIT_DEG), lon_deg)
         return np.stack(shown.forward(directions, near_lon_deg), axis=-1)
@@ -69,11 +70,8 @@ def _outline(model: MappedModel, shown: Projection, near_lon_deg: float) -> Floa
     points = [on_map(model.directions(start)), on_map(model.directions(end))]
     # Where the image crosses the map's edge, or the planet's, close in on the crossing from both sides.
     steps = apart(*points)
-    broken = (
-        steps > 4 * np.median(steps[np.isfinite(steps) & (steps > 0)], overwrite_input=True)
-        if steps.any()
-        else steps > 0
-    )
+    unbroken = steps[np.isfinite(steps) & (steps > 0)]
+    broken = steps > (4 * np.median(unbroken) if unbroken.size else 0)
     start, end, at_start, at_end = start[broken], end[broken], points[0][broken], points[1][broken]
     for _ in range(_BISECTIONS if broken.any() else 0):
         middle = (start + end) / 2
@@ -82,10 +80,7 @@ def _outline(model: MappedModel, shown: Projection, near_lon_deg: float) -> Floa
         start, at_start = np.where(earlier, start, middle), np.where(earlier, at_start, at_middle)
         end, at_end = np.where(earlier, middle, end), np.where(earlier, at_middle, at_end)
     for pole_deg in (90.0, -90.0):
-        if (
-            np.abs(model.to_image(direction(pole_deg, 0)) - np.subtract(model.shape, 1) / 2)
-            < np.subtract(model.shape, 1) / 2
-        ).all():
+        if model.holds(direction(pole_deg, 0)):
             points.append(on_map(direction(pole_deg - math.copysign(1e-9, pole_deg), np.arange(0.0, 360, 0.5))))
     return np.concatenate(points)
 

@@ -10,9 +10,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from ...schemas.arrays import Ints
+from ...schemas.arrays import Floats, Ints
 from ...schemas.mapped import MappedImage
 from ..tables import groups
+from .model import regridded
 
 _ALIGNED_PX = 0.01
 
@@ -40,15 +41,14 @@ def find_frames(images: Sequence[MappedImage], folders: Sequence[str]) -> list[F
         for _, rows in groups(_joined(starts, shapes)):
             first, stop = starts[rows].min(axis=0), (starts + shapes)[rows].max(axis=0)
             lead = images[indices[rows[0]]]
-            transform = Affine(*lead.transform) * Affine.translation(*(first - starts[rows[0]])[::-1].tolist())
-            whole = lead.model_copy(update={"transform": transform[:6], "shape": tuple((stop - first).tolist())})  # pyright: ignore[reportIndexIssue]
-            frames.append(
-                Frame(whole, [indices[row] for row in rows], list(map(tuple, (starts[rows] - first).tolist())))
-            )
+            transform = regridded(lead.transform, *(first - starts[rows[0]]).tolist())
+            whole = lead.model_copy(update={"transform": transform, "shape": tuple((stop - first).tolist())})
+            origins = [(row, col) for row, col in (starts[rows] - first).tolist()]
+            frames.append(Frame(whole, [indices[row] for row in rows], origins))
     return sorted(frames, key=lambda frame: frame.tiles[0])
 
 
-def _corner_px(image: MappedImage) -> np.ndarray:
+def _corner_px(image: MappedImage) -> Floats:
     """The image's corner as a row and column from the origin of its CRS."""
     inverse = ~Affine(*image.transform)
     return -np.array([inverse.f, inverse.c])

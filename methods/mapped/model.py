@@ -18,6 +18,7 @@ from ..mosaicking.blocks import Footprint
 
 PARAMETERS = ("east_km", "north_km", "turn_deg")
 _FOOTPRINT_NODES = 17
+_WHOLE_SPHERE_CHORD = 2.0
 
 
 class MappedModel:
@@ -26,17 +27,18 @@ class MappedModel:
     parameters = PARAMETERS
 
     def __init__(self, crs: str, transform: Transform, shape: tuple[int, int]) -> None:
-        self.shape, self._to_map = shape, Affine(*transform) * Affine.translation(0.5, 0.5)
+        self.shape, self._to_map = shape, Affine(*regridded(transform, 0.5, 0.5))
         self._projection, self._near_lon_deg = projection(crs), 0.0
         if self._projection.is_cylindrical:
             # Such an image may run on past the edge of its projection, as from 0 to 360 degrees about longitude 0.
             self._projection = projection(crs, unwrapped=True)
-            middle_x, _ = self._to_map * ((shape[1] - 1) / 2, (shape[0] - 1) / 2)  # pyright: ignore[reportGeneralTypeIssues]
+            middle_x, _ = _apply(self._to_map, *(np.array(shape[::-1]) - 1) / 2)
             self._near_lon_deg = float(self._projection.lon_lat_deg(np.array(middle_x), np.array(0.0))[0])
         self._corrections, self._turn = np.zeros(len(PARAMETERS)), np.eye(3)
         nodes = self.directions(self.lattice(_FOOTPRINT_NODES))
         if not np.isfinite(nodes).any():
             raise UnusableDataError("its label puts all of it off the planet")
+        self.crosses_outline = not np.isfinite(nodes).all()
         total = np.nansum(nodes, axis=(0, 1))
         self.centre = unit(total) if length(total) > 1e-6 else direction(0, 0)
         east, north = east_north(self.centre)
@@ -51,9 +53,15 @@ class MappedModel:
     def footprint(self) -> Footprint:
         """Discs that cover the image."""
         nodes = self.directions(self.lattice(_FOOTPRINT_NODES))
-        shown = np.isfinite(nodes[..., 0])
         step = max(np.nanmax(length(np.diff(nodes, axis=axis)), initial=0) for axis in (0, 1))
-        return Footprint(nodes[shown], float(0.75 * step if shown.all() else 2 * step or 2.0))
+        # Between a node and the projection's outline there is ground with no node of its own.
+        radius = (2 if self.crosses_outline else 0.75) * step
+        return Footprint(nodes[np.isfinite(nodes[..., 0])], float(radius or _WHOLE_SPHERE_CHORD))
+
+    def holds(self, place: Floats) -> bool:
+        """Whether one direction lies among the centres of the image's pixels."""
+        position = self.to_image(place)
+        return bool(((position > 0) & (position < np.subtract(self.shape, 1))).all())
 
     def lattice(self, nodes: int) -> Floats:
         """Shape (nodes, nodes, 2): evenly spaced positions, out to the image's outer edges."""
@@ -86,6 +94,12 @@ class MappedModel:
         """Of `to_ground`, by each parameter and last by the radius: shape (points, 3, parameters + 1)."""
         ground = self.to_ground(image, radius_km)
         return np.stack([*(np.cross(axis, ground) for axis in self._axes), unit(ground)], axis=-1)
+
+
+def regridded(transform: Transform, row: float = 0, col: float = 0, factor: int = 1) -> Transform:
+    """The transform of a grid whose corner is at this row and column, with pixels `factor` times as large."""
+    a, b, c, d, e, f = transform
+    return a * factor, b * factor, a * col + b * row + c, d * factor, e * factor, d * col + e * row + f
 
 
 def _apply(affine: Affine, first: Floats, second: Floats) -> tuple[Floats, Floats]:

@@ -1,22 +1,25 @@
 """A map-projected image resampled to another map."""
 
+import math
 from collections.abc import Callable
 
 import cv2
 import numpy as np
 
-from ...schemas.arrays import Floats, Ints
+from ...schemas.arrays import Bools, Floats, Ints
 from ..destripe import Stripes
 from ..geometry.sphere import lat_lon_deg
 from ..mosaicking.blocks import Blocks
 from ..mosaicking.scene import TRUSTED_WEIGHT, Patch
 from .model import MappedModel
 
-# Gives the physical values in ranges of rows and columns as float32, NaN where there is none and beyond the edges.
+# Gives a new float32 array of the values in ranges of rows and columns: NaN where there is none and beyond the edges.
 ReadWindow = Callable[[range, range], Floats]
 
 _SMOOTH_PX = 0.01
 _LARGEST_WINDOW_PX = 2048
+_ON_EDGE_PX = 0.002  # more than float32 loses in the largest window
+_OUTLINE_PX = 3  # near a sinusoidal map's pole, the ground of a row runs this far past its last pixel
 _LEAST_WEIGHT = 1.25 * TRUSTED_WEIGHT
 # Magellan's nominal left-looking profile, from its radiometry records, every 10 degrees from 70 S to 80 N.
 _CYCLE_1_INCIDENCE_DEG = [18.4, 20.5, 23.2, 27.6, 32.9, 38.2, 42.4, 45.1, 45.9, 45, 42.3, 38.1, 33.1, 27.9, 23.6, 20.7]
@@ -39,24 +42,17 @@ class MappedScene:
         # The polynomial between the nodes can stray only a little beyond them.
         slack = 2 + 0.1 * np.ptp(nodes, axis=(2, 3))
         outside = (nodes.max(axis=(2, 3)) < -slack) | (nodes.min(axis=(2, 3)) > self.model.shape + slack)
-        index, nodes, smooth = (array[~(smooth & outside.any(axis=1))] for array in (index, nodes, smooth))
+        near = ~(smooth & outside.any(axis=1))
+        index, nodes, smooth = index[near], nodes[near], smooth[near]
 
         level, weight = np.zeros((2, len(index), blocks.size, blocks.size), np.float32)
         for k, block in enumerate(index):
             if smooth[k]:
                 base = np.rint(nodes[k].mean(axis=(1, 2))).astype(int)  # so that float32 is enough for the rest
-                positions, offered = (
-                    blocks.expand(nodes[k] - base[:, None, None]),
-                    blocks.expand(self._weight(nodes[k])),
-                )
+                positions = blocks.expand(nodes[k] - base[:, None, None])
+                offered = blocks.expand(self._weight(nodes[k]))
             else:
-                exact = np.moveaxis(
-                    self.model.to_image(blocks.directions_at(block[None], np.arange(blocks.size))), -1, 0
-                )
-                base, positions = (
-                    np.zeros(2, int),
-                    np.clip(np.nan_to_num(exact[:, 0], nan=-9), -9, max(self.model.shape) + 9),
-                )
+                base, positions = np.zeros(2, int), self._exact_positions(blocks, block)
                 offered = self._weight(positions)
             values = self._sample(base, *positions)
             if self._stripes:
@@ -69,11 +65,16 @@ class MappedScene:
         if not shown.all():
             index, level, weight = index[shown], level[shown], weight[shown]
         lat_deg, _ = lat_lon_deg(blocks.directions[index])
-        incidence_deg = np.interp(lat_deg, np.arange(-70, 81, 10), _CYCLE_1_INCIDENCE_DEG)
+        incidence_deg = np.full(lat_deg.shape, np.nan)
+        if self._cycle_1_left:
+            incidence_deg = np.interp(lat_deg, np.arange(-70, 81, 10), _CYCLE_1_INCIDENCE_DEG)
         nowhere = np.broadcast_to(np.float32(0), level.shape)
-        return Patch(
-            index, level, weight, (nowhere, nowhere), incidence_deg if self._cycle_1_left else np.nan * lat_deg
-        )
+        return Patch(index, level, weight, (nowhere, nowhere), incidence_deg)
+
+    def _exact_positions(self, blocks: Blocks, block: int) -> Floats:
+        """Shape (2, size, size). Places that are far outside the image, or nowhere, are put just outside it."""
+        [exact] = self.model.to_image(blocks.directions_at(np.array([block]), np.arange(blocks.size, dtype=float)))
+        return np.moveaxis(np.clip(np.nan_to_num(exact, nan=-9), -9, np.add(self.model.shape, 9)), -1, 0)
 
     def _weight(self, positions: Floats) -> Floats:
         """From 1 in the middle of the image to 0 at its edges."""
@@ -82,9 +83,12 @@ class MappedScene:
 
     def _sample(self, base: Ints, rows: Floats, cols: Floats) -> Floats:
         """Values at positions counted from `base`. A position has one if its nearest pixel does."""
+        margin = _OUTLINE_PX if self.model.crosses_outline else 0
         spans = [
-            range(max(int(np.floor(position.min())) + start, -1), min(int(position.max()) + start + 2, side + 1))
-            for position, start, side in zip((rows, cols), base.tolist(), self.model.shape, strict=True)
+            range(
+                max(math.floor(p.min()) + start - margin, -1), min(math.floor(p.max()) + start + margin + 2, side + 1)
+            )
+            for p, start, side in zip((rows, cols), base.tolist(), self.model.shape, strict=True)
         ]
         if not all(spans):
             return np.full(rows.shape, np.nan, np.float32)
@@ -97,20 +101,34 @@ class MappedScene:
                     values[half] = self._sample(base, *(_as_rows(p[half]) for p in (rows, cols))).ravel()[: half.sum()]
             return values
         window = self._read(*spans)
-        y, x = (
-            (p - (span.start - start)).astype(np.float32)
-            for p, span, start in zip((rows, cols), spans, base.tolist(), strict=True)
-        )
-        valid = np.isfinite(window)
-        if valid.all():
-            return np.asarray(cv2.remap(window, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE), np.float32)
-        mask = valid.astype(np.float32)
-        total, support = (cv2.remap(layer, x, y, cv2.INTER_LINEAR) for layer in (np.where(valid, window, 0), mask))
-        nearest = cv2.remap(mask, x, y, cv2.INTER_NEAREST) > 0
-        return np.divide(total, support, out=np.full(x.shape, np.nan, np.float32), where=nearest)
+        if margin:
+            self._extend_past_outline(window, spans[0].start, spans[1].start)
+        top, left = spans[0].start - int(base[0]), spans[1].start - int(base[1])
+        return _bilinear(window, (rows - top).astype(np.float32), (cols - left).astype(np.float32))
+
+    def _extend_past_outline(self, window: Floats, top: int, left: int) -> None:
+        """Repeat each row's end in the empty pixels whose centres are off the planet, since parts of them are on it."""
+        rightward, leftward = (window[:, 1:], window[:, :-1], 1), (window[:, :-1], window[:, 1:], 0)
+        for empty, beside, first in [rightward, leftward] * _OUTLINE_PX:
+            rows, cols = np.nonzero(np.isnan(empty) & ~np.isnan(beside))
+            positions = np.column_stack([rows + top, cols + left + first]).astype(float)
+            is_off = np.isnan(self.model.directions(positions)[:, 0])
+            empty[rows[is_off], cols[is_off]] = beside[rows[is_off], cols[is_off]]
 
 
-def _is_smooth(nodes: Floats) -> np.ndarray:
+def _bilinear(window: Floats, y: Floats, x: Floats) -> Floats:
+    """From the valid pixels round each position; NaN where the nearest is not one."""
+    valid = np.isfinite(window)
+    if valid.all():
+        return np.asarray(cv2.remap(window, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE), np.float32)
+    mask = valid.astype(np.float32)
+    total, support = (cv2.remap(layer, x, y, cv2.INTER_LINEAR) for layer in (np.where(valid, window, 0), mask))
+    # A position on the line between two pixels belongs to both. Else two images that meet there could both refuse it.
+    before, after = (cv2.remap(mask, x + step, y + step, cv2.INTER_NEAREST) for step in (-_ON_EDGE_PX, _ON_EDGE_PX))
+    return np.divide(total, support, out=np.full(x.shape, np.nan, np.float32), where=before + after > 0)
+
+
+def _is_smooth(nodes: Floats) -> Bools:
     """Whether a polynomial can stand for each block's geometry: its highest term must be negligible."""
     highest = (-1.0) ** np.arange(nodes.shape[-1]) / (nodes.shape[-1] - 1)
     highest[[0, -1]] /= 2

@@ -13,7 +13,7 @@ from ...methods.mapped.model import PARAMETERS, MappedModel
 from ...methods.mapped.scene import MappedScene
 from ...methods.mosaicking.blocks import Footprint
 from ...schemas.arrays import Array, Floats
-from ...schemas.mapped import MappedImage
+from ...schemas.mapped import MappedImage, Transform
 from ..store.arrays import CHUNK_PX, open_array
 from ..store.product import Product
 from .source import ReliefProduct
@@ -37,7 +37,7 @@ class FrameSource:
 
     def model(self) -> MappedModel:
         """Its sensor model, with its corrections."""
-        return _model(self.image, self.corrections)
+        return _model(self.image.crs, self.image.transform, self.image.shape, self.corrections)
 
     def footprint(self) -> Footprint:
         """Where it lies."""
@@ -91,5 +91,5 @@ def _chunk(tile: Product[MappedImage], row: int, col: int) -> Array:
 
 
 @lru_cache(maxsize=1024)
-def _model(image: MappedImage, corrections: tuple[float, ...]) -> MappedModel:
-    return MappedModel(image.crs, image.transform, image.shape).corrected(np.array(corrections))
+def _model(crs: str, transform: Transform, shape: tuple[int, int], corrections: tuple[float, ...]) -> MappedModel:
+    return MappedModel(crs, transform, shape).corrected(np.array(corrections))
