@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test lint bench pins
+.PHONY: setup demo test test-services lint bench pins
 
 setup: .venv/installed
 
@@ -15,7 +15,11 @@ demo: setup
 	$(BIN)/cytherea demo
 
 test: setup
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not service"
+
+# Kills, schedules, clusters, PostgreSQL and a browser. A test skips if its tool is not installed.
+test-services: setup
+	$(BIN)/pytest -m service
 
 lint: setup
 	$(BIN)/ruff check .

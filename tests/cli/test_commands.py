@@ -6,6 +6,7 @@ import psutil
 import pytest
 
 
+@pytest.mark.service
 def test_demo_starts_its_own_server_maps_the_cap_and_leaves_no_process(cytherea, tmp_path, monkeypatch):
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect"))
     result = cytherea("demo", cwd=tmp_path)
