@@ -6,7 +6,6 @@ from prefect import State
 
 from ..formats.venera_strip import find_strips
 from ..methods.matching.ties import Search
-from ..methods.statistics import rms
 from ..methods.venera.catalogue import prior_sigmas
 from ..methods.venera.layout import BLOCK_PX, polar_grid, pole_window
 from ..schemas.campaign import VeneraCampaign
@@ -31,7 +30,7 @@ from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
 
 _WORKING_PIXEL_M = 2500  # ties and brightness are measured on this grid, whatever the map's
 _COARSE = Search(chip=24, reach=12, spacing=40, coarseness=4)  # reaches 120 km, for polar strips
-_FINE = Search(chip=32, reach=4, spacing=36, every_overlap=True)
+_FINE = Search(chip=32, reach=4, spacing=36, every_overlap=True, aligned=True)
 
 
 @campaign_flow
@@ -81,8 +80,6 @@ def _steps(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
     run.output(survey.REPAIRS, record)
     run.quality |= record.value | {f"relief_{name}": value for name, value in ground.value}
     report_adjustment(run, orbits, priors, grid)
-    if priors.control:
-        run.quality["control_rms_px"] = round(rms(orbits.value.control_miss_km) / pixel_km, 3)
 
     patterns = run.one(balance.antenna({strip.name: strip.strip for strip in strips}))
     measured = measure_overlaps(run, [strip.toned(patterns) for strip in strips], coverage, ground)
@@ -128,10 +125,11 @@ def _transform(
             for name, strip in prepared.items()
         }
     )
+    run.set_aside[:] = [item.model_copy(update={"id": item.id.removesuffix(suffix)}) for item in run.set_aside]
     names = [name for name in prepared if name + suffix in placed]
     if not names:
-        first = run.set_aside[0]
-        raise InputError(campaign.strips, f"no strip here can be used. For one, {first.id}: {first.reason}")
+        example = "".join(f" For one, {item.id}: {item.reason}" for item in run.set_aside[-1:])
+        raise InputError(campaign.strips, f"no strip here can be used.{example}")
     return [StripSource(n, name, prepared[name], placed[name + suffix]) for n, name in enumerate(names, 1)]
 
 

@@ -28,7 +28,7 @@ class Priors:
     control_sigma_km: float = 1.0
 
 
-@stage("adjust", version=1)
+@stage("adjust", version=2)
 def adjust(
     work: Path, priors: Priors, ties: list[Product[int]], relief: ReliefProduct, start: Product[Adjustment] | None
 ) -> Adjustment:
@@ -43,4 +43,4 @@ def adjust(
     solution = bundle.adjust(block, observations, terrain(relief), first)
     save_bundle(work, observations)
     save_bundle(work, solution)
-    return judge(names, observations, solution, priors.control)
+    return judge(block, observations, solution, priors.control)

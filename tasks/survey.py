@@ -9,7 +9,9 @@ from pydantic import JsonValue
 from ..formats.table import write_table
 from ..methods.adjustment.bundle import Solution
 from ..methods.adjustment.observations import FIXED
+from ..methods.geometry.sphere import length
 from ..methods.matching.ties import Ties
+from ..methods.statistics import rms
 from ..methods.venera import sectors
 from ..methods.venera.sensor import PARAMETERS, StripModel
 from ..schemas.adjustment import AdjustedImage, Adjustment
@@ -30,7 +32,7 @@ _COLUMNS = (
 )
 
 
-@stage("survey", version=1)
+@stage("survey", version=2)
 def survey(
     work: Path,
     catalogue: Product[Catalogue],
@@ -58,6 +60,8 @@ def survey(
         scale = sectors.polar_scale(a_priori, solution.direction[tie])
         scales[strip.name] = table[strip.name]["polar_scale"] = scale and round(scale, 5)
     figures: dict[str, JsonValue] = {"strips": len(strips), "repairs": len(repairs), "polar_scale": scales}
+    if (control := solution.accepted & ~kept).any():
+        figures["control_rms_px"] = round(rms(length(solution.after_km[control])) / pixel_km, 3)
 
     if ordinary := [strip for strip in strips if not given[strip.name].polar]:
         rows = [table[strip.name] for strip in ordinary]

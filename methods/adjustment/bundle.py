@@ -55,6 +55,7 @@ def adjust(block: Block, ties: Ties, terrain: Terrain, start: Floats | None = No
     before = linearise(block.models, ties, terrain, ties.direction)
     equations = before if start is None else linearise(_corrected(block, corrections), ties, terrain, ties.direction)
     scale, control_scale = 1.0, np.inf
+    moved = step = factor = np.zeros(0)
     for _ in range(_MOST_LINEARISATIONS):
         height_sigma_km = terrain.sigma_km(equations.direction)
         step = np.zeros_like(corrections)

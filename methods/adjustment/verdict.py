@@ -9,13 +9,15 @@ from ...schemas.errors import SolveError
 from ..geometry.sphere import length
 from ..matching.ties import Ties
 from ..statistics import rms
-from .bundle import Solution
+from .bundle import Block, Solution
 from .observations import FIXED
 
+_STRAINED_SIGMAS = 5.0
 
-def judge(names: Sequence[str], ties: Ties, solution: Solution, control: Sequence[Control]) -> Adjustment:
-    """Sum a solution up. Raises `SolveError` if most of its control points contradict it."""
-    is_tie = ties.scenes[:, 1] != FIXED
+
+def judge(block: Block, ties: Ties, solution: Solution, control: Sequence[Control]) -> Adjustment:
+    """Sum a solution up. Raises `SolveError` if most control points contradict it, or have forced it."""
+    names, is_tie = block.names, ties.scenes[:, 1] != FIXED
     kept, miss_km = solution.accepted & is_tie, length(solution.after_km)
     rejected = [
         (point, miss)
@@ -28,6 +30,8 @@ def judge(names: Sequence[str], ties: Ties, solution: Solution, control: Sequenc
             f"{len(rejected)} of {len(control)} control points contradict the orbits and ties. The worst, "
             f'"{point.name}" in {point.image}, is {miss:.1f} km out. Correct or remove them, or raise control_sigma_km.'
         )
+    if control:
+        _check_strain(block, solution)
     count, dropped, squares = (
         np.bincount(ties.scenes[rows].ravel(), np.repeat(values[rows], 2), len(names))
         for rows, values in ((kept, 1.0 * kept), (is_tie, 1.0 * ~kept), (kept, miss_km**2))
@@ -89,6 +93,19 @@ def doubts(adjustment: Adjustment) -> list[str]:
         ),
         *(f'Control point "{name}" disagrees with the rest and was rejected.' for name in adjustment.rejected_control),
     ]
+
+
+def _check_strain(block: Block, solution: Solution) -> None:
+    """A few images have too little weight to outvote wrong control points, and follow them instead."""
+    strain = np.abs(solution.corrections / block.sigmas)
+    strained = int((strain.max(axis=1) > _STRAINED_SIGMAS).sum())
+    if 2 * strained > len(strain):
+        image, parameter = divmod(int(strain.argmax()), strain.shape[1])
+        raise SolveError(
+            f"The control points contradict the orbits: to meet them, {strained} of {len(strain)} must move too far. "
+            f"The worst, {block.models[0].parameters[parameter]} of {block.names[image]}, moves by "
+            f"{strain.max():.0f} standard errors. Correct the control points or the a-priori values."
+        )
 
 
 def _listed(names: Sequence[str]) -> str:

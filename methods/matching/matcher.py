@@ -6,14 +6,16 @@ import numba
 import numpy as np
 
 from ...schemas.arrays import Array, Bools, Floats, Ints
+from ..tables import Table
 
 _FEWEST_PIXELS = 80
 _LEAST_SIGNIFICANCE = 6.0  # correlation times the root of the pixels compared
 _BOTH_WAYS_PX = 0.5
+_BATCH_PAIRS = 128
 
 
 @dataclass(frozen=True)
-class Matches:
+class Matches(Table):
     """For each pair, where the first chip's ground lies in the second, as (rows, columns)."""
 
     shift_px: Floats
@@ -23,7 +25,7 @@ class Matches:
 
 
 def high_pass(chips: Floats, valid: Bools, sigma_px: float) -> Floats:
-    """Square chips less their Gaussian-weighted local mean; zero where not valid."""
+    """Square chips less their Gaussian-weighted local mean; zero where not `valid`, which broadcasts against them."""
     steps = np.arange(chips.shape[-1])
     blur = np.exp(-0.5 * ((steps[:, None] - steps) / sigma_px) ** 2).astype(np.float32)
     blur[blur < 1e-4] = 0  # denormal numbers are slow
@@ -39,12 +41,27 @@ def match_chips(chips: Floats, valid: Bools, pairs: Ints, reach: int) -> Matches
     """
     both = np.concatenate([pairs, pairs[:, ::-1]]).astype(np.int64)
     results = np.full((len(both), 4), np.nan)
-    flat = (np.ascontiguousarray(array, np.float32).reshape(len(chips), -1) for array in (chips, valid))
-    _match(*flat, both, chips.shape[-1], reach, results)
+    levels, masks = (np.ascontiguousarray(array, np.float32).reshape(len(chips), -1) for array in (chips, valid))
+    _match(levels, masks, both, chips.shape[-1], reach, results)
     forward, backward = results[: len(pairs)], results[len(pairs) :]
     sigma_px, correlation = (forward[:, 2:] + backward[:, 2:]).T / 2
     found = np.hypot(*(forward[:, :2] + backward[:, :2]).T) < _BOTH_WAYS_PX
     return Matches((forward[:, :2] - backward[:, :2]) / 2, sigma_px, correlation, found)
+
+
+def match_aligned(levels: Floats, valid: Bools, pairs: Ints, reach: int, high_pass_px: float) -> Matches:
+    """Filter and match one or more pairs of chips that already lie within a pixel or two, on the ground both show.
+
+    A high pass is lopsided at an image's edge, and displaces the texture there. Neighbouring strips meet at opposite
+    edges, so filtering each on its own ground would bias every tie the same way, and that adds up along a chain.
+    """
+    parts = []
+    for start in range(0, len(pairs), _BATCH_PAIRS):
+        batch = pairs[start : start + _BATCH_PAIRS]
+        shared = valid[batch[:, :1]] & valid[batch[:, 1:]]
+        chips = high_pass(levels[batch], shared, high_pass_px).reshape(-1, *levels.shape[1:])
+        parts.append(match_chips(chips, shared[:, 0].repeat(2, axis=0), np.arange(len(chips)).reshape(-1, 2), reach))
+    return Matches.joined(parts)
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")

@@ -13,7 +13,7 @@ from ..mosaicking.blocks import Blocks, block_origins
 from ..mosaicking.overlaps import Chips, choose_pairs
 from ..mosaicking.scene import TRUSTED_WEIGHT, Patch, Scene
 from ..tables import Table, groups
-from .matcher import high_pass, match_chips
+from .matcher import high_pass, match_aligned, match_chips
 
 _BATCH_SIDE_BLOCKS = 16  # bounds the memory where many images overlap
 _HIGH_PASS_SAMPLES = 4.0
@@ -29,6 +29,7 @@ class Search:
     spacing: int
     coarseness: int = 1
     every_overlap: bool = False
+    aligned: bool = False  # an earlier adjustment has brought the images within a sample or two
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,10 @@ def _match_blocks(scenes: Sequence[Scene], blocks: Blocks, search: Search) -> Ti
     used, pairs = np.unique(pairs, return_inverse=True)
     chips = chips.take(used)
     valid = chips.weight > TRUSTED_WEIGHT
-    matches = match_chips(high_pass(chips.level, valid, _HIGH_PASS_SAMPLES), valid, pairs, search.reach)
+    if search.aligned:
+        matches = match_aligned(chips.level, valid, pairs, search.reach, _HIGH_PASS_SAMPLES)
+    else:
+        matches = match_chips(high_pass(chips.level, valid, _HIGH_PASS_SAMPLES), valid, pairs, search.reach)
     pairs, shift = pairs[matches.found], matches.shift_px[matches.found]
 
     inner = slice(search.reach, search.reach + search.chip)
@@ -93,7 +97,7 @@ def _match_blocks(scenes: Sequence[Scene], blocks: Blocks, search: Search) -> Ti
     ties = Ties(
         chips.scene[pairs], image.reshape(-1, 2, 2), directions[:, 0], sigma_km, matches.correlation[matches.found]
     )
-    return ties.take(np.isfinite(ties.image).all(axis=(1, 2)))
+    return ties.take(np.isfinite(ties.image.sum(axis=(1, 2))))
 
 
 def _binned(patch: Patch, factor: int) -> Patch:

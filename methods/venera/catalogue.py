@@ -52,7 +52,7 @@ def repair_catalogue(rows: Sequence[CatalogueRow]) -> Catalogue:
         series = _Series(rows, name)
         for polar in sigmas:
             sigmas[polar][name] = series.scatter[polar]
-        for index in np.flatnonzero(np.isnan(series.values)):
+        for index in np.flatnonzero(np.isnan(series.values)).tolist():
             row, given = rows[index], getattr(rows[index], name)
             fault = "missing" if given is None else "out of line with the station's other passes"
             if estimate := series.estimate(index):
@@ -144,13 +144,15 @@ class _Series:
             return 0.0, False
         # The next pass on its own is a witness too: the first passes after a manoeuvre have no others.
         guesses = [self._predict(index, side) for side in (before, after) if len(side)]
-        guesses += [self.values[side[end]] for side, end in ((before, -1), (after, 0)) if len(side)]
+        guesses += [float(self.values[side[end]]) for side, end in ((before, -1), (after, 0)) if len(side)]
+        if len(before) + len(after) == 2:  # too few for a median to outvote a wrong one
+            guesses += self.values[np.concatenate([before, after])].tolist()
         return float(np.abs(np.subtract(guesses, self.values[index])).min()), bool(len(before) and len(after))
 
     def _scatter(self, polar: bool) -> float:
         """The standard error of a value, from how far each lies off the line between its two neighbours."""
         misses = []
-        for index in np.flatnonzero((self.polar == polar) & np.isfinite(self.values)):
+        for index in np.flatnonzero((self.polar == polar) & np.isfinite(self.values)).tolist():
             before, after = self._sides(index)
             if len(before) and len(after):
                 pair = [before[-1], after[0]]

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from ...schemas.arrays import Bools, Floats
+from ...schemas.arrays import Array, Bools, Floats
 from ...schemas.errors import UnusableDataError
 from ...schemas.venera import ELEMENTS
 from ..statistics import robust_polynomial, smooth_series
@@ -26,8 +26,8 @@ def track_beam(level: Floats, good: Bools) -> Floats:
         raise UnusableDataError("it shows no dark zone to follow, so it is not a radar strip or is all noise")
     # Unwrapping about a smooth curve carries the count of turns across runs of lost lines.
     rough = robust_polynomial(lines[:-1][paired] + 0.5, np.angle(steps), 3).integ()(lines)
-    rest = wave * np.exp(-1j * rough)
-    rest = smooth_series(rest.real, good, 4.0) + 1j * smooth_series(rest.imag, good, 4.0)
+    rest: Array = wave * np.exp(-1j * rough)
+    rest = smooth_series(np.real(rest), good, 4.0) + 1j * smooth_series(np.imag(rest), good, 4.0)
     return (rough + np.unwrap(np.angle(rest))) / _RAD_PER_ELEMENT
 
 

@@ -41,7 +41,7 @@ def prepare_strip(values: Array) -> tuple[PreparedStrip, StripQuality]:
     """Undo what can be undone in raw lines of shape (lines, 3, 63), and say what was found."""
     level = np.log(np.maximum(values, 0.5, dtype=np.float32))
     good, garbled = sort_lines(values, level)
-    whole = good.all(axis=1)
+    whole = np.asarray(good.all(axis=1))
     if whole.sum() < _FEWEST_LINES or len(values) > _MOST_LINES:
         raise UnusableDataError(
             f"{whole.sum()} of its {len(values)} lines are whole; a strip has from {_FEWEST_LINES} to {_MOST_LINES}"

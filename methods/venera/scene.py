@@ -50,7 +50,7 @@ class StripScene:
         index = blocks.touching(self._footprint)
         view = self.model.view(blocks.positions_km[index])
         line, sample, across = blocks.expand(np.array([view.line, view.sample, view.across_rad]))
-        level, weight = np.zeros((2, *line.shape), np.float32)
+        level, weight = np.zeros(line.shape, np.float32), np.zeros(line.shape, np.float32)
         flat = (array.reshape(-1) for array in (line, sample, across, level, weight))
         _resample(self.strip.level, self.strip.weight, self._by_line, self._table, *flat)
         shown = weight.any(axis=(1, 2))

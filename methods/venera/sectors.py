@@ -47,7 +47,7 @@ def closure(chain: list[int], scenes: Ints, direction: Floats, residual_km: Floa
             return None
         design = np.cross(RADIUS_KM * direction[rows, None], east_north(direction[rows]))
         miss_km = np.where(scenes[rows, :1] == first, 1, -1) * residual_km[rows]
-        root = np.ones((len(rows), 1))
+        root, turn = np.ones((len(rows), 1)), np.zeros(3)
         for _ in range(4):  # ties on mountains, whose heights are poorly known, would add up to a turn of their own
             turn = np.linalg.lstsq((design * root[..., None]).reshape(-1, 3), (miss_km * root).ravel(), rcond=0.01)[0]
             left_km = length(miss_km - design @ turn)[:, None]
