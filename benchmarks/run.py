@@ -5,9 +5,10 @@ import sys
 import tempfile
 from pathlib import Path
 
+import installs
 import venera_survey
 
-BENCHMARKS = {"venera": venera_survey.measure}
+BENCHMARKS = {"venera": venera_survey.measure, "installs": installs.measure}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

@@ -24,12 +24,14 @@ class Timed:
     stdout: str
 
 
-def timed(*words: object, env: Mapping[str, str] | None = None) -> Timed:
+def timed(*words: object, env: Mapping[str, str] | None = None, cwd: Path | None = None) -> Timed:
     """Run a command, which must succeed."""
     started, peak_bytes = time.perf_counter(), 0
     environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"} | dict(env or {})
     command = [str(word) for word in words]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, env=environment) as child:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, env=environment, cwd=cwd
+    ) as child:
         while True:
             with suppress(psutil.NoSuchProcess):
                 family = [process := psutil.Process(child.pid), *process.children(recursive=True)]
