@@ -1,0 +1,136 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from cytherea.methods.adjustment.bundle import Block, adjust
+from cytherea.methods.adjustment.heights import tie_soundings
+from cytherea.methods.adjustment.observations import control_ties
+from cytherea.methods.adjustment.verdict import doubts, judge, unconnected_groups
+from cytherea.methods.geometry.sphere import lat_lon_deg
+from cytherea.methods.matching.ties import Ties
+from cytherea.methods.relief.surface import Relief
+from cytherea.methods.simulate.venera_orbits import true_ephemeris
+from cytherea.methods.venera.sensor import PARAMETERS, StripModel
+from cytherea.schemas.adjustment import Control
+from cytherea.schemas.errors import SolveError
+
+RADIUS_KM, TIE_KM, CONTROL_KM = 6051.0, 0.4, 0.5
+SIGMAS = np.array([0.002, 0.5, 0.05, 5.0, 0.2, 0.3, 0.5])
+SPHERE = Relief.level(0.0)
+
+
+class Survey:
+    """Six strips with errors drawn from their priors, tied in a chain, with a control point in each."""
+
+    def __init__(self, seed=0, links=range(5), height_km=0.0):
+        self.rng = np.random.default_rng(seed)
+        self.true = [StripModel(true_ephemeris(self.rng, 16, day, 3000)) for day in range(1, 7)]
+        self.errors = self.rng.normal(0, SIGMAS, (6, len(SIGMAS)))
+        models = [model.corrected(error) for model, error in zip(self.true, self.errors, strict=True)]
+        self.block = Block([f"strip {n}" for n in range(6)], models, np.tile(SIGMAS, (6, 1)))
+        self.ties = Ties.joined([self._link(first, height_km) for first in links])
+        self.landmarks = np.concatenate([self._ground(n, 1) for n in range(6)])
+        seen = zip(self.true, self._blurred(RADIUS_KM * self.landmarks, CONTROL_KM), strict=True)
+        self.seen = np.array([model.to_image(position) for model, position in seen])
+
+    def _ground(self, strip, count):
+        return self.true[strip].direction(self.rng.uniform(300, 2900, count), 0.04)
+
+    def _blurred(self, position_km, sigma_km):
+        moved = position_km + self.rng.normal(0, sigma_km, position_km.shape)
+        return moved * (np.linalg.norm(position_km, axis=1) / np.linalg.norm(moved, axis=1))[:, None]
+
+    def _link(self, first, height_km, count=80):
+        toward = self._ground(first, count)
+        ground = (RADIUS_KM + height_km) * toward
+        image = [self.true[n].to_image(self._blurred(ground, TIE_KM / np.sqrt(2))) for n in (first, first + 1)]
+        scenes = np.tile([first, first + 1], (count, 1))
+        return Ties(scenes, np.stack(image, axis=1), toward, np.full(count, TIE_KM), np.ones(count))
+
+    def observations(self):
+        return Ties.joined([self.ties, control_ties(np.arange(6), self.seen, self.landmarks, CONTROL_KM)])
+
+    def control(self):
+        return [
+            Control(name=f"mark {n}", image=f"strip {n}", line=line, sample=sample, lat_deg=lat, lon_deg=lon)
+            for n, (line, sample, lat, lon) in enumerate(np.column_stack([self.seen, *lat_lon_deg(self.landmarks)]))
+        ]
+
+    def solve(self):
+        solution = adjust(self.block, self.observations(), SPHERE)
+        return solution, judge(self.block, self.observations(), solution, self.control())
+
+    def worst_km(self, corrections):
+        misses = []
+        for true, model, correction in zip(self.true, self.block.models, corrections, strict=True):
+            ground = RADIUS_KM * true.direction(np.linspace(300, 2900, 9), 0.04)
+            misses.append(model.corrected(correction).to_ground(true.to_image(ground), RADIUS_KM) - ground)
+        return np.linalg.norm(misses, axis=2).max()
+
+
+def test_planted_errors_are_recovered_and_exactly_the_blunders_rejected():
+    survey = Survey()
+    blunder = survey.rng.random(len(survey.ties)) < 0.15
+    survey.ties.image[blunder, 1] += survey.rng.uniform(4, 12, (blunder.sum(), 2))
+    solution, adjustment = survey.solve()
+    assert survey.worst_km(0 * survey.errors) > 15
+    assert survey.worst_km(solution.corrections) < 1.5
+    assert np.array_equal(~solution.accepted[:-6], blunder)
+    assert adjustment.tie_rms_after_km == pytest.approx(TIE_KM * np.sqrt(2), rel=0.1)
+    assert doubts(adjustment) == []
+
+
+@pytest.mark.parametrize("claimed", [1.0, 0.3])
+def test_standard_errors_are_honest_even_if_the_ties_overstate_their_precision(claimed):
+    standardised = []
+    for seed in range(20):
+        survey = Survey(seed)
+        survey.ties.sigma_km[:] *= claimed
+        solution, _ = survey.solve()
+        standardised.append((solution.corrections + survey.errors) / solution.sigmas)
+    assert np.sqrt(np.mean(np.square(standardised), axis=(0, 1))) == pytest.approx(1, abs=0.35)
+    assert (solution.sigmas < 0.2 * SIGMAS)[:, PARAMETERS.index("longitude_deg")].all()
+
+
+def test_an_unconnected_group_is_named():
+    _, adjustment = Survey(links=[0, 2, 3, 4]).solve()
+    assert unconnected_groups(adjustment) == [["strip 0", "strip 1"]]
+    assert "strip 0, strip 1" in doubts(adjustment)[0]
+
+
+def test_one_wrong_control_point_is_rejected_and_does_no_harm():
+    survey = Survey()
+    survey.seen[2, 0] += 20
+    solution, adjustment = survey.solve()
+    assert adjustment.rejected_control == ["mark 2"]
+    assert survey.worst_km(solution.corrections) < 2
+
+
+def test_control_points_that_contradict_each_other_are_an_error():
+    survey = Survey()
+    survey.seen[:, 0] += [-90, 60, -30, 0, 90, 30]
+    with pytest.raises(SolveError, match=r'control points contradict.*"mark \d" in strip \d'):
+        survey.solve()
+
+
+def test_control_points_that_drag_every_orbit_beyond_belief_are_an_error():
+    survey = Survey()
+    solution, _ = survey.solve()
+    solution.corrections[:4, PARAMETERS.index("peripole_line")] = [40, 40, 60, 40]
+    with pytest.raises(SolveError, match=r"4 of 6 must move too far.*peripole_line of strip 2, moves by 12 "):
+        judge(survey.block, survey.observations(), solution, survey.control())
+
+
+def test_a_parameter_that_nothing_determines_is_named():
+    survey = Survey(links=[0, 1])
+    survey.block.sigmas[5, PARAMETERS.index("peripole_deg")] = np.inf
+    with np.errstate(invalid="ignore"), pytest.raises(SolveError, match="peripole_deg of strip 5"):
+        adjust(survey.block, survey.ties, SPHERE)
+
+
+def test_ties_give_the_height_of_their_ground_by_parallax():
+    survey, terrain = Survey(height_km=0.5), Relief.level(2.0)
+    known = replace(survey.block, models=survey.true, sigmas=1e-4 * survey.block.sigmas)
+    soundings = tie_soundings(adjust(known, survey.ties, terrain), terrain)
+    assert len(soundings) > 100
+    assert np.median(soundings.height_km) == pytest.approx(0.5, abs=0.07)
