@@ -13,6 +13,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 import httpx
+import prefect
 from filelock import FileLock
 from prefect.context import get_settings_context
 from prefect.settings import Settings, get_current_settings, temporary_settings
@@ -28,7 +29,7 @@ _SERVER_DEFAULTS = {
     "server.ui.show_promotional_content": False,
     "server.services.task_run_recorder.batch_size": 200,
     "server.services.task_run_recorder.read_batch_size": 200,
-    "server.services.task_run_recorder.flush_interval": 0.5,
+    "server.services.task_run_recorder.flush_interval": 1,  # Prefect rounds it down, and at 0 spins a core
     "server.register_blocks_on_start": False,
 }
 
@@ -53,7 +54,17 @@ class Server:
         """Have Prefect use it."""
         self.wait()
         with temporary_settings({"api.url": self.api_url}, _unset(_CLIENT_DEFAULTS)):  # pyright: ignore[reportArgumentType]
+            self._check_password()
             yield
+
+    def _check_password(self) -> None:
+        try:
+            with prefect.get_client(sync_client=True) as client:
+                client.hello()
+        except httpx.HTTPError as error:
+            refused = isinstance(error, httpx.HTTPStatusError) and error.response.status_code in (401, 403)
+            cause = "refuses us. Set PREFECT_API_AUTH_STRING to its user:password." if refused else f"failed: {error}"
+            raise ServerError(f"The Prefect server at {self.api_url} {cause}") from None
 
 
 _in_use: ContextVar[Server | None] = ContextVar("server", default=None)
@@ -69,6 +80,8 @@ class _Child(Server):
         stack.callback(self._starting.release, force=True)
         self._log = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         defaults = _unset(_CLIENT_DEFAULTS | _SERVER_DEFAULTS | {"server.ui.api_url": "/api"})
+        if not os.access(Path(prefect.__file__).parent, os.W_OK):  # where Prefect would unpack its UI
+            defaults |= _unset({"server.ui.static_directory": str(_home() / "ui")})
         settings = get_current_settings().copy_with_update({"api.url": self.api_url, **defaults})  # pyright: ignore[reportArgumentType]
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", f"{__package__}.server_process", host, str(port), "ui" if ui else "api"],

@@ -14,7 +14,11 @@ def main() -> None:
     threading.Thread(target=_watch_parent, args=[orphaned], daemon=True).start()
 
     import uvicorn
+    from prefect.server.api import collections
     from prefect.server.api.server import create_app
+
+    # Some pages would have the server fetch these from GitHub. With no address, it uses the copies that it ships.
+    collections.KNOWN_VIEWS.update(dict.fromkeys(collections.KNOWN_VIEWS, ""))
 
     class Server(uvicorn.Server):
         async def on_tick(self, counter: int) -> bool:
