@@ -31,5 +31,9 @@ def write_points(path: Path, layer: str, x: Floats, y: Floats, crs: str, columns
             geometry_type="Point",
             crs=crs,
         )
+        written = pyogrio.read_info(str(path), layer=layer)
     except (DataLayerError, DataSourceError) as error:
         raise OSError(errno.EIO, f"The GeoPackage could not be written ({error})", str(path)) from error
+    # The spatial index is made as the file closes, where GDAL does not report a full disk.
+    if written["features"] != len(x) or not written["capabilities"]["fast_spatial_filter"]:
+        raise OSError(errno.EIO, "The GeoPackage could not be written (it came out incomplete)", str(path))
