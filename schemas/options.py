@@ -10,8 +10,12 @@ from .record import Record
 class RunOptions(Record):
     """The choices of `cytherea run` and `cytherea rerun`."""
 
-    workers: int | None = Field(None, ge=1, description="Tasks at a time; by default one for each core, up to 8.")
+    workers: int | None = Field(
+        default=None, ge=1, description="Tasks at a time; by default one for each core, up to 8."
+    )
     runner: Literal["threads", "dask"] = "threads"
-    scheduler: str | None = Field(None, description="Address of a Dask scheduler; by default a local cluster starts.")
-    strict: bool = Field(False, description="Fail if any input is set aside.")
-    force_sheets: tuple[str, ...] = Field((), description="Sheets to make again even if they are up to date.")
+    scheduler: str | None = Field(
+        default=None, description="Address of a Dask scheduler; by default a local cluster starts."
+    )
+    strict: bool = Field(default=False, description="Fail if any input is set aside.")
+    force_sheets: tuple[str, ...] = Field(default=(), description="Sheets to make again even if they are up to date.")
