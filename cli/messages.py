@@ -31,7 +31,7 @@ def summary_text(summary: "Summary", out: Path) -> str:
     ]
     products = [name for name in summary.outputs if "/" not in name and name.endswith(_HEADLINE_SUFFIXES)]
     lines += _section("Products", [str(out / name) for name in (*products, "report.html")])
-    if tasks.failed:
+    if any(item.stage != "strict" for item in summary.failures):
         lines.append(f"When the cause is mended, `{rerun}` does what is left.")
     return "\n".join(lines)
 
@@ -41,10 +41,12 @@ def plan_text(plan: "DryRun") -> str:
     names: dict[tuple[str, str], list[str]] = defaultdict(list)
     for step in plan.steps:
         names[step.stage, step.reason].append(step.name)
-    lines = [f"{len(plan.steps)} tasks would run, and {plan.up_to_date} are up to date."]
-    for (stage, reason), which in names.items():
-        more = f" and {len(which) - _MOST_NAMED} more" if len(which) > _MOST_NAMED else ""
-        lines.append(f"  {stage} {', '.join(which[:_MOST_NAMED])}{more}".rstrip() + f": {reason}")
+    lines = [f"Tasks: {len(plan.steps)} would run, {plan.up_to_date} up to date."]
+    lines += [f"  {stage} {_some(which)}".rstrip() + f": {reason}" for (stage, reason), which in names.items()]
+    if plan.undecided:
+        lines.append(f"{plan.undecided} more may run, depending on what these find.")
+    if plan.restored:
+        lines.append(f"Products that would be put back from stored work: {_some(plan.restored)}")
     if not plan.complete:
         lines.append("The later stages depend on what these find, so they cannot be listed yet.")
     return "\n".join(lines)
@@ -54,6 +56,11 @@ def facts_text(facts: Mapping[str, Any]) -> str:
     """Names and values in two columns."""
     width = max(map(len, facts))
     return "\n".join(f"{name:{width}}  {_value(value)}" for name, value in facts.items())
+
+
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
 
 
 def _value(value: Any) -> str:

@@ -1,9 +1,11 @@
 """Starting a campaign's flow from a command or a program, with a Prefect server found or started for it."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from prefect import tags
+from pydantic import ValidationError
 
 from ..formats.campaign import absolute_paths, read_campaign
 from ..schemas.campaign import KINDS, Campaign
@@ -12,8 +14,7 @@ from ..schemas.options import RunOptions
 from ..schemas.summary import Summary
 from ..tasks.engine.dry_run import DryRun
 from ..tasks.engine.history import await_recording
-from ..tasks.engine.run import HaltError
-from ..tasks.engine.server import server_for_runs
+from ..tasks.engine.server import Server, server_for_runs
 from ..tasks.store.folder import Store
 from ..tasks.store.upkeep import latest_journal
 
@@ -26,13 +27,15 @@ def run_campaign(campaign: Campaign | Path | str, out: Path | str, options: RunO
     campaign = read_campaign(Path(campaign)) if isinstance(campaign, Path | str) else absolute_paths(campaign)
     store = Store(Path(out).absolute())
     store.check_format()
+    if options and options.force_sheets:
+        plan_campaign(campaign, store.root, options)  # so that a mistyped name is refused before it is on record
     with server_for_runs() as server:
         from ..tasks.engine.prefect_task import state_data
         from .kind import Kind  # the methods load while the server starts
 
         kind = Kind.of(campaign)
         kind.check(campaign, store.root)
-        with store.locked(), server.connected(), tags("cytherea", campaign.kind):
+        with _taken(store, campaign, server), server.connected(), tags("cytherea", campaign.kind):
             state = kind.flow(campaign, store.root, options or RunOptions(), return_state=True)
             summary = store.summary()
             ended = latest_journal(store).finished if store.journal() else False
@@ -50,11 +53,20 @@ def run_campaign(campaign: Campaign | Path | str, out: Path | str, options: RunO
 
 def rerun_campaign(out: Path | str, options: RunOptions | None = None) -> Summary:
     """Run the folder's latest campaign again: whatever failed, is damaged, is out of date or is forced by `options`."""
-    journal = latest_journal(Store(Path(out)))
-    return run_campaign(KINDS[journal.kind].model_validate(journal.settings), out, options)
+    store = Store(Path(out))
+    store.check_format()
+    last = store.journal() or store.summary() or latest_journal(store)
+    remedy = "Give the campaign again, with `cytherea run CAMPAIGN.toml --out` this folder. Finished work is kept."
+    try:
+        campaign = KINDS[last.kind].model_validate(last.settings)
+    except (KeyError, ValidationError):
+        raise StoreError(f"{out}: this Cytherea cannot read the {last.kind} campaign recorded here. {remedy}") from None
+    if gone := next((path for _, path in campaign if isinstance(path, Path) and not path.exists()), None):
+        raise StoreError(f"{out}: its campaign read {gone}, which is no longer there. {remedy}")
+    return run_campaign(campaign, out, options)
 
 
-def plan_campaign(campaign: Campaign, out: Path) -> DryRun:
+def plan_campaign(campaign: Campaign, out: Path, options: RunOptions | None = None) -> DryRun:
     """What a run would do. Nothing is written, and no server starts."""
     from .kind import Kind
 
@@ -62,6 +74,17 @@ def plan_campaign(campaign: Campaign, out: Path) -> DryRun:
     store.check_format()
     kind.check(campaign, store.root)
     plan = DryRun(store)
-    with suppress(HaltError):
-        kind.steps(plan, campaign, RunOptions())
+    plan.follow(lambda run: kind.steps(run, campaign, options or RunOptions()))
     return plan
+
+
+@contextmanager
+def _taken(store: Store, campaign: Campaign, server: Server) -> Iterator[None]:
+    """Lock the folder and record the run at once, so that `status` and `rerun` know of it while our server starts."""
+    if not server.ours:
+        server.wait()
+    with store.locked():
+        last = store.journal()
+        dead = last.flow_run_id if last and not last.finished else None  # the flow will mark it as crashed
+        store.begin(campaign.kind, campaign.model_dump(mode="json"), dead)
+        yield

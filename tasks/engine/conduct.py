@@ -3,11 +3,11 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
 from prefect import State, get_run_logger
+from prefect.exceptions import TerminationSignal
 from prefect.runtime import flow_run
 from prefect.states import Cancelled, Completed, Failed
 
@@ -25,12 +25,14 @@ from .live_run import LiveRun
 from .run import HaltError, Run
 from .workers import Workers
 
+_MOST_NAMED = 8
+
 
 def conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, options: RunOptions) -> State[Summary]:
     """Run a campaign's steps within a Prefect flow run, and give the state that it ends in."""
     try:
         summary = _conduct(steps, campaign, out, options)
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, TerminationSignal):  # within a flow, Prefect turns SIGTERM into the second
         return Cancelled(message="Interrupted. The same command resumes it.")
     if summary.status == "done":
         return Completed(data=summary)
@@ -39,22 +41,18 @@ def conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, options
 
 
 def _conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, options: RunOptions) -> Summary:
-    """Bad input is raised, after the summary has recorded it."""
+    """Bad input, or a fault in the flow itself, is raised after the summary has recorded it."""
     store, clock = Store(out.absolute()), time.perf_counter()
     workers = Workers(options)
     with store.locked():
         last = store.journal()
         if last and not last.finished and last.flow_run_id:
             mark_crashed(last.flow_run_id)
-        journal = Journal(
-            kind=campaign.kind,
-            settings=campaign.model_dump(mode="json"),
-            started=datetime.now(UTC),
-            flow_run_id=flow_run.get_id(),
-            tasks=last.tasks if last else {},
-            published=last.published if last else [],
-        )
-        store.save(journal)
+        journal = store.begin(campaign.kind, campaign.model_dump(mode="json"), flow_run.get_id())
+        after_interruption = store.unlisted.exists()
+        if not after_interruption:
+            with store.writing():
+                store.unlisted.touch()
         with workers:
             run = LiveRun(store, workers)
             try:
@@ -62,10 +60,14 @@ def _conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, option
                     steps(run)
             except CythereaError as error:
                 run.fail("campaign", "", error)
+            except Exception as error:  # a fault in the flow itself, which must not pass for an interruption
+                run.fail("campaign", "", error)
+                run.to_raise = error
         try:
             journal = _publish(run, journal)
         except (StoreError, OSError) as error:
             run.fail("publish", "", error)
+        run.warnings += _left_over(run, journal)
 
         summary = _summarise(run, journal, options.strict, time.perf_counter() - clock)
         pictures = {title: product.folder / file for title, (product, file) in run.pictures.items()}
@@ -77,8 +79,10 @@ def _conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, option
         kept = journal.tasks if run.failures else {}
         tasks = {stage: kept.get(stage, {}) | run.traces.get(stage, {}) for stage in kept | run.traces}
         store.save(journal.model_copy(update={"finished": True, "tasks": tasks}))
-    if run.bad_input:
-        raise run.bad_input
+        if not (after_interruption and run.failures):
+            store.unlisted.unlink(missing_ok=True)
+    if run.to_raise:
+        raise run.to_raise
     return summary
 
 
@@ -94,6 +98,16 @@ def _publish(run: LiveRun, journal: Journal) -> Journal:
         if (run.store.root / name).resolve().is_relative_to(run.store.root.resolve()):
             (run.store.root / name).unlink(missing_ok=True)
     return journal.model_copy(update={"published": sorted(run.outputs)})
+
+
+def _left_over(run: LiveRun, journal: Journal) -> list[str]:
+    """A warning that a failed run leaves a folder with products of two ages."""
+    names = [name for name in journal.published if name not in run.outputs and (run.store.root / name).exists()]
+    if not (run.failures and names):
+        return []
+    names.sort(key=lambda name: "/" in name)
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return [f"These products are from an earlier run, and may be out of date: {', '.join(names[:_MOST_NAMED])}{more}."]
 
 
 def _summarise(run: LiveRun, journal: Journal, strict: bool, seconds: float) -> Summary:

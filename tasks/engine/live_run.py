@@ -31,7 +31,7 @@ class LiveRun(Run):
         self.traces: dict[str, dict[str, TaskTrace]] = {}
         self.failures: list[Failure] = []
         self.stages: list[StageReport] = []
-        self.bad_input: InputError | None = None
+        self.to_raise: Exception | None = None
 
     def each(
         self, jobs: Mapping[str, Job[Value]], *, go_on: bool = False, force: Collection[str] = ()
@@ -82,7 +82,7 @@ class LiveRun(Run):
         cause = str(error) if isinstance(error, CythereaError) else f"{type(error).__name__}: {error}"
         self.failures.append(Failure(stage=stage, name=name, cause=cause))
         if isinstance(error, InputError):
-            self.bad_input = error
+            self.to_raise = error
 
     def _results(
         self, stage: str, jobs: Mapping[str, Job[Any]], force: Collection[str]

@@ -2,6 +2,7 @@
 
 import errno
 import json
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
@@ -29,9 +30,15 @@ class Stage(Generic[Arguments, Value]):
     """A function that writes into the folder it is given first, and returns a small record."""
 
     def __init__(
-        self, function: Callable[Concatenate[Path, Arguments], Value], name: str, version: int, sets_aside: bool
+        self,
+        function: Callable[Concatenate[Path, Arguments], Value],
+        name: str,
+        version: int,
+        sets_aside: bool,
+        quick: bool = False,
     ) -> None:
-        self.function, self.name, self.version, self.sets_aside = function, name, version, sets_aside
+        self.function, self.name, self.version = function, name, version
+        self.sets_aside, self.quick = sets_aside, quick
 
     def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> "Job[Value]":
         """Describe one task of this stage. Nothing runs yet."""
@@ -49,13 +56,14 @@ class Stage(Generic[Arguments, Value]):
 
 
 def stage(
-    name: str, *, version: int, sets_aside: bool = False
+    name: str, *, version: int, sets_aside: bool = False, quick: bool = False
 ) -> Callable[[Callable[Concatenate[Path, Arguments], Value]], Stage[Arguments, Value]]:
     """Make a function a stage. Raise `version` whenever it would give another result for the same arguments.
 
     With `sets_aside`, an input that the function refuses is left out of the run, and the refusal is kept like a result.
+    A `quick` function writes no file and takes no time to speak of, so a dry run calls it to see what follows from it.
     """
-    return lambda function: Stage(function, name, version, sets_aside)
+    return lambda function: Stage(function, name, version, sets_aside, quick)
 
 
 @dataclass(frozen=True)
@@ -95,7 +103,7 @@ class Job(Generic[Value]):
             return Outcome(trace, manifest, cached=True)
         with entries.draft(store) as folder:
             try:
-                value = self.stage.returns.dump_python(self.stage.function(folder, **self.arguments), mode="json")  # pyright: ignore[reportCallIssue]
+                value = self._value(folder)
                 manifest = Manifest(files=folder_digests(folder), value=value)
             except (InputError, UnusableDataError) as error:
                 if isinstance(error.__context__, OSError) and error.__context__.errno in _PASSING:
@@ -109,10 +117,17 @@ class Job(Generic[Value]):
             entries.commit(folder, manifest, self.entry(store, trace))
         return Outcome(trace, manifest, cached=False)
 
+    def preview(self) -> Manifest:
+        """The manifest that a job of a quick stage would get. Nothing is written."""
+        return Manifest(files={}, value=self._value(Path(os.devnull)))
+
     def product(self, store: Store, trace: TaskTrace, manifest: Manifest) -> Product[Value]:
         """A reference to finished work."""
         value = self.stage.returns.validate_python(manifest.value)
         return Product(self.entry(store, trace), text_digest(manifest.model_dump_json()), value)
+
+    def _value(self, folder: Path) -> Any:
+        return self.stage.returns.dump_python(self.stage.function(folder, **self.arguments), mode="json")  # pyright: ignore[reportCallIssue]
 
 
 def _content(value: Any) -> Any:

@@ -49,24 +49,34 @@ def commit(folder: Path, manifest: Manifest, entry: Path) -> None:
     text = manifest.model_dump_json()
     (folder / _MANIFEST).write_text(f'{text[:-1]},"digest":"{text_digest(text)}"}}', encoding="utf-8")
     entry.parent.mkdir(exist_ok=True)
-    if read_manifest(entry) == manifest and is_whole(entry, manifest):
-        return  # others may be reading it
-    if entry.exists():
+    try:
+        folder.rename(entry)  # tried first, since a task with the same key may get there between a look and a move
+    except OSError:
+        if not os.path.lexists(entry):
+            raise
+        if read_manifest(entry) == manifest and is_whole(entry, manifest):
+            return  # others may be reading it
         outdated = folder.with_suffix(".old")
         entry.rename(outdated)
+        folder.rename(entry)
         shutil.rmtree(outdated, ignore_errors=True)
-    folder.rename(entry)
+
+
+def is_published(store: Store, name: str, source: Path) -> bool:
+    """Whether the product `name` has the content of a file of finished work."""
+    target = store.root / name
+    return target.is_file() and (target.samefile(source) or file_digest(target) == file_digest(source))
 
 
 def publish(store: Store, name: str, source: Path) -> None:
     """Put a file of finished work at the top of the folder, in one step. It is a hard link where that can be had."""
-    target = store.root / name
-    if target.is_file() and (target.samefile(source) or file_digest(target) == file_digest(source)):
+    if is_published(store, name, source):
         return
+    target = store.root / name
     with draft(store) as folder:
         try:
             os.link(source, folder / "product")
         except OSError:
             shutil.copyfile(source, folder / "product")
-        target.parent.mkdir(exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         (folder / "product").replace(target)

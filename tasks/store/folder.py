@@ -6,13 +6,14 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 from filelock import FileLock, Timeout
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, JsonValue, ValidationError
 
 from ...formats.atomic import replacing
-from ...schemas.errors import StoreError
+from ...schemas.errors import CythereaError, StoreError
 from ...schemas.manifest import Journal
 from ...schemas.summary import FORMAT_VERSION, Summary
 
@@ -23,6 +24,7 @@ _REMEDIES = {
     errno.EACCES: "there is no permission to write here. Change the permissions, or choose another folder with --out.",
     errno.EPERM: "there is no permission to write here. Change the permissions, or choose another folder with --out.",
 }
+_FULL_BYTES = 2**18  # a writer that fails may give a little back
 _LOCK_WAIT_S = 0.5  # `status` holds the lock for an instant, to see whether a run does
 
 
@@ -41,6 +43,11 @@ class Store:
     def scratch(self) -> Path:
         """Where unfinished work lies."""
         return self.work / ".partial"
+
+    @property
+    def unlisted(self) -> Path:
+        """An empty file, there while the journal may lack some finished work. That work is no older than the file."""
+        return self.work / "unlisted"
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -63,13 +70,16 @@ class Store:
             if lock.lock_counter == 1:
                 with self.writing():
                     self._sweep()
-                    self.write_text(self.work / "store.json", json.dumps({"format_version": FORMAT_VERSION}))
+                    if self._format() != FORMAT_VERSION:  # or `clean` could not start on a full disk
+                        self.write_text(self.work / "store.json", json.dumps({"format_version": FORMAT_VERSION}))
             yield
         finally:
             lock.release()
 
     def in_use(self) -> bool:
         """Whether a run holds the folder."""
+        if not (self.work / "lock").exists():
+            return False
         try:
             with FileLock(self.work / "lock", timeout=0):
                 return False
@@ -82,14 +92,12 @@ class Store:
 
     def check_format(self) -> None:
         """Refuse a store that a later release wrote, and a work folder that is not a store."""
-        try:
-            version = int(json.loads((self.work / "store.json").read_text())["format_version"])
-        except (OSError, ValueError, LookupError, TypeError):
+        version = self._format()
+        if version is None:
             if self.work.is_dir() and not self.scratch.exists() and self.journal() is None and any(self.work.iterdir()):
                 cause = "this folder holds files that Cytherea did not write. Move it, or choose another with --out."
-                raise StoreError(f"{self.work}: {cause}") from None
-            return
-        if version > FORMAT_VERSION:
+                raise StoreError(f"{self.work}: {cause}")
+        elif version > FORMAT_VERSION:
             raise StoreError(
                 f"{self.root}: this store has format {version}, and this Cytherea reads up to {FORMAT_VERSION}. "
                 "Upgrade Cytherea, or choose another folder with --out."
@@ -100,9 +108,14 @@ class Store:
         """Report a folder that cannot be written to as a `StoreError`, which is not retried."""
         try:
             yield
-        except OSError as error:
-            if error.errno in _REMEDIES:
+        except CythereaError:
+            raise
+        except Exception as error:
+            if isinstance(error, OSError) and error.errno in _REMEDIES:
                 raise StoreError(f"{self.root}: {_REMEDIES[error.errno]}") from error
+            # GDAL and SQLite report a full disk in words of their own.
+            if self.root.is_dir() and shutil.disk_usage(self.root).free < _FULL_BYTES:
+                raise StoreError(f"{self.root}: {_REMEDIES[errno.ENOSPC]}") from error
             raise
 
     def write_text(self, path: Path, text: str) -> None:
@@ -128,6 +141,26 @@ class Store:
         """Replace the journal or the summary."""
         path = self.root / "summary.json" if isinstance(record, Summary) else self.work / "journal.json"
         self.write_text(path, BaseModel.model_dump_json(record, indent=1))
+
+    def begin(self, kind: str, settings: dict[str, JsonValue], flow_run_id: str | None) -> Journal:
+        """Record that a run has the folder. What earlier runs did and published stays in the journal."""
+        last, summary = self.journal(), self.summary()
+        journal = Journal(
+            kind=kind,
+            settings=settings,
+            started=datetime.now(UTC),
+            flow_run_id=flow_run_id,
+            tasks=last.tasks if last else {},
+            published=last.published if last else summary.outputs if summary else [],
+        )
+        self.save(journal)
+        return journal
+
+    def _format(self) -> int | None:
+        try:
+            return int(json.loads((self.work / "store.json").read_text())["format_version"])
+        except (OSError, ValueError, LookupError, TypeError):
+            return None
 
     def _sweep(self) -> None:
         """Remove what a killed run left half written."""

@@ -1,7 +1,10 @@
 """Looking at an output folder, and tidying it, without running anything."""
 
+import math
+import os
 import re
 import shutil
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,6 +21,8 @@ def latest_journal(store: Store) -> Journal:
     store.check_format()
     if journal := store.journal():
         return journal
+    if store.summary():
+        raise StoreError(f"{store.work / 'journal.json'}: it is missing or damaged. `cytherea rerun` restores it.")
     raise StoreError(
         f"{store.root}: no run is recorded here. Start one with `cytherea run CAMPAIGN.toml --out` this folder."
     )
@@ -46,20 +51,25 @@ def clean(out: Path) -> int:
     """Remove work that the journal does not refer to, and return the bytes freed. Products are not touched."""
     store = Store(out)
     latest_journal(store)
+    freed = _own_bytes(store.scratch)  # taking the lock sweeps it
     with store.locked(), store.writing():
         journal = latest_journal(store)
-        summary = store.summary()
-        if not (journal.finished and summary and not summary.failures):
-            # An unfinished run has done work that its journal does not list yet.
-            keep_since = journal.started.timestamp()
-        else:
-            keep_since = float("inf")
+        keep_since = store.unlisted.stat().st_mtime_ns if store.unlisted.exists() else math.inf
         needed = {(stage, trace.key) for stage, traces in journal.tasks.items() for trace in traces.values()}
-        freed = 0
-        for entry in store.work.glob("*/*"):
+        for entry in list(store.work.glob("*/*")):
             unused = _KEY.fullmatch(entry.name) and (entry.parent.name, entry.name) not in needed
-            if unused and entry.stat().st_mtime < keep_since:
-                sizes = [path.stat() for path in entry.rglob("*") if path.is_file()]
-                freed += sum(size.st_size for size in sizes if size.st_nlink == 1)
+            if unused and entry.is_dir() and not entry.is_symlink() and entry.stat().st_mtime_ns < keep_since:
+                freed += _own_bytes(entry)
                 shutil.rmtree(entry)
-        return freed
+    return freed
+
+
+def _own_bytes(folder: Path) -> int:
+    """What removing a folder frees. A file that is also a product stays on the disk."""
+    total = 0
+    for parent, _, names in os.walk(folder):
+        for name in names:
+            with suppress(FileNotFoundError):  # a run may be at work here
+                file = Path(parent, name).lstat()
+                total += file.st_size if file.st_nlink == 1 else 0
+    return total
