@@ -99,7 +99,7 @@ def make_map(
         f"sheets/{name}.tif": export.brightness([sheet], rendering, _beside(sheet, sheets) if flattened else [])
         for name, sheet in sheets.items()
     }
-    _publish(run, exports, [f"sheets/{name}.tif" for name in force], halt=len(made) < len(jobs))
+    publish(run, exports, [f"sheets/{name}.tif" for name in force], halt=len(made) < len(jobs))
     if not sheets:
         raise CythereaError("No input has any data on this map's grid.")
 
@@ -112,11 +112,12 @@ def make_map(
     }
     whole = {"mosaic.tif": export.brightness(every, rendering)}
     whole |= {f"layers/{name}.tif": export.layer(every, name, rendering.tags) for name in export.LAYERS}
-    _publish(run, whole | {"layers/sources.csv": export.table(list(key[0]), key)})
+    publish(run, whole | {"layers/sources.csv": export.table(list(key[0]), key)})
     run.picture("Map", run.one(pictures.map_picture(every)), pictures.MAP_PICTURE, first=True)
 
 
-def _publish(run: Run, exports: Mapping[str, Job[None]], force: Collection[str] = (), halt: bool = False) -> None:
+def publish(run: Run, exports: Mapping[str, Job[None]], force: Collection[str] = (), halt: bool = False) -> None:
+    """Write rasters and tables, by the names that they are published under. Any failure then halts the flow."""
     written = run.each(exports, go_on=True, force=force)
     for name, product in written.items():
         run.output(name, product, export.TABLE if name.endswith(".csv") else export.RASTER)

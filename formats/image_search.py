@@ -17,7 +17,7 @@ def find_images(patterns: Sequence[Path]) -> dict[str, Path]:
     """Each image once, by a short name that tells it from the others. A pattern with no match stands as itself."""
     by_real_path: dict[str, Path] = {}
     for pattern in patterns:
-        for path in _matches(pattern) or [pattern]:
+        for path in matches(pattern) or [pattern]:
             by_real_path.setdefault(os.path.realpath(path), path)
     paths = by_real_path.values()
     labelled = {(path.parent, path.stem.lower()) for path in paths if path.suffix.lower() == ".lbl"}
@@ -38,7 +38,8 @@ def files_behind(path: Path) -> tuple[Path, ...]:
     return tuple(dict.fromkeys([path, *others]))
 
 
-def _matches(pattern: Path) -> list[Path]:
+def matches(pattern: Path) -> list[Path]:
+    """The files that a path or a pattern names. A folder names the images and labels in it."""
     if os.path.isdir(pattern):  # noqa: PTH112, as Path's raises for a long name
         return [p for p in list_folder(pattern) if p.suffix.lower() in _IMAGE_SUFFIXES and not p.name.startswith(".")]
     if os.path.exists(pattern):  # noqa: PTH110

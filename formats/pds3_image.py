@@ -44,7 +44,7 @@ def image_raster(label: Label, label_bytes: int) -> RawRaster:
         raise image.refuse("BANDS", "but only images of one band are read")
     if "ENCODING_TYPE" in image:
         raise image.refuse("ENCODING_TYPE", "but only uncompressed images are read")
-    path, start_byte = _follow(label, "^IMAGE")
+    path, start_byte = follow_pointer(label, "^IMAGE")
     if path == label.path:
         label_bytes = max(label_bytes, label.count("LABEL_RECORDS", 0, least=0) * label.count("RECORD_BYTES", 1))
         if start_byte < label_bytes:
@@ -63,7 +63,7 @@ def check_pointer(label: Label, pointer: str) -> None:
         raise label.refuse(pointer, "but a pointer may only name a file in the label's own folder")
 
 
-def _follow(label: Label, pointer: str) -> tuple[Path, int]:
+def follow_pointer(label: Label, pointer: str) -> tuple[Path, int]:
     """The file and the byte, from 0, that a pointer names. It counts records or <BYTES> from 1."""
     first, path = label.item(pointer), label.path
     places = label.values[pointer]

@@ -34,5 +34,4 @@ class Adjustment(Record):
     tied_pairs: int
     tie_rms_before_km: float
     tie_rms_after_km: float
-    control_miss_km: list[float]
     rejected_control: list[str]

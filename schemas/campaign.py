@@ -9,6 +9,9 @@ from .crs import venus_crs
 from .record import Record
 
 Blend = Literal["average", "seams"]
+Patterns = Annotated[
+    tuple[Path, ...], BeforeValidator(lambda given: [given] if isinstance(given, str | Path) else given)
+]
 
 
 def _ordered(bounds: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
@@ -35,9 +38,7 @@ class MosaicCampaign(Record):
     """Map-projected radar images to one mosaic in any CRS."""
 
     kind: Literal["mosaic"] = "mosaic"
-    images: Annotated[
-        tuple[Path, ...], BeforeValidator(lambda given: [given] if isinstance(given, str | Path) else given)
-    ] = Field(min_length=1, description="Files, folders or patterns such as ff*.lbl.")
+    images: Patterns = Field(min_length=1, description="Files, folders or patterns such as ff*.lbl.")
     crs: Annotated[str, AfterValidator(venus_crs)] = Field(
         description="The mosaic's CRS: a PROJ string, WKT or a code such as IAU_2015:29910."
     )
@@ -52,5 +53,29 @@ class MosaicCampaign(Record):
     blend: Blend = Field("seams", description="Average images where they agree, or take one image at each place.")
 
 
-Campaign = VeneraCampaign | MosaicCampaign
-KINDS: dict[str, type[Campaign]] = {"venera": VeneraCampaign, "mosaic": MosaicCampaign}
+class MagellanCampaign(Record):
+    """Magellan strips to adjusted orbits, a terrain model, orthoimages, a controlled mosaic and changes."""
+
+    kind: Literal["magellan"] = "magellan"
+    strips: Patterns = Field(description="Each orbit's F-BIDR image file, as a pattern such as bidr/*/FILE_15.")
+    ephemeris: Patterns = Field(
+        min_length=1, description="The orbits that the images were made with: ARCDR radiometry."
+    )
+    processing_topography: Path = Field(description="A raster of the heights or radii, in m, that they were made on.")
+    altimetry: Patterns = Field((), description="ARCDR altimetry tables.")
+    post_m: float = Field(225, ge=75, le=3000, description="Spacing of the terrain model's posts.")
+    crs: Annotated[str, AfterValidator(venus_crs)] | None = Field(
+        None, description="A conformal CRS for the products; by default a stereographic one about the block."
+    )
+    latitudes: tuple[float, float] = Field((-90, 90), description="The south and north limits of the records to use.")
+    orbit_sigma_m: float = Field(1000, gt=0, le=5000, description="Standard error of an orbit, along and across.")
+    altimetry_sigma_m: float = Field(50, gt=0, description="Standard error of a sound altimeter height.")
+    seed_points: Path | None = Field(None, description="Table of known heights that guide the matching.")
+    bad_terrain: Path | None = Field(None, description="Polygons in which stereo is struck out and filled.")
+    check_lines: Path | None = Field(None, description="Lines along which heights are listed.")
+    contour_m: float = Field(250, ge=10, description="Interval of the contours.")
+    least_change_db: float = Field(1.5, gt=0, description="The faintest change between cycles to report.")
+
+
+Campaign = VeneraCampaign | MosaicCampaign | MagellanCampaign
+KINDS: dict[str, type[Campaign]] = {"venera": VeneraCampaign, "mosaic": MosaicCampaign, "magellan": MagellanCampaign}

@@ -1,5 +1,7 @@
 """Map grids and their division into sheets."""
 
+import math
+
 from .record import Record
 
 
@@ -22,6 +24,17 @@ class MapGrid(Record):
         """The grid of a part of this one, which may reach beyond it."""
         left, top = self.left + col * self.pixel, self.top - row * self.pixel
         return MapGrid(crs=self.crs, left=left, top=top, pixel=self.pixel, rows=rows, cols=cols)
+
+    def around(self, other: "MapGrid", margin_px: float) -> "MapGrid":
+        """The window of this grid that holds another grid in the same CRS, with a margin."""
+        row, col = (self.top - other.top) / self.pixel - margin_px, (other.left - self.left) / self.pixel - margin_px
+        rows, cols = (math.ceil(side * other.pixel / self.pixel + 2 * margin_px) + 1 for side in other.shape)
+        return self.window(math.floor(row), math.floor(col), rows, cols)
+
+    def coarser(self, factor: int) -> "MapGrid":
+        """The grid with the same corner whose pixels are `factor` of these on a side."""
+        rows, cols = (-(-side // factor) for side in self.shape)
+        return self.model_copy(update={"pixel": self.pixel * factor, "rows": rows, "cols": cols})
 
     def offset_of(self, part: "MapGrid") -> tuple[int, int]:
         """The row and column at which a window of this grid starts."""

@@ -11,6 +11,7 @@ from ..methods.adjustment.observations import control_ties
 from ..methods.adjustment.verdict import judge
 from ..methods.geometry.sphere import direction
 from ..methods.matching.ties import Ties
+from ..methods.relief.footprints import Footprints
 from ..schemas.adjustment import Adjustment, Control
 from .engine.stage import stage
 from .sources.source import ReliefProduct, Source, terrain
@@ -26,9 +27,10 @@ class Priors:
     sigmas: Sequence[Sequence[float]]
     control: Sequence[Control] = ()
     control_sigma_km: float = 1.0
+    altimetry: Product[int] | None = None  # `Footprints` to level stereo ties on
 
 
-@stage("adjust", version=2)
+@stage("adjust", version=3)
 def adjust(
     work: Path, priors: Priors, ties: list[Product[int]], relief: ReliefProduct, start: Product[Adjustment] | None
 ) -> Adjustment:
@@ -40,7 +42,8 @@ def adjust(
     observations = Ties.joined([*(product.load(Ties) for product in ties if product.value), control])
     block = bundle.Block(names, [source.model() for source in priors.sources], np.array(priors.sigmas))
     first = np.array([start.value.images[name].corrections for name in names]) if start else None
-    solution = bundle.adjust(block, observations, terrain(relief), first)
+    altimetry = priors.altimetry.load(Footprints) if priors.altimetry else None
+    solution = bundle.adjust(block, observations, terrain(relief), first, altimetry)
     save_bundle(work, observations)
     save_bundle(work, solution)
     return judge(block, observations, solution, priors.control)

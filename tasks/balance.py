@@ -20,17 +20,18 @@ from .store.product import Product
 
 
 class Balance(Record):
-    """The rms difference of level in the overlaps, and each source's offset where that is the whole correction."""
+    """The rms difference of level in the overlaps, and each source's offset and ramp where it has no more."""
 
     before: float
     after: float
     offsets: list[float] = []
+    ramps: list[float] = []
 
 
 @stage("overlaps", version=1)
 def overlaps(work: Path, sources: Sequence[Source], window: MapGrid, relief: ReliefProduct) -> int:
     """Save `Differences`, whose scenes are the sources' numbers less 1, and return how many."""
-    found = measure_overlaps([source.open(relief) for source in sources], window, terrain(relief))
+    found = measure_overlaps([source.open(relief) for source in sources], window, terrain(relief, window))
     save_bundle(work, replace(found, scenes=np.array([source.number - 1 for source in sources], "i4")[found.scenes]))
     return len(found)
 
@@ -46,7 +47,7 @@ def antenna(work: Path, strips: dict[str, Product[StripQuality]]) -> None:
 @stage("balance", version=1)
 def balance(work: Path, tone: Product[object], measured: list[Product[int]]) -> Balance:
     """Save the `Tone` under which the strips agree."""
-    differences = _joined(measured)
+    differences = joined_differences(measured)
     balanced, left = balance_strips(tone.load(Tone), differences)
     save_bundle(work, balanced)
     return Balance(before=rms(differences.difference), after=left)
@@ -55,11 +56,12 @@ def balance(work: Path, tone: Product[object], measured: list[Product[int]]) -> 
 @stage("equalise", version=1)
 def equalise(_work: Path, sources: int, measured: list[Product[int]]) -> Balance:
     """One offset for each source."""
-    differences = _joined(measured)
+    differences = joined_differences(measured)
     offsets = solve_offsets(differences, sources)
     left = differences.difference - offsets[differences.scenes] @ [1, -1]
     return Balance(before=rms(differences.difference), after=rms(left), offsets=offsets.tolist())
 
 
-def _joined(measured: list[Product[int]]) -> Differences:
+def joined_differences(measured: list[Product[int]]) -> Differences:
+    """What was measured in every window."""
     return Differences.joined([Differences.none(), *(part.load(Differences) for part in measured if part.value)])

@@ -71,19 +71,26 @@ def extent(sheets: Sequence[Product[Sheet]]) -> MapGrid:
 
 
 def _write(
+    work: Path, sheets: Sequence[Product[Sheet]], tiles: Iterable[Array], tags: dict[str, str], *layout: Any
+) -> None:
+    write_raster(work, extent(sheets), zip((s.value.window for s in sheets), tiles, strict=True), tags, *layout)
+
+
+def write_raster(
     work: Path,
-    sheets: Sequence[Product[Sheet]],
-    tiles: Iterable[Array],
+    grid: MapGrid,
+    tiles: Iterable[tuple[MapGrid, Array]],
     tags: dict[str, str],
     dtype: str,
     nodata: float,
     units: str,
     overviews: str,
+    file: str = RASTER,
 ) -> None:
-    grid = extent(sheets)
+    """Write the values of some windows of a grid."""
     write_cog(
-        work / RASTER,
-        ((*grid.offset_of(sheet.value.window), tile) for sheet, tile in zip(sheets, tiles, strict=True)),
+        work / file,
+        ((*grid.offset_of(window), tile) for window, tile in tiles),
         shape=grid.shape,
         dtype=dtype,
         crs=grid.crs,

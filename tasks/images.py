@@ -19,7 +19,8 @@ from ..schemas.errors import InputError
 from ..schemas.grid import MapGrid
 from ..schemas.mapped import MappedImage
 from .engine.stage import stage
-from .sources.frames import PIXELS, FrameSource, physical
+from .sources.frames import FrameSource, physical
+from .sources.pixels import PIXELS
 from .store.arrays import CHUNK_PX, create_array, save_bundle
 from .store.product import Inputs
 

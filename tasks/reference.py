@@ -16,6 +16,6 @@ from .store.arrays import save_bundle
 @stage("reference", version=1)
 def reference(work: Path, sources: Sequence[Source], window: MapGrid, relief: ReliefProduct, search: Search) -> int:
     """Save `Ties`, whose scenes are the sources' numbers less 1, and return how many."""
-    ties = find_ties([source.open(relief) for source in sources], window, terrain(relief), search)
+    ties = find_ties([source.open(relief) for source in sources], window, terrain(relief, window), search)
     save_bundle(work, replace(ties, scenes=np.array([source.number - 1 for source in sources])[ties.scenes]))
     return len(ties)

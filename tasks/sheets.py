@@ -32,7 +32,9 @@ def sheet(
     """Save a `Composite`, unless it is empty. `inset` is a part of it that is already made."""
     scenes = ((source.number, source.open(assembly.relief)) for source in sources)
     hole = inset.value.window if inset else None
-    composite = compose(scenes, window, terrain(assembly.relief), assembly.block_px, assembly.blend == "average", hole)
+    composite = compose(
+        scenes, window, terrain(assembly.relief, window), assembly.block_px, assembly.blend == "average", hole
+    )
     if inset and inset.value.pixels:
         row, col = window.offset_of(inset.value.window)
         for name, layer in vars(inset.load(Composite)).items():

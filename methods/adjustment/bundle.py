@@ -10,10 +10,13 @@ from scipy.sparse.csgraph import connected_components
 
 from ...schemas.arrays import Bools, Floats, Ints
 from ...schemas.errors import SolveError
+from ...schemas.venus import RADIUS_KM
 from ..geometry.sensor import SensorModel, Terrain
-from ..geometry.sphere import length
+from ..geometry.sphere import dot, east_north, length, unit
 from ..matching.ties import Ties
+from ..relief.footprints import Footprints
 from ..statistics import cauchy_weight
+from .levelling import LEAST_STEREO_PARALLAX, level
 from .observations import FIXED, Equations, linearise
 
 _MOST_LINEARISATIONS = 15
@@ -22,6 +25,7 @@ _SETTLED_SIGMAS = 0.25  # of the ties' own standard error
 _REJECTED_SIGMAS = 6.0
 _MEDIAN_MISS = np.sqrt(2 * np.log(2))  # the median length of a pair of standard normal errors
 _LEAST_SCALE = 0.5
+_FREE_HEIGHT_KM = 10.0
 
 
 @dataclass(frozen=True)
@@ -46,10 +50,16 @@ class Solution:
     accepted: Bools
     height_km: Floats  # above the terrain, by the tie's own parallax
     height_sigma_km: Floats
+    summit: Floats  # its direction at that height
 
 
-def adjust(block: Block, ties: Ties, terrain: Terrain, start: Floats | None = None) -> Solution:
-    """Solve, from the corrections `start` if given. Raises `SolveError` rather than return an unsettled answer."""
+def adjust(
+    block: Block, ties: Ties, terrain: Terrain, start: Floats | None = None, altimetry: Footprints | None = None
+) -> Solution:
+    """Solve, from the corrections `start` if given. Raises `SolveError` rather than return an unsettled answer.
+
+    With `altimetry`, even none, stereo ties find their own heights and are levelled on it instead of on the terrain.
+    """
     control = ties.scenes[:, 1] == FIXED
     corrections = np.zeros(block.sigmas.shape) if start is None else start.copy()
     before = linearise(block.models, ties, terrain, ties.direction)
@@ -58,6 +68,8 @@ def adjust(block: Block, ties: Ties, terrain: Terrain, start: Floats | None = No
     moved = step = factor = np.zeros(0)
     for _ in range(_MOST_LINEARISATIONS):
         height_sigma_km = terrain.sigma_km(equations.direction)
+        if altimetry is not None:
+            height_sigma_km[length(equations.parallax) > LEAST_STEREO_PARALLAX] = _FREE_HEIGHT_KM
         step = np.zeros_like(corrections)
         white = equations.whitening(ties.sigma_km * np.where(control, 1, scale), height_sigma_km)
         for _ in range(_REWEIGHTINGS):
@@ -69,9 +81,12 @@ def adjust(block: Block, ties: Ties, terrain: Terrain, start: Floats | None = No
             white = equations.whitening(ties.sigma_km * np.where(control, 1, scale), height_sigma_km)
             miss = length(np.einsum("nij,nj->ni", white, residual_km))
             weight = cauchy_weight(miss / np.where(control, control_scale, 1)) * equations.usable
-            factor, right = _normal_equations(
-                block, ties, equations, white * np.sqrt(weight)[:, None, None], corrections
-            )
+            normal, right = np.zeros((step.size, step.size)), np.zeros(step.size)
+            if altimetry is not None:
+                normal, right = level(altimetry, ties, equations, terrain, weight, len(step)).normal_equations(step)
+            weighted = white * np.sqrt(weight)[:, None, None]
+            _accumulate(ties.scenes, equations.design, weighted, equations.residual_km, normal, right)
+            factor, right = _factorise(block, normal, right, corrections)
             step = linalg.cho_solve((factor, True), right, check_finite=False).reshape(step.shape) * block.sigmas
         corrections += step
         moved = _movement(equations, ties, step)
@@ -90,6 +105,8 @@ def adjust(block: Block, ties: Ties, terrain: Terrain, start: Floats | None = No
     accepted = equations.usable & (miss < _REJECTED_SIGMAS)
     inverse, _ = linalg.lapack.dtrtri(factor, lower=True)  # pyright: ignore[reportAttributeAccessIssue]
     parallax = np.maximum(length(equations.parallax), 1e-9)
+    height_km = -dot(equations.parallax, equations.residual_km) / parallax**2
+    leaning = np.einsum("ni,nij->nj", equations.lean, east_north(equations.direction)) / RADIUS_KM
     return Solution(
         corrections=corrections,
         sigmas=length(inverse.T).reshape(corrections.shape) * block.sigmas,
@@ -98,8 +115,9 @@ def adjust(block: Block, ties: Ties, terrain: Terrain, start: Floats | None = No
         before_km=before.residual_km,
         after_km=equations.residual_km,
         accepted=accepted,
-        height_km=-np.einsum("ni,ni->n", equations.parallax, equations.residual_km) / parallax**2,
+        height_km=height_km,
         height_sigma_km=ties.sigma_km * scale / parallax,
+        summit=unit(equations.direction + leaning * height_km[:, None]),
     )
 
 
@@ -123,13 +141,9 @@ def _movement(equations: Equations, ties: Ties, step: Floats) -> Floats:
     return np.sqrt(np.bincount(scene, moved.ravel() ** 2, len(step) + 1) / count)[1:]
 
 
-def _normal_equations(
-    block: Block, ties: Ties, equations: Equations, white: Floats, corrections: Floats
-) -> tuple[Floats, Floats]:
-    """The Cholesky factor and the right-hand side, with unknowns measured in their prior standard errors."""
+def _factorise(block: Block, normal: Floats, right: Floats, corrections: Floats) -> tuple[Floats, Floats]:
+    """The Cholesky factor and the right-hand side, with the priors, and unknowns in their prior standard errors."""
     sigmas = block.sigmas.ravel()
-    normal, right = np.zeros((len(sigmas), len(sigmas))), np.zeros(len(sigmas))
-    _accumulate(ties.scenes, equations.design, white, equations.residual_km, normal, right)
     normal *= sigmas[:, None]
     normal *= sigmas
     normal[np.diag_indices(len(sigmas))] += 1

@@ -32,6 +32,7 @@ class Equations:
     residual_km: Floats  # (n, 2), first less second
     design: Floats  # (n, 2, 2, parameters): of the residual, by each of the two scenes' parameters
     parallax: Floats  # (n, 2): of the residual, by height
+    lean: Floats  # (n, 2): of the place midway, by height
     usable: Bools
 
     def whitening(self, sigma_km: Floats, height_sigma_km: Floats) -> Floats:
@@ -72,4 +73,5 @@ def linearise(models: Sequence[SensorModel], ties: Ties, terrain: Terrain, direc
     residual_km = np.einsum("nij,nj->ni", axes, ground[:, 0] - ground[:, 1])
     usable = np.isfinite(design.sum(axis=(1, 2, 3)) + residual_km.sum(axis=1))
     design[~usable], residual_km[~usable] = 0, 0
-    return Equations(midway(ground), residual_km, design[..., :-1], design[..., -1].sum(axis=1), usable)
+    first, second = design[:, 0, :, -1], -design[:, 1, :, -1]
+    return Equations(midway(ground), residual_km, design[..., :-1], first - second, (first + second) / 2, usable)

@@ -54,7 +54,6 @@ def judge(block: Block, ties: Ties, solution: Solution, control: Sequence[Contro
         tied_pairs=len(np.unique(ties.scenes[kept] @ [len(names), 1])),
         tie_rms_before_km=rms(length(solution.before_km[kept])),
         tie_rms_after_km=rms(miss_km[kept]),
-        control_miss_km=miss_km[~is_tie].tolist(),
         rejected_control=[point.name for point, _ in rejected],
     )
 

@@ -19,9 +19,14 @@ def lat_lon_deg(vectors: Floats) -> tuple[Floats, Floats]:
     return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x)) % 360
 
 
+def dot(first: Floats, second: Floats) -> Floats:
+    """The scalar product along the last axis."""
+    return np.einsum("...i,...i", first, second)
+
+
 def length(vectors: Floats) -> Floats:
     """Euclidean length along the last axis."""
-    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
+    return np.sqrt(dot(vectors, vectors))
 
 
 def unit(vectors: Floats) -> Floats:

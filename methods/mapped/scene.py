@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 
-import cv2
 import numpy as np
 
 from ...schemas.arrays import Bools, Floats, Ints
 from ..destripe import Stripes
 from ..geometry.sphere import lat_lon_deg
 from ..mosaicking.blocks import Blocks
+from ..mosaicking.sampling import bilinear
 from ..mosaicking.scene import TRUSTED_WEIGHT, Patch
 from .model import MappedModel
 
@@ -18,7 +18,6 @@ ReadWindow = Callable[[range, range], Floats]
 
 _SMOOTH_PX = 0.01
 _LARGEST_WINDOW_PX = 2048
-_ON_EDGE_PX = 0.002  # more than float32 loses in the largest window
 _OUTLINE_PX = 3  # near a sinusoidal map's pole, the ground of a row runs this far past its last pixel
 _LEAST_WEIGHT = 1.25 * TRUSTED_WEIGHT
 # Magellan's nominal left-looking profile, from its radiometry records, every 10 degrees from 70 S to 80 N.
@@ -104,7 +103,7 @@ class MappedScene:
         if margin:
             self._extend_past_outline(window, spans[0].start, spans[1].start)
         top, left = spans[0].start - int(base[0]), spans[1].start - int(base[1])
-        return _bilinear(window, (rows - top).astype(np.float32), (cols - left).astype(np.float32))
+        return bilinear(window, (rows - top).astype(np.float32), (cols - left).astype(np.float32))
 
     def _extend_past_outline(self, window: Floats, top: int, left: int) -> None:
         """Repeat each row's end in the empty pixels whose centres are off the planet, since parts of them are on it."""
@@ -114,18 +113,6 @@ class MappedScene:
             positions = np.column_stack([rows + top, cols + left + first]).astype(float)
             is_off = np.isnan(self.model.directions(positions)[:, 0])
             empty[rows[is_off], cols[is_off]] = beside[rows[is_off], cols[is_off]]
-
-
-def _bilinear(window: Floats, y: Floats, x: Floats) -> Floats:
-    """From the valid pixels round each position; NaN where the nearest is not one."""
-    valid = np.isfinite(window)
-    if valid.all():
-        return np.asarray(cv2.remap(window, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE), np.float32)
-    mask = valid.astype(np.float32)
-    total, support = (cv2.remap(layer, x, y, cv2.INTER_LINEAR) for layer in (np.where(valid, window, 0), mask))
-    # A position on the line between two pixels belongs to both. Else two images that meet there could both refuse it.
-    before, after = (cv2.remap(mask, x + step, y + step, cv2.INTER_NEAREST) for step in (-_ON_EDGE_PX, _ON_EDGE_PX))
-    return np.divide(total, support, out=np.full(x.shape, np.nan, np.float32), where=before + after > 0)
 
 
 def _is_smooth(nodes: Floats) -> Bools:

@@ -1,12 +1,10 @@
 """Map-projected images as sources."""
 
-import threading
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Self
 
 import numpy as np
-from cachetools import LRUCache, cached
 
 from ...methods.destripe import Stripes
 from ...methods.mapped.model import PARAMETERS, MappedModel
@@ -14,12 +12,9 @@ from ...methods.mapped.scene import MappedScene
 from ...methods.mosaicking.blocks import Footprint
 from ...schemas.arrays import Array, Floats
 from ...schemas.mapped import MappedImage, Transform
-from ..store.arrays import CHUNK_PX, open_array
 from ..store.product import Product
+from .pixels import chunk_at, pieces
 from .source import ReliefProduct
-
-PIXELS = "pixels.zarr"
-_CACHED_BYTES = 128 * 2**20
 
 
 @dataclass(frozen=True)
@@ -57,9 +52,9 @@ class FrameSource:
         window = np.full((len(rows), len(cols)), np.nan, np.float32)
         for tile, (top, left) in zip(self.tiles, self.origins, strict=True):
             image = tile.value
-            for row, row_in_window, row_in_chunk in _pieces(rows, top, image.shape[0]):
-                for col, col_in_window, col_in_chunk in _pieces(cols, left, image.shape[1]):
-                    stored = _chunk(tile, row, col)[row_in_chunk, col_in_chunk]
+            for row, row_in_window, row_in_chunk in pieces(rows, top, image.shape[0]):
+                for col, col_in_window, col_in_chunk in pieces(cols, left, image.shape[1]):
+                    stored = chunk_at(tile, row, col)[row_in_chunk, col_in_chunk]
                     window[row_in_window, col_in_window] = physical(stored, image.scale, image.offset, image.nodata)
         return window
 
@@ -73,21 +68,6 @@ def physical(stored: Array, scale: float, offset: float, nodata: float | None) -
     if stored.dtype.kind == "f":
         values[np.isinf(values)] = np.nan
     return values
-
-
-def _pieces(wanted: range, start: int, size: int) -> list[tuple[int, slice, slice]]:
-    """Along one axis of a tile, each chunk that is wanted: its start, and the shared part of the window and of it."""
-    first, stop = max(wanted.start - start, 0), min(wanted.stop - start, size)
-    pieces = []
-    for chunk in range(first - first % CHUNK_PX, stop, CHUNK_PX) if first < stop else ():
-        low, high, shift = max(first, chunk), min(stop, chunk + CHUNK_PX), start - wanted.start
-        pieces.append((chunk, slice(low + shift, high + shift), slice(low - chunk, high - chunk)))
-    return pieces
-
-
-@cached(LRUCache(_CACHED_BYTES, lambda chunk: chunk.nbytes), lock=threading.Lock())
-def _chunk(tile: Product[MappedImage], row: int, col: int) -> Array:
-    return np.asarray(open_array(tile.folder / PIXELS)[row : row + CHUNK_PX, col : col + CHUNK_PX])
 
 
 @lru_cache(maxsize=1024)

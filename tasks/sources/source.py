@@ -1,15 +1,26 @@
 """What the shared stages ask of an image in the store."""
 
+from dataclasses import fields
 from typing import Any, Protocol, Self
 
-from ...methods.geometry.sensor import SensorModel
+import numpy as np
+
+from ...methods.geometry.projection import pixel_km
+from ...methods.geometry.sensor import SensorModel, Terrain
+from ...methods.mapped.model import MappedModel
 from ...methods.mosaicking.blocks import Footprint
 from ...methods.mosaicking.scene import Scene
+from ...methods.relief.raster import Heights, RasterTerrain
 from ...methods.relief.surface import Relief
+from ...schemas.grid import MapGrid
+from ...schemas.mapped import MappedImage
+from ...schemas.sheet import Terrained
+from ..store.arrays import field_path, open_array
 from ..store.product import Product
 
 # Gridded relief, or None for a bare sphere, as under images that are already map-projected.
 ReliefProduct = Product[Any] | None
+_MARGIN_KM = 12.0  # chips reach this far past a window
 
 
 class Source(Protocol):
@@ -42,6 +53,20 @@ class Source(Protocol):
         ...
 
 
-def terrain(relief: ReliefProduct) -> Relief:
-    """The ground that a task works on."""
-    return relief.load(Relief) if relief else Relief.level(0.0)
+def terrain(relief: ReliefProduct, window: MapGrid | None = None) -> Terrain:
+    """The ground that a task works on. Of a map's own heights, only those near a `window` of it need be read."""
+    if relief is None:
+        return Relief.level(0.0)
+    if isinstance(image := relief.value, MappedImage):
+        return RasterTerrain(MappedModel(image.crs, image.transform, image.shape), relief.load(Heights))
+    if not isinstance(relief.value, Terrained):
+        return relief.load(Relief)
+    grid = relief.value.grid
+    part = grid.around(window, _MARGIN_KM / pixel_km(grid) + 3) if window else grid
+    shared = grid.overlap(part)
+    if shared is None or part is grid:
+        return RasterTerrain(grid, relief.load(Heights))
+    rows, cols = shared[0]
+    posts = (np.asarray(open_array(field_path(relief.folder, Heights, f.name))[rows, cols]) for f in fields(Heights))
+    kept = grid.window(rows.start, cols.start, rows.stop - rows.start, cols.stop - cols.start)
+    return RasterTerrain(kept, Heights(*posts))

@@ -1,0 +1,138 @@
+"""Magellan strips to adjusted orbits, a terrain model, orthoimages, a controlled mosaic and changes."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from prefect import State
+
+from ..formats.shapes import shape_files
+from ..methods.magellan.looks import describe_pairs, group_looks
+from ..methods.magellan.scene import Brightness
+from ..methods.matching.ties import Search
+from ..methods.stereo.views import CELL_PX
+from ..schemas.adjustment import Adjustment
+from ..schemas.campaign import MagellanCampaign
+from ..schemas.grid import MapGrid
+from ..schemas.magellan import PIXEL_M
+from ..schemas.options import RunOptions
+from ..schemas.sheet import Rendering, Terrained
+from ..schemas.summary import Summary
+from ..schemas.venus import RADIUS_KM
+from ..tasks.adjust import Priors, adjust
+from ..tasks.engine.run import Run
+from ..tasks.magellan import placement, seed, stereo, tone
+from ..tasks.sheets import Assembly, sheet
+from ..tasks.sources.orbits import OrbitSource
+from ..tasks.store.product import Inputs, Product
+from .common import MAP_PRODUCTS, Coverage, corrected, find_ties, make_map, measure_overlaps, report_adjustment
+from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
+from .magellan_inputs import input_files, read_altimetry, read_strips
+from .magellan_products import PRODUCTS, SolvedBlock, make_products
+
+_SHEET_PX = 1024
+_BLOCK_PX = 48
+_SEED_POST_PX = 24
+_SEED_MARGIN_POSTS = 16  # holds the footprints that overhang the block
+_COARSE = Search(chip=24, reach=12, spacing=32, coarseness=4)
+_FINE = Search(chip=16, reach=5, spacing=16, coarseness=2)
+_FINAL = Search(chip=16, reach=3, spacing=14, coarseness=2, aligned=True)
+# An orbit is known far better radially, and an error of position goes with one of velocity, at the orbital rate.
+_PRIOR_SHARES = (1, 1, 0.05, 3e-4, 3e-4, 3e-4)
+_OTHER_LOOKS_PRIORITY = 0.01  # they only fill the gaps of the first look in the mosaic
+_TAGS = {"RADIUS_KM": f"{RADIUS_KM:g}", "ROTATION_MODEL": "IAU 1985"}
+
+
+@campaign_flow
+def magellan(campaign: MagellanCampaign, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> State[Summary]:
+    """Magellan strips to a terrain model, orthoimages, a controlled mosaic and changes, in the folder `out`."""
+    return KIND.conduct(campaign, out, options)
+
+
+def _steps(run: Run, campaign: MagellanCampaign, options: RunOptions) -> None:
+    strips = read_strips(run, campaign)
+    looks = group_looks([strip.placement.value for strip in strips])
+    pairs, warnings = describe_pairs(looks)
+    run.quality |= {"strips": len(strips), "pairs": pairs}  # pyright: ignore[reportAttributeAccessIssue]
+    run.warnings += warnings
+
+    post_px = round(campaign.post_m / PIXEL_M)
+    unit_px = math.lcm(post_px, CELL_PX)
+    grid = run.one(placement.grid(strips, campaign.crs, campaign.post_m / post_px, unit_px)).value
+    sheets = grid.sheets(_sheet_px(grid))
+    coverage = Coverage.of(run, strips, sheets, "sheets")
+    bad_terrain = Inputs(shape_files(campaign.bad_terrain)) if campaign.bad_terrain else None
+    strips, orbits, ground = _adjust(run, campaign, strips, grid, coverage, bad_terrain)
+
+    balance = run.one(tone.balance(len(strips), measure_overlaps(run, strips, coverage, ground))).value
+    run.quality |= {"overlap_before_db": round(balance.before, 3), "overlap_after_db": round(balance.after, 3)}
+    strips = [
+        replace(s, brightness=Brightness(*found))
+        for s, *found in zip(strips, balance.offsets, balance.ramps, strict=True)
+    ]
+
+    tiles = Coverage.of(run, strips, {name: stereo.tile_of(sheets[name]) for name in coverage.members}, "stereo")
+    solved = run.each(
+        {name: stereo.stereo(*inside, ground, bad_terrain) for name, inside in tiles.split(strips).items()}
+    )
+    model = run.one(stereo.terrain_model(grid, list(solved.values()), ground, 0.008))
+    run.quality |= model.value.figures
+
+    others = {index for look in looks[1:] for index in look.members}
+    ranked = [
+        replace(s, brightness=replace(s.brightness, priority=_OTHER_LOOKS_PRIORITY)) if i in others else s
+        for i, s in enumerate(strips)
+    ]
+    assembly = Assembly(model, _BLOCK_PX, "average")
+    jobs = {name: sheet(*inside, assembly) for name, inside in coverage.split(ranked).items()}
+    key = [{"number": strip.number, "id": strip.name} for strip in strips]
+    make_map(run, jobs, Rendering(style="level", units="dB", tags=_TAGS), key, options.force_sheets)
+    make_products(run, campaign, SolvedBlock(strips, grid, coverage, model, post_px, _TAGS))
+
+
+def _sheet_px(grid: MapGrid) -> int:
+    """A side near `_SHEET_PX` that leaves no sliver along the block's shorter side."""
+    count = max(round(min(grid.shape) / _SHEET_PX), 1)
+    return max(-(-min(grid.shape) // (count * _BLOCK_PX)), 10) * _BLOCK_PX
+
+
+def _adjust(
+    run: Run,
+    campaign: MagellanCampaign,
+    strips: list[OrbitSource],
+    grid: MapGrid,
+    coverage: Coverage,
+    bad_terrain: Inputs | None,
+) -> tuple[list[OrbitSource], Product[Adjustment], Product[Terrained]]:
+    """Tie, adjust, and grid the ties' heights, from coarse to fine. Gives the strips moved, and the last of both."""
+    posts = grid.coarser(_SEED_POST_PX)
+    posts = posts.window(
+        -_SEED_MARGIN_POSTS, -_SEED_MARGIN_POSTS, *(side + 2 * _SEED_MARGIN_POSTS for side in posts.shape)
+    )
+    altimetry = run.one(seed.footprints(read_altimetry(run, campaign), posts))
+    if not altimetry.value:
+        run.warnings.append(
+            "No altimetry lies on the block. Each km of error across an orbit then shifts heights by about 1 km."
+        )
+    priors = Priors(
+        strips, [[campaign.orbit_sigma_m * share for share in _PRIOR_SHARES]] * len(strips), altimetry=altimetry
+    )
+    topography, given = strips[0].topography, Inputs.of(campaign.seed_points) if campaign.seed_points else None
+    ground = run.one(seed.seed(posts, topography, altimetry, given, None), "a priori")
+    searches = {"coarse": _COARSE, "fine": _FINE, "final": _FINAL}
+    if campaign.orbit_sigma_m > 1000:
+        searches = {"wide": replace(_COARSE, reach=20, spacing=16, coarseness=8)} | searches
+    orbits, moved = None, strips
+    for name, search in searches.items():
+        orbits = run.one(adjust(priors, find_ties(run, moved, coverage, ground, search, name), ground, orbits), name)
+        ground = run.one(
+            seed.seed(posts, topography, altimetry, given, seed.TieHeights(orbits, ground, bad_terrain)), name
+        )
+        moved = corrected(strips, orbits)
+    assert orbits is not None
+    report_adjustment(run, orbits, priors, grid)
+    run.quality |= ground.value.figures
+    return moved, orbits, ground
+
+
+KIND = Kind(magellan, _steps, input_files, (*MAP_PRODUCTS, *PRODUCTS))

@@ -1,0 +1,21 @@
+"""Smoothing of float32 images that have gaps."""
+
+import cv2
+import numpy as np
+
+from ..schemas.arrays import Floats
+
+
+def blur(values: Floats, sigma_px: float) -> Floats:
+    """A Gaussian blur, with zeros beyond the edges. A wide one is two boxes, which cost the same at any width."""
+    if sigma_px < 3.5:
+        size = 2 * round(2.5 * sigma_px) + 1
+        return np.asarray(cv2.GaussianBlur(values, (size, size), sigma_px, borderType=cv2.BORDER_CONSTANT), np.float32)
+    box = (2 * round(sigma_px * 1.5**0.5) + 1,) * 2
+    once = cv2.blur(values, box, borderType=cv2.BORDER_CONSTANT)
+    return np.asarray(cv2.blur(once, box, borderType=cv2.BORDER_CONSTANT), np.float32)
+
+
+def local_mean(values: Floats, weight: Floats, sigma_px: float) -> Floats:
+    """The weighted mean round each pixel; 0 far from any weight. Values must be finite even where they have none."""
+    return blur(values * weight, sigma_px) / np.maximum(blur(weight, sigma_px), np.float32(1e-4))

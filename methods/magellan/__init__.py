@@ -1,0 +1,1 @@
+"""Magellan strips: their orbits, their sensor model and what is made from them."""

@@ -1,0 +1,46 @@
+"""Laying a strip on a level sphere, for stereo."""
+
+import numpy as np
+
+from ...schemas.grid import MapGrid
+from ...schemas.venus import RADIUS_KM
+from ..geometry.projection import grid_directions, grid_positions
+from ..geometry.sphere import dot, unit
+from ..mosaicking.blocks import Blocks, block_origins
+from ..relief.surface import Relief
+from ..stereo.views import View
+from .scene import MagellanScene
+
+_NODES = 7
+_BLOCK_PX = 48
+
+
+def flat_view(scene: MagellanScene, tile: MapGrid, level_km: float, reach_km: float) -> View | None:
+    """The part of a strip that shows a square tile whose ground is within `reach_km` of the level; None if none does."""
+    level, model = Relief.level(0, level_km), scene.model
+    [nodes] = Blocks(tile, np.zeros((1, 2), int), tile.rows, level, _NODES).directions
+    place = np.array(grid_positions(tile, nodes))
+    radius_km = np.full(nodes.shape[:2], RADIUS_KM + level_km)
+    step_km = reach_km / 2
+    below, above = (
+        np.array(grid_positions(tile, model.locate(model.echo(nodes * (radius_km + rise)[..., None]), radius_km)))
+        - place
+        for rise in (-step_km, step_km)
+    )
+    shift_px = np.array([(above - below) / (2 * step_km), (above + below) / (2 * step_km**2)])
+    if not np.isfinite(shift_px).all():
+        return None
+    axes = [unit(grid_directions(tile, *(place + step[:, None, None])) - nodes) for step in np.eye(2)]
+    sight = np.array([dot(model.sight(nodes * radius_km[..., None]), axis) for axis in (*axes, nodes)])
+
+    margin = np.ceil(2 * np.maximum(np.abs(below), np.abs(above)).max(axis=(1, 2))).astype(int)
+    origins = block_origins(tuple(tile.shape + 2 * margin), _BLOCK_PX) - margin
+    patch = scene.render(Blocks(tile, origins, _BLOCK_PX, level))
+    if not len(patch.index):
+        return None
+    first = origins[patch.index].min(axis=0)
+    starts = origins[patch.index] - first
+    level_db = np.full(starts.max(axis=0) + _BLOCK_PX, np.nan, np.float32)
+    for (row, col), block in zip(starts, np.where(patch.weight > 0, patch.level, np.nan), strict=True):
+        level_db[row : row + _BLOCK_PX, col : col + _BLOCK_PX] = block
+    return View(level_db, (int(first[0]), int(first[1])), shift_px, sight)

@@ -1,0 +1,103 @@
+"""A smooth surface through point heights and altimeter footprints, bent from a coarser one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import LinearOperator, cg
+
+from ...schemas.arrays import Bools, Floats
+from ...schemas.grid import MapGrid
+from ...schemas.venus import RADIUS_KM
+from ..geometry.projection import grid_directions, grid_positions, pixel_km
+from ..geometry.sensor import Terrain
+from ..statistics import cauchy_weight, robust_sigma
+from ..tables import Table
+from .footprints import Footprints
+from .raster import Heights
+
+_BEND_SLOPE = 0.08  # how far the slope of what the coarser surface lacks may change from one post to the next
+_TILT_SLOPE = 0.2
+_LOOSEST_KM = 20.0
+_LEAST_BLUNDER_KM = 0.3
+_BLUNDER_SIGMAS = 6.0
+_ROUNDS = 4
+_UNRELATED_KM = 12.0  # this far from any point height, the surface is no better than the coarser one
+_LEAST_ERROR_KM = 0.03
+
+
+@dataclass(frozen=True)
+class Points(Table):
+    """Heights above the sphere at single places."""
+
+    direction: Floats
+    height_km: Floats
+    sigma_km: Floats
+
+
+@dataclass(frozen=True)
+class Misfits(Table):
+    """For each footprint, its height less the surface's mean there, and whether it was believed."""
+
+    residual_km: Floats
+    accepted: Bools
+
+
+def fit_surface(grid: MapGrid, base: Terrain, points: Points, footprints: Footprints) -> tuple[Heights, Misfits]:
+    """Heights on a grid that holds all the data. A height far from what the others say is left out."""
+    posts = grid_directions(grid, *np.indices(grid.shape, float))
+    base_km = np.nan_to_num(base.radius_km(posts) - RADIUS_KM).ravel()
+    design = sparse.csr_array(
+        sparse.vstack([_mean_of(grid, points.direction[:, None]), _mean_of(grid, footprints.samples())])
+    )
+    excess_km = np.concatenate([points.height_km, footprints.height_km]) - design @ base_km
+    sigma_km = np.concatenate([points.sigma_km, footprints.sigma_km])
+    level_km = float(np.median(excess_km)) if len(excess_km) else 0.0
+    excess_km -= level_km
+    spread_km = max(robust_sigma(excess_km), 0.1) if len(excess_km) > 5 else float(np.nanmean(base.sigma_km(posts)))
+
+    prior, bend_km, residual_km = _stiffness(grid), np.zeros(len(base_km)), excess_km
+    accepted = np.ones(len(excess_km), bool)
+    for round_ in range(_ROUNDS if len(excess_km) else 0):
+        # At first the coarser surface's own error counts too, so that no blunder can bend the fit toward itself.
+        scale_km = np.hypot(sigma_km, spread_km / 2**round_ if round_ < _ROUNDS - 1 else 0)
+        accepted = np.abs(residual_km) < np.maximum(_BLUNDER_SIGMAS * scale_km, _LEAST_BLUNDER_KM)
+        weighted = design.T * (accepted * cauchy_weight(residual_km / scale_km) / scale_km**2)
+        near = sparse.csr_array(weighted[:, : len(points)] @ design[: len(points)] + prior)
+        broad, broad_weighted = design[len(points) :], sparse.csr_array(weighted[:, len(points) :])
+        normal = LinearOperator(near.shape, lambda x: near @ x + broad_weighted @ (broad @ x))  # noqa: B023
+        bend_km, _ = cg(normal, weighted @ excess_km, bend_km, rtol=1e-4, M=sparse.diags_array(1 / near.diagonal()))
+        residual_km = excess_km - design @ bend_km
+
+    sounded = (design[: len(points)].T @ accepted[: len(points)]).reshape(grid.shape) > 0.1
+    apart_km = (
+        ndimage.distance_transform_edt(~sounded) * pixel_km(grid) if sounded.any() else np.full(grid.shape, np.inf)
+    )
+    error_km = np.hypot(_LEAST_ERROR_KM, spread_km * np.minimum((np.asarray(apart_km) + 1) / _UNRELATED_KM, 1))
+    heights = Heights(
+        (base_km + level_km + bend_km).reshape(grid.shape).astype(np.float32), error_km.astype(np.float32)
+    )
+    return heights, Misfits(residual_km[len(points) :], accepted[len(points) :])
+
+
+def _mean_of(grid: MapGrid, directions: Floats) -> sparse.csr_array:
+    """Gives, from the posts, the mean of the surface over each row of directions."""
+    count, each, _ = directions.shape
+    (row, down), (col, right) = (
+        np.divmod(np.clip(position, 0, side - 1.001), 1)
+        for position, side in zip(grid_positions(grid, directions), grid.shape, strict=True)
+    )
+    posts = (row * grid.cols + col).astype(int)[..., None] + [0, 1, grid.cols, grid.cols + 1]
+    shares = np.stack([(1 - down) * (1 - right), (1 - down) * right, down * (1 - right), down * right], axis=-1) / each
+    return sparse.csr_array(
+        (shares.ravel(), posts.ravel(), np.arange(count + 1) * 4 * each), (count, grid.rows * grid.cols)
+    )
+
+
+def _stiffness(grid: MapGrid) -> sparse.csr_array:
+    """The precision of a thin plate under a little tension."""
+    steps = [sparse.eye_array(side - 1, side, k=1) - sparse.eye_array(side - 1, side) for side in grid.shape]
+    tension = sparse.kronsum(steps[1].T @ steps[1], steps[0].T @ steps[0]) / pixel_km(grid) ** 2
+    bending = tension @ tension * pixel_km(grid) ** 2
+    loose = sparse.eye_array(grid.rows * grid.cols) / _LOOSEST_KM**2
+    return sparse.csr_array(bending / _BEND_SLOPE**2 + tension / _TILT_SLOPE**2 + loose)

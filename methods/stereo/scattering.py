@@ -1,0 +1,17 @@
+"""Muhleman's law, by which Magellan's images are normalised and by which slopes are taken to shade them."""
+
+import numpy as np
+
+from ...schemas.arrays import Floats
+
+_ROUGHNESS = 0.111
+_DB = 10 / np.log(10)
+_LEAST_COSINE, _GREATEST_COSINE = np.cos(np.radians([80, 4])).tolist()
+
+
+def muhleman_db(cos_incidence: Floats) -> tuple[Floats, Floats]:
+    """Backscatter, less a constant, and the dB that it gains for each radian by which ground turns to the radar."""
+    cos = np.clip(cos_incidence, _LEAST_COSINE, _GREATEST_COSINE)
+    sin = np.sqrt(1 - cos * cos)
+    rough = sin + _ROUGHNESS * cos
+    return float(_DB) * np.log(cos / rough**3), float(_DB) * (sin / cos + 3 * (cos - _ROUGHNESS * sin) / rough)
