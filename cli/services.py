@@ -29,4 +29,4 @@ def run_schedule(file: Path, out: Path, options: RunOptions, cron: str | None, t
         with server.connected():
             when = f'at "{cron}" ({timezone}) and on request' if cron else "on request"
             print(f"{file} runs {when} until you press Ctrl-C. The dashboard is at {server.ui_url}", flush=True)
-            serve_deployments(served)
+            serve_deployments(served, server, lambda line: print(line, flush=True))

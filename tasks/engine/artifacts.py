@@ -1,15 +1,18 @@
 """What a run shows on the dashboard. A dashboard that fails does not fail the run."""
 
 import logging
+import math
 import re
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from uuid import UUID
 
 import httpx
 from prefect import artifacts
+from prefect.runtime import flow_run
 
 from ...report.page import data_url, figure_rows
 from ...schemas.summary import Summary
@@ -19,22 +22,37 @@ _MOST_ROWS = 200
 
 
 class ProgressArtifact:
-    """A progress bar for a stage, shown only if the stage lasts."""
+    """Shows a stage on its flow run's progress bar."""
 
     def __init__(self, title: str, total: int) -> None:
         self._title, self._total = title, total
-        self._shown_at, self._id = time.monotonic(), None
+        self.update(0)
 
     def update(self, done: int) -> None:
         """Move the bar, now and then."""
-        if time.monotonic() - self._shown_at < _PROGRESS_EVERY_S and not (self._id and done == self._total):
-            return
-        self._shown_at, percent = time.monotonic(), 100 * done / self._total
+        bar = _bar_of(flow_run.get_id())
+        if time.monotonic() - bar.shown_at >= _PROGRESS_EVERY_S:
+            bar.show(100 * done / self._total, f"{self._title}: {done} of {self._total}")
+
+
+class _Bar:
+    def __init__(self) -> None:
+        self.shown_at, self._id = -math.inf, None
+
+    def show(self, percent: float, text: str) -> None:
+        self.shown_at = time.monotonic()
         with _at_best():
             if isinstance(self._id, UUID):
-                artifacts.update_progress_artifact(self._id, percent)
-            elif self._total > 1:
-                self._id = artifacts.create_progress_artifact(percent, _key("progress", self._title), self._title)
+                artifacts.update_progress_artifact(self._id, percent, text)
+            else:
+                self._id = artifacts.create_progress_artifact(
+                    percent, _key(flow_run.get_name() or "", "progress"), text
+                )
+
+
+@lru_cache(maxsize=64)
+def _bar_of(_flow_run_id: str | None) -> _Bar:
+    return _Bar()
 
 
 def show_results(name: str, summary: Summary, pictures: Mapping[str, Path]) -> None:
@@ -49,6 +67,8 @@ def show_results(name: str, summary: Summary, pictures: Mapping[str, Path]) -> N
     }
     if summary.failures:
         tables["Failures"] = _table(["Stage", "Name", "Cause"], [(f.stage, f.name, f.cause) for f in summary.failures])
+    good, total = summary.tasks.ran + summary.tasks.cached, sum(summary.tasks.model_dump().values())
+    _bar_of(flow_run.get_id()).show(100 * good / max(total, 1), f"{summary.status.title()}: {good} of {total} tasks")
     with _at_best():
         for title, path in pictures.items():
             artifacts.create_image_artifact(data_url(path), _key(name, title), title)

@@ -49,6 +49,10 @@ class Server:
                 "to have Cytherea start its own."
             )
 
+    def has_ended(self) -> bool:
+        """Whether it is known to be gone for good."""
+        return False
+
     @contextmanager
     def connected(self) -> Iterator[None]:
         """Have Prefect use it."""
@@ -100,6 +104,9 @@ class _Child(Server):
                 raise self.failure("did not start")
             time.sleep(0.1)
         self._starting.release(force=True)
+
+    def has_ended(self) -> bool:
+        return self.process.poll() is not None
 
     def stay(self) -> None:
         """Wait for ever, unless the server ends."""

@@ -12,10 +12,12 @@ from threadpoolctl import threadpool_limits
 
 from ...schemas.errors import ServerError
 from ...schemas.options import RunOptions
+from .server import LOOPBACK
 
 _MOST_DEFAULT_WORKERS = 8  # each holds a sheet in memory
 _CLUSTER_IN_FLIGHT = 256
 _SCHEDULER_WAIT_S = 15
+_WORKER_WAIT_S = 60
 
 
 class Workers:
@@ -28,6 +30,8 @@ class Workers:
         self._options, self._stack = options, ExitStack()
         self._count = options.workers or min(cores, _MOST_DEFAULT_WORKERS)
         self.in_flight = _CLUSTER_IN_FLIGHT if options.scheduler else 2 * self._count
+        if options.scheduler:  # now, so that a wrong address leaves the folder's last run as it was
+            check_scheduler(options.scheduler)
 
     def __enter__(self) -> Self:
         on_dask = self._options.runner == "dask" or self._options.scheduler
@@ -38,18 +42,39 @@ class Workers:
         self._stack.close()
 
     def _dask(self) -> TaskRunner[Any]:
-        from distributed import Client
         from prefect_dask.task_runners import DaskTaskRunner
 
-        if address := self._options.scheduler:
-            try:
-                with Client(address, timeout=_SCHEDULER_WAIT_S, set_as_default=False) as client:
-                    client.wait_for_workers(1, timeout=4 * _SCHEDULER_WAIT_S)
-            except (OSError, ValueError) as error:
-                raise ServerError(f"No Dask scheduler with a worker answers at {address}: {error}") from None
-            return DaskTaskRunner(address=address)
-        cluster = {"n_workers": self._count, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-        return DaskTaskRunner(cluster_kwargs=cluster | {"silence_logs": "CRITICAL"})
+        if self._options.scheduler:
+            return DaskTaskRunner(address=self._options.scheduler)
+        cluster = {
+            "n_workers": self._count,
+            "threads_per_worker": 1,
+            "host": LOOPBACK,
+            "dashboard_address": f"{LOOPBACK}:0",  # with None, Dask still serves its status pages, on port 8787
+            "scheduler_kwargs": {"dashboard": False},
+            "silence_logs": "CRITICAL",
+        }
+        return DaskTaskRunner(cluster_kwargs=cluster)
+
+
+def check_scheduler(address: str) -> None:
+    """Refuse an address that has no Dask scheduler with a worker."""
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=_SCHEDULER_WAIT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise ServerError(
+            f"No Dask scheduler answers at {address} ({str(error).rstrip('.')}). "
+            "Start it, or leave out --scheduler to work on this machine."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
+        except TimeoutError:
+            raise ServerError(
+                f"The Dask scheduler at {address} has no worker. Start one with `dask worker {address}`."
+            ) from None
 
 
 @cache

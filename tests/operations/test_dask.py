@@ -1,0 +1,91 @@
+import json
+import re
+from contextlib import ExitStack
+
+import pytest
+from cytherea.schemas.errors import ServerError
+from cytherea.tasks.engine import workers
+from distributed import Client
+from operations.harness import BIN, CYTHEREA, LIMIT_S, Api, Service, assert_same_map, dead_port, until
+
+pytestmark = pytest.mark.service
+ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A client of a scheduler, and its two workers by address."""
+    folder = tmp_path_factory.mktemp("dask")
+    with ExitStack() as stack:
+
+        def start(log, *words):
+            return stack.enter_context(Service(folder / log, BIN / "dask", *words, *ON_LOOPBACK))
+
+        address = start("scheduler.log", "scheduler", "--port", 0).says(r"Scheduler at: +(\S+)\n")[1]
+        both = [start(f"worker{n}.log", "worker", address, "--nthreads", 1, "--no-nanny") for n in (1, 2)]
+        client = stack.enter_context(Client(address, timeout=LIMIT_S, set_as_default=False))
+        client.wait_for_workers(2, timeout=LIMIT_S)
+        yield client, {re.search(r"Start worker at: +(\S+)", worker.output)[1]: worker for worker in both}
+
+
+def assert_all_recorded(server, out):
+    api, summary = Api(server.ui_url), json.loads((out / "summary.json").read_text())
+    run_id = json.loads((out / "work/journal.json").read_text())["flow_run_id"]
+    expected = ["COMPLETED"] * sum(summary["tasks"].values())
+    until(lambda: [task["state_type"] for task in api.of_run("task_runs", run_id)] == expected)
+
+
+def test_two_workers_give_the_same_map_as_threads(cluster, run, server, tiny_survey, tiny_map, tmp_path):
+    client, _ = cluster
+    summary = run(tiny_survey, tmp_path / "out", runner="dask", scheduler=client.scheduler.address)
+    assert summary.status == "done"
+    executed = client.run(lambda dask_worker: dask_worker.state.executed_count).values()
+    assert min(executed) > 0
+    assert sum(executed) >= summary.tasks.ran
+    assert_same_map(tmp_path / "out", tiny_map)
+    assert_all_recorded(server, tmp_path / "out")
+
+
+def test_a_worker_killed_midway_does_not_change_the_map(cluster, server, tiny_survey, tiny_map, tmp_path):
+    (client, by_address), out = cluster, tmp_path / "out"
+    words = ("run", tiny_survey, "--out", out, "--runner", "dask", "--scheduler", client.scheduler.address)
+
+    def caught_at_work():
+        for address, worker in by_address.items():
+            worker.process.suspend()  # so that it cannot finish between the look and the kill
+            if client.processing()[address]:
+                return worker
+            worker.process.resume()
+
+    with Service(tmp_path / "run.log", *CYTHEREA, *words) as command:
+        command.says("preprocess: ")
+        until(caught_at_work, command).process.kill()
+        assert command.process.wait(LIMIT_S) == 0, command.output
+    assert len(client.nthreads()) == 1
+    assert_same_map(out, tiny_map)
+
+
+def test_a_local_cluster_gives_the_same_map_and_keeps_to_loopback(server, tiny_survey, tiny_map, tmp_path):
+    words = ("run", tiny_survey, "--out", tmp_path / "out", "--runner", "dask", "--workers", 2)
+    with Service(tmp_path / "run.log", *CYTHEREA, *words) as command:
+        command.says("preprocess: ")
+        assert len(command.family()) >= 3
+        assert {ip for ip, _ in command.listening()} == {"127.0.0.1"}
+        assert command.process.wait(LIMIT_S) == 0, command.output
+        until(lambda: not command.family())
+    assert "Traceback" not in command.output
+    assert_same_map(tmp_path / "out", tiny_map)
+    assert_all_recorded(server, tmp_path / "out")
+
+
+@pytest.mark.parametrize("scheme", ["tcp", "tpc", "tls"])
+def test_an_unreachable_scheduler_is_a_clear_error_that_leaves_the_folder_alone(
+    scheme, run, tiny_survey, out, monkeypatch
+):
+    monkeypatch.setattr(workers, "_SCHEDULER_WAIT_S", 1)
+    before = (out / "work/journal.json").read_bytes()
+    with dead_port() as port:
+        address = f"{scheme}://127.0.0.1:{port}"
+        with pytest.raises(ServerError, match=f"No Dask scheduler answers at {address}"):
+            run(tiny_survey, out, runner="dask", scheduler=address)
+    assert (out / "work/journal.json").read_bytes() == before
