@@ -31,10 +31,13 @@ def run_campaign(campaign: Campaign | Path | str, out: Path | str, options: RunO
         plan_campaign(campaign, store.root, options)  # so that a mistyped name is refused before it is on record
     with server_for_runs() as server:
         from ..tasks.engine.prefect_task import state_data
+        from ..tasks.engine.workers import check_scheduler
         from .kind import Kind  # the methods load while the server starts
 
         kind = Kind.of(campaign)
         kind.check(campaign, store.root)
+        if options and options.scheduler:
+            check_scheduler(options.scheduler)
         with _taken(store, campaign, server), server.connected(), tags("cytherea", campaign.kind):
             state = kind.flow(campaign, store.root, options or RunOptions(), return_state=True)
             summary = store.summary()
@@ -82,7 +85,8 @@ def plan_campaign(campaign: Campaign, out: Path, options: RunOptions | None = No
 def _taken(store: Store, campaign: Campaign, server: Server) -> Iterator[None]:
     """Lock the folder and record the run at once, so that `status` and `rerun` know of it while our server starts."""
     if not server.ours:
-        server.wait()
+        with server.connected():  # a dead server or a wrong password must not go on record as a run
+            pass
     with store.locked():
         last = store.journal()
         dead = last.flow_run_id if last and not last.finished else None  # the flow will mark it as crashed
