@@ -6,9 +6,10 @@ import tempfile
 from pathlib import Path
 
 import installs
+import magellan_block
 import venera_survey
 
-BENCHMARKS = {"venera": venera_survey.measure, "installs": installs.measure}
+BENCHMARKS = {"venera": venera_survey.measure, "magellan": magellan_block.measure, "installs": installs.measure}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

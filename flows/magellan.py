@@ -35,11 +35,12 @@ _BLOCK_PX = 48
 _SEED_POST_PX = 24
 _SEED_MARGIN_POSTS = 16  # holds the footprints that overhang the block
 _COARSE = Search(chip=24, reach=12, spacing=32, coarseness=4)
-_FINE = Search(chip=16, reach=5, spacing=16, coarseness=2)
+_FINE = Search(chip=16, reach=5, spacing=20, coarseness=2)
 _FINAL = Search(chip=16, reach=3, spacing=14, coarseness=2, aligned=True)
 # An orbit is known far better radially, and an error of position goes with one of velocity, at the orbital rate.
 _PRIOR_SHARES = (1, 1, 0.05, 3e-4, 3e-4, 3e-4)
 _OTHER_LOOKS_PRIORITY = 0.01  # they only fill the gaps of the first look in the mosaic
+_UNLEVELLED_KM = 0.3
 _TAGS = {"RADIUS_KM": f"{RADIUS_KM:g}", "ROTATION_MODEL": "IAU 1985"}
 
 
@@ -75,7 +76,9 @@ def _steps(run: Run, campaign: MagellanCampaign, options: RunOptions) -> None:
     solved = run.each(
         {name: stereo.stereo(*inside, ground, bad_terrain) for name, inside in tiles.split(strips).items()}
     )
-    model = run.one(stereo.terrain_model(grid, list(solved.values()), ground, 0.008))
+    model = run.one(
+        stereo.terrain_model(grid, list(solved.values()), ground, _level_error_km(campaign, len(strips), ground))
+    )
     run.quality |= model.value.figures
 
     others = {index for look in looks[1:] for index in look.members}
@@ -88,6 +91,13 @@ def _steps(run: Run, campaign: MagellanCampaign, options: RunOptions) -> None:
     key = [{"number": strip.number, "id": strip.name} for strip in strips]
     make_map(run, jobs, Rendering(style="level", units="dB", tags=_TAGS), key, options.force_sheets)
     make_products(run, campaign, SolvedBlock(strips, grid, coverage, model, post_px, _TAGS))
+
+
+def _level_error_km(campaign: MagellanCampaign, strips: int, ground: Product[Terrained]) -> float:
+    """How well each stereo pair is levelled: on its share of the altimetry, or else on the processing topography."""
+    figures = ground.value.figures
+    sound = (figures["altimetry_footprints"] or 0) - (figures["altimetry_rejected"] or 0)
+    return campaign.altimetry_sigma_m / 1000 * math.sqrt(strips / 2 / sound) if sound else _UNLEVELLED_KM
 
 
 def _sheet_px(grid: MapGrid) -> int:

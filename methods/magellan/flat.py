@@ -16,7 +16,7 @@ _BLOCK_PX = 48
 
 
 def flat_view(scene: MagellanScene, tile: MapGrid, level_km: float, reach_km: float) -> View | None:
-    """The part of a strip that shows a square tile whose ground is within `reach_km` of the level; None if none does."""
+    """The part of a strip, if any, that shows a square tile whose ground is within `reach_km` of the level."""
     level, model = Relief.level(0, level_km), scene.model
     [nodes] = Blocks(tile, np.zeros((1, 2), int), tile.rows, level, _NODES).directions
     place = np.array(grid_positions(tile, nodes))

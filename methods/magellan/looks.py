@@ -80,10 +80,12 @@ def describe_pairs(looks: Sequence[Look]) -> tuple[list[dict[str, str | float | 
         )
         if not usable:
             warnings.append(
-                f"The look angles of {first} and {second} are too close to give heights: 1 km of relief parts them by only {1000 * parallax:.0f} m."
+                f"The look angles of {first} and {second} are too close to give heights: "
+                f"1 km of relief parts them by only {1000 * parallax:.0f} m."
             )
     if len(looks) == 1:
         warnings.append(
-            f"Every strip is of {looks[0]}, so the look angles are too close to give heights. The terrain comes from altimetry and the processing topography."
+            f"Every strip is of {looks[0]}, so the look angles are too close to give heights. "
+            "The terrain comes from altimetry and the processing topography."
         )
     return rows, warnings

@@ -59,7 +59,7 @@ def find_ties(scenes: Sequence[Scene], window: MapGrid, terrain: Terrain, search
     parts = [Ties.none()]
     for _, rows in groups(batch) if len(scenes) > 1 else []:
         blocks = Blocks(
-            window, origins[rows], samples, terrain, nodes=5 if search.coarseness == 1 else 9, stride=stride
+            window, origins[rows], samples, terrain, nodes=5 if samples * stride <= 64 else 9, stride=stride
         )
         parts.append(_match_blocks(scenes, blocks, search))
     return Ties.joined(parts)

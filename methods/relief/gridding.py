@@ -70,10 +70,8 @@ def fit_surface(grid: MapGrid, base: Terrain, points: Points, footprints: Footpr
         residual_km = excess_km - design @ bend_km
 
     sounded = (design[: len(points)].T @ accepted[: len(points)]).reshape(grid.shape) > 0.1
-    apart_km = (
-        ndimage.distance_transform_edt(~sounded) * pixel_km(grid) if sounded.any() else np.full(grid.shape, np.inf)
-    )
-    error_km = np.hypot(_LEAST_ERROR_KM, spread_km * np.minimum((np.asarray(apart_km) + 1) / _UNRELATED_KM, 1))
+    apart_km = np.asarray(ndimage.distance_transform_edt(~sounded)) * pixel_km(grid) + (0 if sounded.any() else np.inf)
+    error_km = np.hypot(_LEAST_ERROR_KM, spread_km * np.minimum((apart_km + 1) / _UNRELATED_KM, 1))
     heights = Heights(
         (base_km + level_km + bend_km).reshape(grid.shape).astype(np.float32), error_km.astype(np.float32)
     )

@@ -60,7 +60,8 @@ class RasterTerrain:
 
     def resampled(self, grid: MapGrid) -> tuple[Floats, Floats]:
         """Smooth heights and their errors on a grid in the same CRS as this terrain's own."""
-        assert isinstance(own := self.place, MapGrid)
+        own = self.place
+        assert isinstance(own, MapGrid)
         rows, cols = (np.indices(grid.shape) + 0.5) * (grid.pixel / own.pixel) - 0.5
         rows, cols = rows + (own.top - grid.top) / own.pixel, cols + (grid.left - own.left) / own.pixel
         return self.smooth_heights_km(rows, cols), ndimage.map_coordinates(

@@ -5,7 +5,6 @@ is wrong. Shading: a slope brightens a steep look more than a shallow one, which
 Every weight is found from the images, so the same code serves smooth plains and tesserae.
 """
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,13 +16,15 @@ from ..filters import blur, local_mean
 from ..statistics import robust_sigma
 from .views import CELL_PX, BinnedView, cell_means, enlarge
 
-T = lambda k, v: float(os.environ.get(k, v))
-_TEXTURE_PX = (T("TX", 1.0), 5.0)  # the band in which ground stands out from speckle
-_DIFFERENCE_CELLS = T("DC", 10.0)  # broader differences between looks are gain and roughness, not slope
-_TONE_CELLS = T("TC", 1.2)  # broader brightness is the ground's own
-_STATISTICS_CELLS = T("SC", 8.0)
+_TEXTURE_PX = (0.75, 5.0)  # the band in which ground stands out from speckle
+_DIFFERENCE_CELLS = 10.0  # broader differences between looks are gain and roughness, not slope
+_TONE_CELLS = 1.5  # broader brightness is the ground's own
+_STATISTICS_CELLS = 5.0
+# Neighbouring cells share their errors, so these variances count for more than they measure.
+_DIFFERENCE_INFLATION, _TONE_INFLATION = np.float32(1.6), np.float32(3.0)
 _CHANGED_SIGMAS = 4.5
-_LEAST_SLOPE = T("LS", 0.012)
+_LEAST_SLOPE = 0.015
+_FEWEST_CELLS = 25
 _TINY = np.float32(1e-9)
 
 
@@ -85,7 +86,8 @@ def weigh(
     contrast = stereo * (moment - parallax * mean) / np.maximum(spread, _TINY)
     whole = ((cell_means(stereo) > 0.95) & ~barred).astype(np.float32)
     seen = cell_sums[0] > 0.5
-    if whole.sum() < 25:
+    neighbours = whole[2:] * whole[:-2] > 0
+    if neighbours.sum() < _FEWEST_CELLS:
         return Evidence(0 * whole, 0 * whole, [], np.full_like(whole, _LEAST_SLOPE**2), seen, 0 * whole)
 
     views_here = np.maximum(cell_sums[0], 1e-3)
@@ -96,11 +98,11 @@ def weigh(
     contrast_gain = np.copysign(np.maximum(np.abs(contrast_gain), 0.5), contrast_gain)
     cell_contrast, cell_mean = cell_means(contrast), cell_means(mean)
     unexplained = (cell_contrast - contrast_shade) * whole
-    noise = max(robust_sigma((unexplained[2:] - unexplained[:-2])[whole[2:] * whole[:-2] > 0]) / np.sqrt(2), 1e-3)
+    noise = max(robust_sigma((unexplained[2:] - unexplained[:-2])[neighbours]) / np.sqrt(2), 1e-3)
     steady = whole * _unchanged(unexplained, whole)
 
     weight, pull = _parallax(mean, contrast, stereo * spread, stereo, toward)
-    scale = whole * (0.2 + 0.8 * steady) / np.float32(T("NW", 1.3) * noise**2)
+    scale = whole * (0.2 + 0.8 * steady) / np.float32(noise**2)
 
     # Speckle is independent between the contrast and the mean, and the ground's tone is only in the mean, so their
     # covariance is the slopes' own variance.
@@ -113,28 +115,31 @@ def weigh(
     slope_evidence = []
     if shaded:
         power = local_mean(mean_detail**2, steady, _STATISTICS_CELLS) + np.float32(1e-4)
-        tone_variance = np.maximum(power - slope_variance * mean_gain**2, 0.3 * power) * np.float32(T("TW", 2.0))
+        tone_variance = np.maximum(power - slope_variance * mean_gain**2, 0.3 * power) * _TONE_INFLATION
         slope_evidence = [
-            _slope(unexplained, contrast_gain, np.float32(T("DW", 1.3) * noise**2), steady, _DIFFERENCE_CELLS),
+            _slope(unexplained, contrast_gain, _DIFFERENCE_INFLATION * np.float32(noise**2), steady, _DIFFERENCE_CELLS),
             _slope(cell_mean - mean_shade, mean_gain, tone_variance, steady, _TONE_CELLS),
         ]
     between = whole * cell_spread * np.sqrt(2, dtype=np.float32) * views_here
     return Evidence(weight * scale, pull * scale, slope_evidence, slope_variance, seen, between)
 
 
+def derivative_kernel(toward: Floats) -> Floats:
+    """The central difference in a direction given as rows and columns."""
+    return np.array([[0, -toward[0], 0], [-toward[1], 0, toward[1]], [0, toward[0], 0]], np.float32) / 2
+
+
 def _parallax(mean: Floats, contrast: Floats, spread: Floats, stereo: Floats, toward: Floats) -> tuple[Floats, Floats]:
     """For each cell, the means of the contrast's derivative by height times itself, and times minus the contrast."""
     fine, broad = _TEXTURE_PX
     mean, contrast = (stereo * (values - local_mean(values, stereo, broad)) for values in (mean, contrast))
-    kernel = (np.outer([0, 1, 0], [-1, 0, 1]) * toward[1] + np.outer([-1, 0, 1], [0, 1, 0]) * toward[0]) / 2
-    gradient, speckle = (
-        np.asarray(cv2.filter2D(blur(v, fine), -1, kernel.astype(np.float32))) for v in (mean, contrast)
-    )
+    kernel = derivative_kernel(toward)
+    gradient, speckle = (np.asarray(cv2.filter2D(blur(v, fine), -1, kernel)) for v in (mean, contrast))
     inside = cell_means(stereo)
     # The contrast shows how much of the gradient is speckle. The rest of its power is the ground's.
     noise = float(np.median(local_mean(cell_means(speckle**2), inside, 2.0)[inside > 0.95])) / 2
-    power = local_mean(cell_means(gradient**2), inside, T("PC", 2.0))
-    ground = np.clip(1 - T("NF", 1.0) * noise / np.maximum(power, _TINY), 0, 1)
+    power = local_mean(cell_means(gradient**2), inside, 2.0)
+    ground = np.clip(1 - noise / np.maximum(power, _TINY), 0, 1)
     derivative = gradient * spread
     return ground**2 * cell_means(derivative**2), -ground * cell_means(derivative * contrast)
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...schemas.arrays import Floats
 from ..filters import blur
-from .evidence import Evidence, T
+from .evidence import Evidence, derivative_kernel
 
-_BEND = T("BE", 3.0)  # the change of slope from cell to cell, in standard deviations of the slopes' finest detail
+_BEND = 6.5  # the change of slope from cell to cell, in standard deviations of the slopes' finest detail
 _SEED_AREA_KM2 = 60.0  # the seed's errors are alike over about this much ground
 _LAPLACIAN = np.array([[0, 1, 0], [1, -4, 1], [0, 1, 0]], np.float32)
 
@@ -26,8 +26,7 @@ class Seed:
 def improve(height_km: Floats, evidence: Evidence, seed: Seed, toward: Floats, steps: int) -> Floats:
     """The change of heights that one Gauss-Newton step asks for, by so many steps of conjugate gradients."""
     stiffness, anchor = _priors(evidence, seed)
-    facing = -(np.outer([0, 1, 0], [-1, 0, 1]) * toward[1] + np.outer([-1, 0, 1], [0, 1, 0]) * toward[0])
-    facing = (facing / (2 * seed.cell_km)).astype(np.float32)
+    facing = derivative_kernel(toward) / np.float32(-seed.cell_km)
 
     def prior(heights: Floats) -> Floats:
         return _filter(stiffness * _filter(heights, _LAPLACIAN), _LAPLACIAN) + anchor * heights

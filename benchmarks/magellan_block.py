@@ -1,0 +1,30 @@
+"""The Magellan reference block: three seeds, then one with as many orbits as the paper's Ovda test."""
+
+import json
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from timing import CYTHEREA, SHARED, timed
+
+_SCRIPT = (sys.executable, SHARED / "reference/magellan/magellan.py")
+_BLOCKS = ((0, 6, 2048), (1, 6, 2048), (2, 6, 2048), (0, 40, 4096))  # seed, strips of each cycle, lines
+
+
+def measure(scratch: Path) -> Iterator[dict[str, object]]:
+    """For each block: the time, the memory and the score."""
+    for seed, strips, lines in _BLOCKS:
+        block, out = scratch / f"block-{seed}-{strips}", scratch / f"result-{seed}-{strips}"
+        timed(*_SCRIPT, "make", block, "--seed", seed, "--strips", strips, "--lines", lines)
+        command = (*CYTHEREA, "run", block / "campaign.toml", "--out", out, "--workers", 2)
+        run = timed(*command, env={"PREFECT_HOME": str(scratch / "prefect")})
+        summary = json.loads((out / "summary.json").read_text())
+        yield {
+            "seed": seed,
+            "strips": strips,
+            "lines": lines,
+            "run_s": run.seconds,
+            "flow_s_a_megapixel": round(1e6 * summary["seconds"] / summary["quality"]["mapped_pixels"], 1),
+            "peak_gib": run.peak_gib,
+            **json.loads(timed(*_SCRIPT, "score", block, out).stdout.splitlines()[-1]),
+        }
