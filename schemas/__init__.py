@@ -1,1 +1,16 @@
 """Frozen records, constants and errors that every layer shares."""
+
+from .campaign import MagellanCampaign, MosaicCampaign, VeneraCampaign
+from .errors import CythereaError, InputError
+from .options import RunOptions
+from .summary import Summary
+
+__all__ = [
+    "CythereaError",
+    "InputError",
+    "MagellanCampaign",
+    "MosaicCampaign",
+    "RunOptions",
+    "Summary",
+    "VeneraCampaign",
+]
