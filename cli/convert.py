@@ -3,6 +3,10 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
+
+from ..formats.arcdr import arcdr_files, read_arcdr
+from ..formats.fbidr import bidr_file, read_bidr, strip_crs, strip_transform
 from ..formats.geotiff import BLOCK_PX, write_cog
 from ..formats.identify import identify
 from ..formats.images import open_image
@@ -12,6 +16,7 @@ from ..formats.venera_altimetry import read_altimetry
 from ..formats.venera_strip import read_strip, strip_files, strip_name
 from ..schemas.arrays import Array
 from ..schemas.errors import InputError
+from ..schemas.magellan import DB_A_COUNT, DB_AT_ZERO, Strip
 from ..schemas.venera import CatalogueRow, ControlPoint
 
 _IMAGE_SUFFIXES = (".tif", ".tiff")
@@ -32,6 +37,12 @@ def convert(source: Path, target: Path) -> None:
             _table(source, target, CatalogueRow)
         case "control":
             _table(source, target, ControlPoint)
+        case "arcdr":
+            _arcdr(source, target)
+        case "bidr":
+            _bidr(source, target)
+        case "kernel":
+            raise InputError(source, "a SPICE kernel is neither an image nor a table. Read it with SpiceyPy.")
 
 
 def _check_target(target: Path, suffixes: Sequence[str], inputs: Sequence[Path]) -> None:
@@ -93,3 +104,42 @@ def _altimetry(source: Path, target: Path) -> None:
 def _table(source: Path, target: Path, model: type[CatalogueRow | ControlPoint]) -> None:
     _check_target(target, _TABLE_SUFFIXES, [source])
     write_table(target, (record.model_dump() for record in read_records(source, model)), list(model.model_fields))
+
+
+def _arcdr(source: Path, target: Path) -> None:
+    """Rows that the archive says to discard are left out: they would pass for places on Venus."""
+    _check_target(target, _TABLE_SUFFIXES, arcdr_files(source))
+    table = read_arcdr(source)
+    names = [name for name in dict.fromkeys(["lat_deg", "lon_deg", "radius_km", *table.columns]) if name != "usable"]
+    columns = (table.columns[name][table.columns["usable"]].tolist() for name in names)
+    rows = (dict(zip(names, row, strict=True), orbit=table.orbit) for row in zip(*columns, strict=True))
+    write_table(target, rows, [*names, "orbit"])
+
+
+def _bidr(source: Path, target: Path) -> None:
+    data = bidr_file(source) or source
+    _check_target(target, _IMAGE_SUFFIXES, [data, source])
+    strip = read_bidr(data)
+    left, width = strip.extent_px()
+    write_cog(
+        target,
+        _records(strip, left),
+        shape=(strip.layout.rows, width),
+        dtype=np.uint8,
+        crs=strip_crs(strip.layout),
+        transform=strip_transform(strip.layout, left),
+        nodata=0,
+        units="dB",
+        tags={"ORBIT": strip.layout.orbit, "NAVIGATION_SOLUTION_ID": strip.layout.navigation_id},
+        scale=DB_A_COUNT,
+        offset=DB_AT_ZERO,
+    )
+
+
+def _records(strip: Strip, left: int) -> Iterator[tuple[int, int, Array]]:
+    """Each run of rows that start at one pixel, unless it is a gap."""
+    first_pixel = strip.rows.first_pixel
+    starts = np.flatnonzero(np.diff(first_pixel, prepend=np.inf))
+    for start, counts in zip(starts.tolist(), np.split(strip.counts, starts[1:]), strict=True):
+        if counts.any():
+            yield start, round(first_pixel[start]) - left, counts

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,23 @@ import pyproj
 from affine import Affine
 from pyproj.exceptions import ProjError
 
+from ..formats.arcdr import arcdr_files, read_arcdr
+from ..formats.fbidr import bidr_file, read_bidr, strip_crs, strip_transform
 from ..formats.identify import identify
 from ..formats.images import AbsentPixels, inspect_image
+from ..formats.spice import spk_spans
 from ..formats.table import read_records
 from ..formats.venera_altimetry import read_altimetry
 from ..formats.venera_strip import is_telemetry, read_strip, strip_files, strip_name
 from ..schemas.arrays import Floats
+from ..schemas.magellan import DB_A_COUNT, DB_AT_ZERO, PIXEL_M, cycle_of
 from ..schemas.venera import FULL_SCALE, CatalogueRow, ControlPoint
+from ..schemas.venus import RADIUS_KM
 
 Facts = dict[str, Any]
 
+_J2000 = datetime(2000, 1, 1, 12)
+_LONGEST_AGO_S = 3e10  # within the calendar
 _BOUNDS_SAMPLES = 257
 _FULL_CIRCLE_GAP_DEG = 3.0
 
@@ -32,6 +40,9 @@ def describe(path: Path) -> Facts:
         "altimetry": _altimetry,
         "catalogue": _catalogue,
         "control": _control,
+        "arcdr": _arcdr,
+        "bidr": _bidr,
+        "kernel": _kernel,
     }
     kind = identify(path)
     return {"path": str(path), "kind": kind} | describers[kind](path)
@@ -162,4 +173,70 @@ def _control(path: Path) -> Facts:
         "rows": len(points),
         "strips": len({point.id for point in points}),
         "bounds": _bounds(*np.array([(point.lat_deg, point.lon_deg) for point in points]).T),
+    }
+
+
+def _arcdr(path: Path) -> Facts:
+    table = read_arcdr(path)
+    usable = table.columns["usable"]
+    facts = {
+        "format": f"Magellan ARCDR {table.kind}",
+        "files": list(map(str, arcdr_files(path))),
+        "orbit": table.orbit,
+        "navigation_id": table.navigation_id,
+        "rows": len(usable),
+        "flagged_rows": int((~usable).sum()),
+    }
+    if not usable.any():
+        return facts
+    sound = {name: values[usable] for name, values in table.columns.items()}
+    facts |= {"cycle": cycle_of(float(sound["time_s"].min())), **_times(sound["time_s"].min(), sound["time_s"].max())}
+    for name in ("radius_km", "incidence_deg"):
+        if name in sound and np.isfinite(sound[name]).any():
+            facts |= {f"min_{name}": float(np.nanmin(sound[name])), f"max_{name}": float(np.nanmax(sound[name]))}
+    return facts | {"bounds": _bounds(sound["lat_deg"], sound["lon_deg"])}
+
+
+def _bidr(path: Path) -> Facts:
+    data = bidr_file(path) or path
+    strip = read_bidr(data)
+    layout, first_pixel = strip.layout, strip.rows.first_pixel
+    left, samples = strip.extent_px()
+    facts = {
+        "format": "Magellan F-BIDR",
+        "files": [str(data)],
+        "orbit": layout.orbit,
+        "navigation_id": layout.navigation_id,
+        "records": len(strip.rows.burst),
+        "lines": layout.rows,
+        "samples": samples,
+        "dtype": strip.counts.dtype.name,
+        "scale": DB_A_COUNT,
+        "offset": DB_AT_ZERO,
+        "units": "dB",
+        "nodata": 0,
+        "crs": strip_crs(layout),
+        "transform": list(strip_transform(layout, left)[:6]),
+        "radius_km": RADIUS_KM,
+        "pixel_m": PIXEL_M,
+        "bounds": None,
+    }
+    lit = strip.counts > 0
+    if len(rows := np.flatnonzero(lit.any(axis=1))):  # the swath's own bounds, as it fills little of its rectangle
+        ends = np.array([lit.argmax(axis=1), lit.shape[1] - 1 - lit[:, ::-1].argmax(axis=1)]) + first_pixel
+        lat_rad, east_rad = (px * layout.pixel_km / RADIUS_KM for px in (layout.top_line - rows, ends[:, rows]))
+        facts["bounds"] = _bounds(np.degrees(lat_rad), layout.meridian_deg + np.degrees(east_rad / np.cos(lat_rad)))
+    return facts
+
+
+def _kernel(path: Path) -> Facts:
+    spans = spk_spans(path)
+    return {"format": "SPICE SPK", "spans": len(spans), **_times(spans[0][0], spans[-1][1])}
+
+
+def _times(first_s: float, last_s: float) -> Facts:
+    return {
+        name: (_J2000 + timedelta(seconds=float(time_s))).isoformat(timespec="seconds")
+        for name, time_s in (("first_time_tdb", first_s), ("last_time_tdb", last_s))
+        if abs(time_s) < _LONGEST_AGO_S
     }

@@ -1,5 +1,6 @@
 """Magellan's ARCDR altimetry (ADF) and radiometry (RDF) tables."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -24,18 +25,33 @@ _SINGLES = {
     "radiometry": {"radius_km": 128, "incidence_deg": 120, "emissivity": 148},
 }
 _DISCARD_FLAGS = {"altimetry": 0x60, "radiometry": 0x20}  # in radiometry, the antenna pointed at the sky
+_VOIDING_FLAGS = {"altimetry": {}, "radiometry": {"emissivity": 0x10, "radius_km": 0x40}}
+_NAME = re.compile(r"[ar]df\d{5}\.(lbl|\d+)", re.IGNORECASE)
+
+
+def is_arcdr(path: Path) -> bool:
+    """Whether a file is named as the archive names these tables, or has the label of one."""
+    if _NAME.fullmatch(path.name):
+        return True
+    label = find_beside(path, f"{path.stem}.lbl") if path.suffix[1:].isdigit() else path
+    if label is None or label.suffix.lower() != ".lbl" or not is_pds3(label):
+        return False
+    return "CDR-ALT/RAD" in read_label(label)[0].text("DATA_SET_ID", "").upper()
 
 
 def arcdr_files(path: Path) -> tuple[Path, Path]:
     """The label and the data file of the table that either names."""
-    label_path = path if is_pds3(path) and path.suffix.lower() == ".lbl" else find_beside(path, f"{path.stem}.lbl")
+    label_path = path if path.suffix.lower() == ".lbl" else find_beside(path, f"{path.stem}.lbl")
     if label_path is None:
         raise InputError(path, f"its label, {path.stem}.lbl, is not beside it. Copy that from the archive.")
-    return label_path, follow_pointer(read_label(label_path)[0], "^TABLE")[0]
+    data = follow_pointer(read_label(label_path)[0], "^TABLE")[0]
+    if path.name not in (label_path.name, data.name):
+        raise InputError(path, f"its label, {label_path.name}, is that of another version, {data.name}. Name that one.")
+    return label_path, data
 
 
 def read_arcdr(path: Path) -> ArcdrTable:
-    """A table, by its label or its data file."""
+    """A table, by its label or its data file. A value that its row flags as absent is NaN."""
     label, _ = read_label(arcdr_files(path)[0])
     table = label.object("TABLE")
     count, width = table.count("ROWS"), table.count("ROW_BYTES")
@@ -54,5 +70,7 @@ def read_arcdr(path: Path) -> ArcdrTable:
         columns |= {name: decode_vax(rows[:, at : at + size], size)[:, 0] for name, at in offsets.items()}
     columns["number"], columns["flags"] = rows[:, 20:24].view("<i4")[:, 0], rows[:, 24:28].view("<u4")[:, 0]
     columns["usable"] = columns["flags"] & _DISCARD_FLAGS[kind] == 0
+    for name, flag in _VOIDING_FLAGS[kind].items():
+        columns[name][columns["flags"] & flag != 0] = np.nan
     navigation_id = label.text("NAVIGATION_SOLUTION_ID", "").removeprefix("ID =").strip()
     return ArcdrTable(kind, label.count("ORBIT_NUMBER"), navigation_id, columns)

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from ..schemas.campaign import KINDS, Campaign
+from ..schemas.campaign import KINDS, Campaign, OrbitMosaic
 from ..schemas.errors import InputError
 from .files import quoted
 from .text import read_text
@@ -47,7 +47,8 @@ def absolute_paths(campaign: Campaign, file: Path = Path("campaign")) -> Campaig
 
 def missing_input(campaign: Campaign) -> str | None:
     """What to say of the first key that names a file or folder which is not there."""
-    for key, value in campaign:
+    nested = [("orbits", mosaic.orbits) for mosaic in getattr(campaign, "mosaics", ())]
+    for key, value in (*campaign, *nested):
         if isinstance(value, Path) and not os.path.exists(value):  # noqa: PTH110, as Path's raises for a long name
             return f"{key} is {value}, which does not exist. Paths in a campaign file are relative to that file."
     return None
@@ -56,6 +57,8 @@ def missing_input(campaign: Campaign) -> str | None:
 def _anchored(file: Path, key: str, value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(_anchored(file, key, item) for item in value)
+    if isinstance(value, BaseModel):
+        return value.model_copy(update={name: _anchored(file, name, item) for name, item in value})
     if not isinstance(value, Path):
         return value
     if not str(value).isprintable():
@@ -66,12 +69,18 @@ def _anchored(file: Path, key: str, value: Any) -> Any:
 
 
 def _explain(fault: ErrorDetails, kind: str) -> str:
-    key, fields = str(fault["loc"][0]), KINDS[kind].model_fields
+    if not (place := fault["loc"]):
+        return str(fault.get("ctx", {}).get("error"))
+    key, fields, holder, within = str(place[0]), KINDS[kind].model_fields, f"a {kind} campaign", ""
+    if key == "mosaics" and key in fields:
+        if len(place) < 3:
+            return 'mosaics should be a list such as [{ images = "ff*.lbl", orbits = "orbits.tif" }].'
+        key, fields, holder, within = str(place[2]), OrbitMosaic.model_fields, "a mosaic", " from a mosaic"
     if fault["type"] == "extra_forbidden":
         hint = _suggestion(key, fields) or f" (its keys are {', '.join(fields)})"
-        return f"{quoted(key)} is not a key of a {kind} campaign{hint}."
+        return f"{quoted(key)} is not a key of {holder}{hint}."
     if fault["type"] == "missing":
-        return f"{key} is missing. Add it: {fields[key].description}"
+        return f"{key} is missing{within}. Add it: {fields[key].description}"
     if fault["type"] == "value_error":
         return f"{key} is {quoted(fault['input'])}, {fault.get('ctx', {}).get('error')}."
     wanted = "it should be a path in quotes" if fault["type"] == "path_type" else fault["msg"].replace("Input", "it", 1)

@@ -5,15 +5,18 @@ from typing import Literal
 
 from ..schemas.errors import InputError
 from ..schemas.venera import ORBIT_COLUMNS, CatalogueRow, ControlPoint
+from .arcdr import is_arcdr
+from .fbidr import bidr_file
 from .label import Label
 from .magellan_map import PROJECTION_OBJECTS
 from .pds3_label import is_pds3, read_label
+from .spice import is_spk
 from .table import known_columns
 from .text import read_text
 from .venera_altimetry import is_altimetry
 from .venera_strip import is_strip_name
 
-Kind = Literal["strip", "altimetry", "catalogue", "control", "image"]
+Kind = Literal["strip", "altimetry", "catalogue", "control", "arcdr", "bidr", "kernel", "image"]
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx", ".ods")
 _MAYBE_TEXT_SUFFIXES = (".dat", ".txt", ".tab", ".asc", "")
@@ -22,6 +25,12 @@ _MAYBE_TEXT_SUFFIXES = (".dat", ".txt", ".tab", ".asc", "")
 def identify(path: Path) -> Kind:
     """Which reader a file is for. Whatever is nothing else is taken for an image."""
     has_label, suffix = is_pds3(path), path.suffix.lower()
+    if is_arcdr(path):
+        return "arcdr"
+    if bidr_file(path):
+        return "bidr"
+    if is_spk(path):
+        return "kernel"
     if is_strip_name(path.name) or (has_label and _is_strip_label(read_label(path)[0])):
         return "strip"
     if has_label or suffix not in _TABLE_SUFFIXES + _MAYBE_TEXT_SUFFIXES:

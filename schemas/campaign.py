@@ -1,9 +1,9 @@
 """Campaigns: what to make, and from what. In a campaign file, paths are relative to that file."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from .crs import venus_crs
 from .record import Record
@@ -53,14 +53,29 @@ class MosaicCampaign(Record):
     blend: Blend = Field("seams", description="Average images where they agree, or take one image at each place.")
 
 
+class OrbitMosaic(Record):
+    """A MIDR or FMAP mosaic, and which orbit it shows where."""
+
+    images: Patterns = Field(min_length=1, description="Its files, folders or patterns such as ff*.lbl.")
+    orbits: Path = Field(
+        description="A raster of orbit numbers, or a table of orbit, lat_deg, west_lon_deg and east_lon_deg."
+    )
+
+
 class MagellanCampaign(Record):
     """Magellan strips to adjusted orbits, a terrain model, orthoimages, a controlled mosaic and changes."""
 
     kind: Literal["magellan"] = "magellan"
-    strips: Patterns = Field(description="Each orbit's F-BIDR image file, as a pattern such as bidr/*/FILE_15.")
-    ephemeris: Patterns = Field(
-        min_length=1, description="The orbits that the images were made with: ARCDR radiometry."
+    strips: Patterns = Field(
+        (), description="Each orbit's F-BIDR image: a folder, or a pattern such as bidr/*/FILE_15."
     )
+    mosaics: tuple[OrbitMosaic, ...] = Field(
+        (), description="Mosaics to cut into strips, besides or in place of those."
+    )
+    ephemeris: Patterns = Field(
+        min_length=1, description="The orbits that the images were made with: ARCDR tables, SPK kernels or both."
+    )
+    improved_orbits: Patterns = Field((), description="SPK kernels of later, better orbits to start from.")
     processing_topography: Path = Field(description="A raster of the heights or radii, in m, that they were made on.")
     altimetry: Patterns = Field((), description="ARCDR altimetry tables.")
     post_m: float = Field(225, ge=75, le=3000, description="Spacing of the terrain model's posts.")
@@ -75,6 +90,12 @@ class MagellanCampaign(Record):
     check_lines: Path | None = Field(None, description="Lines along which heights are listed.")
     contour_m: float = Field(250, ge=10, description="Interval of the contours.")
     least_change_db: float = Field(1.5, gt=0, description="The faintest change between cycles to report.")
+
+    @model_validator(mode="after")
+    def _has_images(self) -> Self:
+        if not (self.strips or self.mosaics):
+            raise ValueError("strips is missing. Add it, as a pattern such as bidr/*/FILE_15, or else add mosaics.")
+        return self
 
 
 Campaign = VeneraCampaign | MosaicCampaign | MagellanCampaign

@@ -8,7 +8,11 @@ from pydantic import Field
 from .arrays import Array, Floats, Ints
 from .record import Record
 
+Span = tuple[float, float]  # a start and a stop
+
 PIXEL_M = 75.0
+WIDEST_STRIP_PX = 1024
+LAST_ORBIT = 65_535  # the most that a record can state
 DB_A_COUNT, DB_AT_ZERO = 0.2, -20.2  # relative to Muhleman's law; a count of 0 is missing
 _CYCLE_STARTS_S = (-272_376_000.0, -250_516_800.0, -230_299_200.0)  # 1991-05-16, 1992-01-24 and 1992-09-14
 
@@ -36,6 +40,14 @@ class Ephemeris:
     position_j2000_km: Floats
     velocity_j2000_km_s: Floats
     footprint: Floats
+
+
+class OrbitTable(Record):
+    """Which orbit an ARCDR table is of, and the times of its sound rows."""
+
+    kind: Literal["altimetry", "radiometry"]
+    orbit: int
+    span: Span
 
 
 class StripLayout(Record):
@@ -66,6 +78,11 @@ class Strip:
     rows: StripRows
     counts: Array
 
+    def extent_px(self) -> tuple[int, int]:
+        """The first pixel and the width of a rectangle that holds every record."""
+        first = self.rows.first_pixel[self.rows.burst_row]
+        return round(first.min()), round(first.max() - first.min()) + self.counts.shape[1]
+
 
 class Pass(Record):
     """How an orbit saw its strip, at the strip's middle burst."""
@@ -76,6 +93,16 @@ class Pass(Record):
     time_s: float
     looks_left: bool
     incidence_deg: float
+    improved: bool = False  # a later solution of the orbit covers it
+
+
+class SwathEdges(Record):
+    """Where a mosaic shows an orbit, at one latitude."""
+
+    orbit: int = Field(ge=1, le=LAST_ORBIT)
+    lat_deg: float = Field(ge=-90, le=90)
+    west_lon_deg: float = Field(ge=-360, le=360)
+    east_lon_deg: float = Field(ge=-360, le=360)
 
 
 class SeedPoint(Record):

@@ -14,10 +14,14 @@ from ...schemas.arrays import Floats, Ints
 from ...schemas.errors import UnusableDataError
 from ...schemas.magellan import Ephemeris
 from ...schemas.venus import RADIUS_KM
+from ..geometry.range_doppler import time_of_closing
 from ..geometry.rotation import IAU_1985
 from ..geometry.sphere import dot, length, unit
+from ..geometry.trajectory import Trajectory
 
-_LONGEST_REACH_S = 3.0  # how far a state may be from the nearest that is given, beyond half their spacing
+LONGEST_REACH_S = 3.0  # how far a state may be from the nearest that is given, beyond half their spacing
+_LONGEST_GAP_S = 30.0  # a cubic bridges this within a metre
+_ABEAM_ROUNDS = 4  # each gains one or two digits
 _ONE_TO_ONE = 0.25  # records and states are the same bursts if their spacings agree this well
 _FARTHEST_FOOTPRINT_KM = 60.0
 
@@ -47,11 +51,14 @@ def burst_times(centres: Floats, ephemeris: Ephemeris) -> Floats:
     # The forward speed of the footprint is that of the point beneath the spacecraft, nearly enough.
     rad_per_s = dot(velocity, forward) / length(position_km)
     late_s = dot(centres - track[nearest], forward[nearest]) / rad_per_s[nearest]
-    spacing_s = np.gradient(time_s)[nearest]
-    missed = np.abs(late_s) > spacing_s / 2 + _LONGEST_REACH_S
-    if missed.any() or (has_footprints and np.median(apart) * RADIUS_KM > _FARTHEST_FOOTPRINT_KM):
-        raise UnusableDataError("its ephemeris does not cover the ground in its image; narrow `latitudes`, or check it")
+    spacing_s = np.minimum(np.gradient(time_s)[nearest], _LONGEST_GAP_S)
     found_s = time_s[nearest] + late_s
+    if not has_footprints:
+        path = Trajectory.through(time_s - time_s[0], position_km, velocity)
+        found_s = time_s[0] + _abeam_times(centres * RADIUS_KM, path, found_s - time_s[0])
+    reached = np.abs(found_s - time_s[nearest]) <= spacing_s / 2 + LONGEST_REACH_S
+    if not reached.all() or (has_footprints and np.median(apart) * RADIUS_KM > _FARTHEST_FOOTPRINT_KM):
+        raise UnusableDataError("its ephemeris does not cover the ground in its image; narrow `latitudes`, or check it")
     if has_footprints and len(centres) > 1:
         ratio = np.median(np.abs(np.diff(found_s)) / spacing_s[1:])
         if abs(ratio - 1) < _ONE_TO_ONE:
@@ -76,3 +83,12 @@ def record_rows(burst_row: Ints, rows: int) -> Floats:
     """The middle row of each image record. One that comes before a gap is as long as its neighbours."""
     lengths = np.diff(burst_row, append=rows)
     return burst_row + (np.minimum(lengths, ndimage.median_filter(lengths, 9, mode="mirror") + 1) - 1) / 2
+
+
+def _abeam_times(ground_km: Floats, path: Trajectory, time_s: Floats) -> Floats:
+    """When points lie square to the track. Their Doppler is then not zero: it is that of the spacecraft's climb."""
+    for _ in range(_ABEAM_ROUNDS):
+        position_km, velocity = path.at(time_s)
+        closing = dot(velocity, unit(position_km)) * dot(unit(ground_km - position_km), unit(position_km))
+        time_s = time_of_closing(ground_km, closing, path, time_s, LONGEST_REACH_S)
+    return time_s

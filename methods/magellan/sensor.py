@@ -50,7 +50,7 @@ def strip_positions(layout: StripLayout, directions: Floats) -> Floats:
 
 
 class MagellanModel:
-    """A `SensorModel`. Corrections lie along, across (to the left) and radially, as those axes are at the middle burst."""
+    """A `SensorModel`. Corrections lie along, across (to the left) and radially, on the middle burst's axes."""
 
     parameters = PARAMETERS
 
@@ -71,6 +71,12 @@ class MagellanModel:
         moved.position_km = self.position_km + offset_km + since_s[:, None] * drift_km_s
         moved.velocity_km_s = self.velocity_km_s + drift_km_s
         return moved
+
+    def departure(self) -> Floats:
+        """Its orbit less the published one at the middle burst, in the order and units of `PARAMETERS`."""
+        offset_km = self.position_km[self.middle] - self.bursts.published_km[self.middle]
+        drift_km_s = self.velocity_km_s[self.middle] - self.bursts.published_km_s[self.middle]
+        return 1000 * np.concatenate([self.axes @ offset_km, self.axes @ drift_km_s])
 
     def record_at(self, line: Floats) -> Ints:
         """The index of the image record that holds a line, or of the last one before it."""

@@ -8,11 +8,12 @@ from scipy import ndimage
 from ...formats.arcdr import read_arcdr
 from ...formats.fbidr import read_bidr
 from ...formats.images import open_image
+from ...formats.spice import spk_spans
 from ...methods.magellan.arcdr import altimeter_footprints, ephemeris_of
 from ...methods.magellan.scene import Swath
 from ...methods.relief.raster import Heights
 from ...schemas.errors import InputError
-from ...schemas.magellan import Strip, StripLayout
+from ...schemas.magellan import OrbitTable, Span, Strip, StripLayout
 from ...schemas.mapped import MappedImage
 from ...schemas.venus import RADIUS_KM
 from ..engine.stage import stage
@@ -34,18 +35,26 @@ def save_strip(work: Path, strip: Strip) -> StripLayout:
     return strip.layout
 
 
-@stage("strip", version=1, sets_aside=True)
+@stage("strip", version=2, sets_aside=True)
 def strip(work: Path, file: Inputs, latitudes_deg: tuple[float, float]) -> StripLayout:
     """One F-BIDR."""
     return save_strip(work, read_bidr(file.paths[0], (min(latitudes_deg), max(latitudes_deg))))
 
 
-@stage("ephemeris", version=1, sets_aside=True)
-def ephemeris(work: Path, files: Inputs) -> int:
-    """Save the `Ephemeris` in an ARCDR table, and return its orbit."""
+@stage("ephemeris", version=2, sets_aside=True)
+def ephemeris(work: Path, files: Inputs) -> OrbitTable:
+    """Save the `Ephemeris` in an ARCDR table."""
     table = read_arcdr(files.paths[0])
-    save_bundle(work, ephemeris_of(table))
-    return table.orbit
+    if len((found := ephemeris_of(table)).time_s) < 2:
+        raise InputError(files.paths[0], "it has fewer than two sound rows, which make no orbit.")
+    save_bundle(work, found)
+    return OrbitTable(kind=table.kind, orbit=table.orbit, span=(found.time_s[0], found.time_s[-1]))
+
+
+@stage("kernel", version=1, sets_aside=True)
+def kernel(_work: Path, file: Inputs) -> list[Span]:
+    """The times that an SPK covers."""
+    return spk_spans(file.paths[0])
 
 
 @stage("altimetry", version=1, sets_aside=True)
@@ -75,7 +84,8 @@ def topography(work: Path, files: Inputs) -> MappedImage:
     if missing.all():
         raise InputError(image.path, "it holds no height on Venus. Heights above 6051 km, or radii, are in metres.")
     if missing.any():
-        height_km = height_km[*ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)]
+        nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
+        height_km = height_km[*np.asarray(nearest)]
     save_bundle(work, Heights(height_km, np.full(height_km.shape, _TOPOGRAPHY_ERROR_KM, np.float32)))
     transform = image.transform[:6]
     return MappedImage(

@@ -1,49 +1,74 @@
 """Each strip's bursts on its orbit, and the grid of the whole block."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from ...formats.spice import read_spk
 from ...methods.geometry.projection import projection
-from ...methods.geometry.sphere import dot, lat_lon_deg, unit
+from ...methods.geometry.sphere import dot, lat_lon_deg, length, unit
 from ...methods.magellan.bursts import Bursts, burst_times, record_rows, states_at
+from ...methods.magellan.passes import likely_span, pass_times, stretch_covering
 from ...methods.magellan.scene import Swath
 from ...methods.magellan.sensor import MagellanModel, strip_directions
 from ...methods.mapped.extent import covering_grid
 from ...methods.mapped.model import MappedModel
+from ...schemas.arrays import Floats
 from ...schemas.errors import UnusableDataError
 from ...schemas.grid import MapGrid
-from ...schemas.magellan import Ephemeris, Pass, StripLayout, StripRows, cycle_of
+from ...schemas.magellan import Ephemeris, OrbitTable, Pass, StripLayout, StripRows, cycle_of
 from ...schemas.mapped import MappedImage
 from ...schemas.venus import RADIUS_KM
 from ..engine.stage import stage
 from ..sources.orbits import OrbitSource
 from ..sources.source import terrain
 from ..store.arrays import save_bundle
-from ..store.product import Product
+from ..store.product import Inputs, Product
 
 _INCIDENCE_DEG = (8.0, 55.0)  # Magellan's profiles span 11 to 49
+_FARTHEST_IMPROVEMENT_KM = 100.0
 _MARGIN_KM = 4.0
+_MARGIN_S = 10.0
 _WIDEST_BLOCK_KM = 4000.0
 
 
-@stage("bursts", version=1, sets_aside=True)
-def bursts(work: Path, strip: Product[StripLayout], orbit: Product[int], topography: Product[MappedImage]) -> Pass:
-    """Save the strip's `Bursts`."""
-    layout, rows, ephemeris = strip.value, strip.load(StripRows), orbit.load(Ephemeris)
+@dataclass(frozen=True)
+class Orbits:
+    """What is known of one orbit: its ARCDR table, kernels of the published orbit, and kernels of a better one."""
+
+    table: Product[OrbitTable] | None
+    published: Inputs
+    improved: Inputs
+
+
+@stage("bursts", version=2, sets_aside=True)
+def bursts(work: Path, strip: Product[StripLayout], orbits: Orbits, topography: Product[MappedImage]) -> Pass:
+    """Save the strip's `Bursts`. A table times them if there is one, and gives their states unless a kernel does."""
+    layout, rows = strip.value, strip.load(StripRows)
     centres = strip_directions(layout, strip.load(Swath).middles(layout, record_rows(rows.burst_row, layout.rows)))
     image = topography.value
     posts = MappedModel(image.crs, image.transform, image.shape).to_image(centres)
     if not ((posts > -1) & (posts < image.shape)).all():
         raise UnusableDataError("processing_topography does not cover it; narrow `latitudes`, or give a larger raster")
-    time_s = burst_times(centres, ephemeris)
-    states = states_at(time_s, ephemeris)
-    found, middle = Bursts(time_s, *states, *states), len(time_s) // 2
+    table = orbits.table.load(Ephemeris) if orbits.table else None
+    if table:
+        time_s = burst_times(centres, table)
+    else:
+        time_s = pass_times(centres, read_spk(orbits.published.paths, likely_span(layout.orbit)))
+    published, improved = _covering(orbits.published, time_s) or table, _covering(orbits.improved, time_s)
+    if published is None:
+        raise UnusableDataError("its kernels end within its image; narrow `latitudes`, or add the next kernel")
+    states = states_at(time_s, published)
+    found, middle = Bursts(time_s, *states, *(states_at(time_s, improved) if improved else states)), len(time_s) // 2
     left = bool(dot(np.cross(*states), centres)[middle] > 0)
     model = MagellanModel(layout, rows.burst_row, found, terrain(topography), left)
-    incidence_deg = float(model.incidence_deg(centres[middle] * RADIUS_KM))
-    if not _INCIDENCE_DEG[0] < incidence_deg < _INCIDENCE_DEG[1]:
-        raise UnusableDataError(f"its ephemeris would have seen it at {incidence_deg:.0f}°, which Magellan never did")
+    angles_deg = model.incidence_deg(centres * RADIUS_KM)
+    for angle_deg in (angles_deg.min(), angles_deg.max()):
+        if not _INCIDENCE_DEG[0] < angle_deg < _INCIDENCE_DEG[1]:
+            raise UnusableDataError(f"its ephemeris would have seen it at {angle_deg:.0f}°, which Magellan never did")
+    if (apart_km := length(found.best_km - found.published_km).max()) > _FARTHEST_IMPROVEMENT_KM:
+        raise UnusableDataError(f"`improved_orbits` puts it {apart_km:.0f} km from its published orbit")
     save_bundle(work, found)
     when_s = float(time_s[middle])
     return Pass(
@@ -52,8 +77,14 @@ def bursts(work: Path, strip: Product[StripLayout], orbit: Product[int], topogra
         burst=int(rows.burst[middle]),
         time_s=when_s,
         looks_left=left,
-        incidence_deg=incidence_deg,
+        incidence_deg=float(angles_deg[middle]),
+        improved=improved is not None,
     )
+
+
+def _covering(kernels: Inputs, time_s: Floats) -> Ephemeris | None:
+    span = (time_s.min() - _MARGIN_S, time_s.max() + _MARGIN_S)
+    return stretch_covering(time_s, read_spk(kernels.paths, span)) if kernels.paths else None
 
 
 @stage("grid", version=1)
@@ -74,7 +105,8 @@ def grid(_work: Path, sources: list[OrbitSource], crs: str | None, pixel_m: floa
     points, margin = np.array(shown.forward(outline)), _MARGIN_KM / shown.unit_km
     if shown.crs.is_geographic or not np.ptp(points, axis=1).max() * shown.unit_km < _WIDEST_BLOCK_KM:
         raise UnusableDataError(
-            f"The block must fit in {_WIDEST_BLOCK_KM:.0f} km of a conformal map. Narrow `latitudes`, use fewer orbits, or leave `crs` out."
+            f"The block must fit in {_WIDEST_BLOCK_KM:.0f} km of a conformal map. "
+            "Narrow `latitudes`, use fewer orbits, or leave `crs` out."
         )
     coarse = covering_grid([], crs, pixel_m * multiple_px, (*points.min(axis=1) - margin, *points.max(axis=1) + margin))
     rows, cols = coarse.rows * multiple_px, coarse.cols * multiple_px

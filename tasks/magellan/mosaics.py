@@ -1,0 +1,100 @@
+"""MIDR and FMAP mosaics, from their files to one strip for each orbit."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...formats.images import open_image
+from ...formats.stored_image import StoredImage
+from ...formats.table import read_records
+from ...methods.geometry.projection import projection
+from ...methods.magellan.mosaic import Mosaic, OrbitKey, Tile
+from ...methods.magellan.orbit_keys import RasterKey, TableKey
+from ...methods.mapped.model import MappedModel
+from ...schemas.arrays import Array
+from ...schemas.crs import venus_crs
+from ...schemas.errors import InputError, UnusableDataError
+from ...schemas.magellan import DB_A_COUNT, DB_AT_ZERO, StripLayout, SwathEdges
+from ...schemas.venus import RADIUS_KM
+from ..engine.stage import stage
+from ..sources.frames import physical
+from ..store.product import Inputs
+from .ingest import save_strip
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+
+
+@dataclass(frozen=True)
+class MosaicFiles:
+    """A mosaic's images, the raster or table of its orbits, and the latitudes to use."""
+
+    images: list[Inputs]
+    key: Inputs
+    latitudes_deg: tuple[float, float]
+
+    def open(self) -> Mosaic:
+        """Only labels are read."""
+        tiles = [_tile(_placed(files.paths[0])) for files in self.images]
+        key = _key(self.key.paths[0])
+        try:
+            return Mosaic(tiles, key, self.latitudes_deg)
+        except UnusableDataError as error:
+            raise InputError(self.images[0].paths[0], f"{error}.") from None
+
+
+@stage("swaths", version=1)
+def mosaic_orbits(_work: Path, files: MosaicFiles) -> list[int]:
+    """The orbits that a mosaic shows."""
+    try:
+        if not (orbits := files.open().orbits()):
+            raise UnusableDataError(f"it puts no orbit on the mosaic that holds {files.images[0].paths[0].name}")
+    except UnusableDataError as error:
+        raise InputError(files.key.paths[0], f"{error}.") from None
+    return orbits
+
+
+@stage("cut", version=1, sets_aside=True)
+def cut(work: Path, files: MosaicFiles, orbit: int) -> StripLayout:
+    """One orbit's part of a mosaic, saved as an F-BIDR is."""
+    return save_strip(work, files.open().strip(orbit))
+
+
+def _placed(path: Path) -> StoredImage:
+    image = open_image(path)
+    if image.crs is None or image.transform is None or image.transform.is_degenerate:
+        raise InputError(path, "it does not say where it lies on the planet. Give it a CRS and a geotransform.")
+    try:
+        venus_crs(image.crs)
+    except ValueError as error:
+        raise InputError(path, f"it has a CRS {error}.") from None
+    return image
+
+
+def _key(path: Path) -> OrbitKey:
+    if path.suffix.lower() in _TABLE_SUFFIXES:
+        return TableKey(read_records(path, SwathEdges))
+    image = _placed(path)
+    assert image.crs and image.transform
+    place = MappedModel(image.crs, image.transform[:6], image.shape)
+    return RasterKey(place, lambda *window: physical(image.read(*window), image.scale, image.offset, image.nodata))
+
+
+def _tile(image: StoredImage) -> Tile:
+    assert image.crs and image.transform
+    shown, (a, b, left, d, e, top) = projection(image.crs), image.transform[:6]
+    operation = shown.crs.coordinate_operation
+    if operation is None or operation.method_name != "Sinusoidal" or b or d or a < 0 or not np.isclose(a, -e):
+        raise InputError(image.path, "it is not sinusoidal, north up, with square pixels, as a MIDR or an FMAP is.")
+    if image.units != "dB" and image.dtype != np.uint8:
+        raise InputError(image.path, "it holds neither Magellan's 8-bit counts nor values whose unit is dB.")
+    meridian_deg, false_east, false_north = (float(parameter.value) for parameter in operation.params)
+
+    def read(rows: slice, cols: slice) -> Array:
+        scaling = (image.scale, image.offset) if image.units == "dB" else (DB_A_COUNT, DB_AT_ZERO)
+        stored = image.read(rows, cols)
+        counts = np.rint((physical(stored, *scaling, image.nodata) - DB_AT_ZERO) / DB_A_COUNT)
+        return np.nan_to_num(counts.clip(0 if stored.dtype == np.uint8 else 1, 255)).astype(np.uint8)
+
+    pixel_km = a * shown.unit_km * RADIUS_KM / shown.radius_km
+    return Tile(meridian_deg, pixel_km, (top - false_north) / a - 0.5, (left - false_east) / a + 0.5, image.shape, read)
