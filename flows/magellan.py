@@ -28,6 +28,7 @@ from ..tasks.store.product import Inputs, Product
 from .common import MAP_PRODUCTS, Coverage, corrected, find_ties, make_map, measure_overlaps, report_adjustment
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
 from .magellan_inputs import input_files, read_altimetry, read_strips
+from .magellan_orbits import ORBIT_PRODUCTS, write_orbits
 from .magellan_products import PRODUCTS, SolvedBlock, make_products
 
 _SHEET_PX = 1024
@@ -71,6 +72,7 @@ def _steps(run: Run, campaign: MagellanCampaign, options: RunOptions) -> None:
         replace(s, brightness=Brightness(*found))
         for s, *found in zip(strips, balance.offsets, balance.ramps, strict=True)
     ]
+    write_orbits(run, strips, orbits)
 
     tiles = Coverage.of(run, strips, {name: stereo.tile_of(sheets[name]) for name in coverage.members}, "stereo")
     solved = run.each(
@@ -145,4 +147,4 @@ def _adjust(
     return moved, orbits, ground
 
 
-KIND = Kind(magellan, _steps, input_files, (*MAP_PRODUCTS, *PRODUCTS))
+KIND = Kind(magellan, _steps, input_files, (*MAP_PRODUCTS, *ORBIT_PRODUCTS, *PRODUCTS))
