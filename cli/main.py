@@ -40,6 +40,7 @@ class Simulated(StrEnum):
     """The campaign kinds that can be simulated."""
 
     venera = "venera"
+    magellan = "magellan"
 
 
 CampaignFile = Annotated[Path, typer.Argument(metavar="CAMPAIGN.toml", help="The campaign file.")]
@@ -50,6 +51,7 @@ Workers = Annotated[int | None, typer.Option(min=1, help="Tasks at a time. By de
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 if any input is set aside.")]
 RunnerOption = Annotated[Runner, typer.Option(help="Threads of this process, or a Dask cluster.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler whose workers can see DIR.")]
+Datum = Annotated[float | None, typer.Option(min=6000, max=6100, help="The radius that its heights are above.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The dashboard's port; 0 for any that is free.")]
 Host = Annotated[str, typer.Option(help="Any address but loopback needs PREFECT_SERVER_API_AUTH_STRING.")]
 
@@ -166,6 +168,24 @@ def convert(file: Path, out: Path) -> None:
     from .convert import convert
 
     convert(file, out)
+
+
+@app.command()
+def compare(
+    a: Annotated[Path, typer.Argument(metavar="A.tif")],
+    b: Annotated[Path, typer.Argument(metavar="B.tif")],
+    as_json: Json = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the difference map here.")] = None,
+    datum_a_km: Datum = None,
+    datum_b_km: Datum = None,
+) -> None:
+    """Register terrain model B on A in three axes, and say how they differ."""
+    from ..tasks.compare import compare_dems
+
+    found = compare_dems(a, b, out, datum_a_km, datum_b_km)
+    if not found.registered:
+        print("They share no relief to register by, so they are compared where they lie.", file=sys.stderr)
+    print(found.model_dump_json(indent=1) if as_json else messages.facts_text(found.model_dump()))
 
 
 @app.command()

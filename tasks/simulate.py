@@ -11,7 +11,6 @@ from affine import Affine
 from rasterio.enums import Resampling
 from rasterio.warp import reproject
 
-from ..formats.atomic import replacing
 from ..formats.geotiff import write_cog
 from ..formats.images import open_image
 from ..formats.table import write_table
@@ -27,14 +26,13 @@ from ..methods.simulate.venera_radar import RADARS, echo, ground_window, lit_gro
 from ..methods.venera.layout import polar_grid
 from ..schemas.errors import InputError, UnusableDataError
 from ..schemas.venera import CatalogueRow, ControlPoint
+from .simulation_folder import TRUTH_TAGS, check_limits, claim_folder, write_campaign
 
 # Five overlapping strips that run from the central sheet into the next.
 TINY: dict[str, Any] = {"days": 9, "lines": 900, "step_days": 2, "broken": False}
 
-_CAMPAIGN, _CATALOGUE, _CONTROL, _ALTIMETRY = "campaign.toml", "catalogue.csv", "control.csv", "altimetry.dat"
+_CATALOGUE, _CONTROL, _ALTIMETRY = "catalogue.csv", "control.csv", "altimetry.dat"
 _BRIGHTNESS, _PASSES = "truth/brightness.tif", "truth/passes.csv"
-_FILE_LIST = "truth/files.txt"
-_FILE_LIST_TITLE = "Cytherea simulated these files. A new simulation in this folder replaces them."
 _LIMITS = {"seed": (0, 2**32 - 1), "days": (1, 269), "lines": (400, 3000), "step_days": (1, 30)}
 _TRUTH_PIXEL_M = 2500
 _TELEMETRY_STRIPS = 2
@@ -56,15 +54,13 @@ def simulate_venera(
     With `broken`, two more strips are listed: one has no file and one is cut short. `on_strip` is told how many
     strips are done, and of how many.
     """
-    for name, value in {"seed": seed, "days": days, "lines": lines, "step_days": step_days}.items():
-        least, most = _LIMITS[name]
-        if not least <= value <= most:
-            raise InputError(out, f"a survey cannot be simulated with {name} = {value}. Give from {least} to {most}.")
+    check_limits(out, "survey", {"seed": seed, "days": days, "lines": lines, "step_days": step_days}, _LIMITS)
     rng = np.random.default_rng([seed, 1])
     passes = plan_survey(rng, days, lines, step_days, broken)
     whole = [flown for flown in passes if flown.fate == "whole"]
     telemetry = {flown.id for flown in whole[:_TELEMETRY_STRIPS]}
-    _claim(out, [name for flown in passes for name in _strip_files(flown, flown.id in telemetry)])
+    strip_files = [name for flown in passes for name in _strip_files(flown, flown.id in telemetry)]
+    claim_folder(out, [_CATALOGUE, _CONTROL, _ALTIMETRY, _BRIGHTNESS, _PASSES, *strip_files])
 
     damage = []
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
@@ -82,14 +78,8 @@ def simulate_venera(
     write_altimetry(out / _ALTIMETRY, (records.altimetry_pass(rng, surface, one, tracked[one.id]) for one in passes))
     _write_passes(out / _PASSES, passes, damage, catalogue)
     _write_brightness(out / _BRIGHTNESS, surface, whole)
-    with replacing(out / _CAMPAIGN) as temporary:
-        temporary.write_text(
-            f"# Simulated by Cytherea with seed {seed}. The terrain is invented; this is not spacecraft data.\n"
-            f'kind = "venera"\nstrips = "strips"\ncatalogue = "{_CATALOGUE}"\n'
-            f'control = "{_CONTROL}"\naltimetry = "{_ALTIMETRY}"\n',
-            encoding="utf-8",
-        )
-    return out / _CAMPAIGN
+    keys = {"kind": "venera", "strips": "strips", "catalogue": _CATALOGUE, "control": _CONTROL, "altimetry": _ALTIMETRY}
+    return write_campaign(out, seed, keys)
 
 
 def distance_from_truth(mosaic: Path, survey: Path) -> Accuracy:
@@ -113,29 +103,6 @@ def distance_from_truth(mosaic: Path, survey: Path) -> Accuracy:
         return measure_accuracy(mapped, truth.read(slice(None), slice(None)))
     except UnusableDataError as error:
         raise InputError(mosaic, f"{error}. Check that it was made from {survey}.") from None
-
-
-def _claim(out: Path, strip_files: list[str]) -> None:
-    """Clear an earlier simulation from `out`, and list the new one's files first so that a killed one is known too."""
-    try:
-        listed = (out / _FILE_LIST).read_text("utf-8", "replace").splitlines() if (out / _FILE_LIST).is_file() else []
-        ours = {"strips", "truth", *listed[1:]} if listed[:1] == [_FILE_LIST_TITLE] else set()
-        found = sorted(out.rglob("*"))
-        for path in found:
-            name = path.relative_to(out).as_posix()
-            if path.is_symlink() or not (name in ours or (ours and path.match(".*.partial"))):
-                cause = f"the folder holds {name}, which no simulation wrote. Choose a new or empty folder."
-                raise InputError(out, cause)
-        for path in found:
-            if path.is_file() and path != out / _FILE_LIST:
-                path.unlink()
-        for folder in ("strips", "truth"):
-            (out / folder).mkdir(parents=True, exist_ok=True)
-        names = [_CAMPAIGN, _CATALOGUE, _CONTROL, _ALTIMETRY, _BRIGHTNESS, _PASSES, _FILE_LIST, *strip_files]
-        with replacing(out / _FILE_LIST) as temporary:
-            temporary.write_text("\n".join([_FILE_LIST_TITLE, *names, ""]), encoding="utf-8")
-    except OSError as error:
-        raise InputError(out, f"this cannot be used as a folder ({error.strerror}). Choose another.") from None
 
 
 def _strip_files(flown: Pass, as_telemetry: bool) -> list[str]:
@@ -190,5 +157,5 @@ def _write_brightness(path: Path, surface: Surface, passes: list[Pass]) -> None:
         transform=Affine(grid.pixel, 0, grid.left, 0, -grid.pixel, grid.top),
         nodata=np.nan,
         units="relative amplitude",
-        tags={"NOTE": "Simulated by Cytherea. The terrain is invented."},
+        tags=TRUTH_TAGS,
     )
