@@ -50,6 +50,8 @@ def missing_input(campaign: Campaign) -> str | None:
     nested = [("orbits", mosaic.orbits) for mosaic in getattr(campaign, "mosaics", ())]
     for key, value in (*campaign, *nested):
         if isinstance(value, Path) and not os.path.exists(value):  # noqa: PTH110, as Path's raises for a long name
+            if key == "sheet_scheme":
+                return f"sheet_scheme is {quoted(value.name)}, which is not polar49, venera27, usgs62 or a file."
             return f"{key} is {value}, which does not exist. Paths in a campaign file are relative to that file."
     return None
 

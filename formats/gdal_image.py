@@ -19,7 +19,7 @@ from ..schemas.errors import InputError
 from .gdal_setup import GdalError, set_up_gdal
 from .magellan_map import BACKSCATTER, Scaling
 from .raw_raster import RawRaster
-from .stored_image import CYCLE_1_LEFT_TAG, StoredImage
+from .stored_image import CYCLE_1_LEFT_TAG, DATUM_TAG, StoredImage
 
 _SEQUENTIAL_DRIVERS = ("PNG", "JPEG", "GIF")  # their last pixel cannot be had without all the others
 _USGS_RADAR = re.compile(r"Venus_Magellan_(Left|Right|Stereo)(_?Look)?_", re.IGNORECASE)
@@ -73,6 +73,7 @@ def open_gdal_image(path: Path) -> StoredImage:
             units=scaling.units,
             pixels=_GdalPixels(path, dtype, nodata, has_mask),
             cycle_1_left=dataset.tags().get(CYCLE_1_LEFT_TAG) == "True",
+            datum_km=_datum_km(dataset.tags().get(DATUM_TAG, "")),
         )
         _check_whole(path, dataset)
     return image
@@ -142,3 +143,7 @@ def _scaling(path: Path, dataset: DatasetReader) -> Scaling:
     ):
         return BACKSCATTER
     return stated._replace(units="m") if _USGS_TOPOGRAPHY.match(path.name) else stated
+
+
+def _datum_km(tag: str) -> float | None:
+    return float(tag) if re.fullmatch(r"60\d\d(\.\d+)?", tag) else None

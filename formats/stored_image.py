@@ -9,6 +9,7 @@ from affine import Affine
 
 from ..schemas.arrays import Array
 
+DATUM_TAG = "HEIGHT_DATUM_KM"
 CYCLE_1_LEFT_TAG = "CYCLE_1_LEFT"  # how a GeoTIFF keeps `StoredImage.cycle_1_left`
 
 
@@ -42,6 +43,7 @@ class StoredImage:
     units: str
     pixels: Pixels = field(repr=False, compare=False)
     cycle_1_left: bool = False  # the label shows Magellan SAR that looked left, with cycle 1's incidence profile
+    datum_km: float | None = None  # the radius that heights are above, where the file says so
 
     def read(self, rows: slice, cols: slice) -> Array:
         """The stored values of a window, clipped to the image as NumPy would clip it."""

@@ -9,6 +9,7 @@ from .crs import venus_crs
 from .record import Record
 
 Blend = Literal["average", "seams"]
+Scheme = Annotated[Literal["polar49", "venera27", "usgs62"] | Path, Field(union_mode="left_to_right")]
 Patterns = Annotated[
     tuple[Path, ...], BeforeValidator(lambda given: [given] if isinstance(given, str | Path) else given)
 ]
@@ -20,7 +21,25 @@ def _ordered(bounds: tuple[float, float, float, float]) -> tuple[float, float, f
     return bounds
 
 
-class VeneraCampaign(Record):
+class RadarCampaign(Record):
+    """What every radar campaign may ask of its sheets and maps."""
+
+    sheet_scheme: Scheme | None = Field(
+        None, description="polar49, venera27, usgs62 or a table of quadrangles; by default squares of the mosaic."
+    )
+    maps: bool | None = Field(None, description="A PDF for each sheet; by default with a scheme other than polar49.")
+    map_scale: int = Field(5_000_000, ge=10_000, le=200_000_000, description="The maps are at 1 to this.")
+    gazetteer: Path | None = Field(None, description="Table of feature names to print on the maps.")
+    contour_m: float = Field(500, ge=10, description="Interval of the contours.")
+    pds4: bool = Field(False, description="Also write PDS4 copies of the rasters.")
+
+    @property
+    def prints_maps(self) -> bool:
+        """Whether each sheet gets a PDF."""
+        return self.sheet_scheme not in (None, "polar49") if self.maps is None else self.maps
+
+
+class VeneraCampaign(RadarCampaign):
     """Venera 15/16 radar strips to a controlled map of the northern cap."""
 
     kind: Literal["venera"] = "venera"
@@ -28,13 +47,14 @@ class VeneraCampaign(Record):
     catalogue: Path = Field(description="Table of each strip's a-priori orbit.")
     control: Path | None = Field(None, description="Table of landmarks of known position.")
     altimetry: Path | None = Field(None, description="Altimeter passes, in the archive's layout.")
+    sheet_scheme: Scheme | None = Field("polar49", description="polar49, venera27, usgs62 or a table of quadrangles.")
     control_sigma_km: float = Field(0.5, gt=0, description="Standard error of a control point.")
     pixel_m: float = Field(2500, ge=1000, le=5000, description="Size of a map pixel.")
     blend: Blend = Field("average", description="Average strips where they agree, or take one strip at each place.")
     style: Literal["natural", "flattened"] = Field("natural", description="Flattened is the 1988 map's 8-bit style.")
 
 
-class MosaicCampaign(Record):
+class MosaicCampaign(RadarCampaign):
     """Map-projected radar images to one mosaic in any CRS."""
 
     kind: Literal["mosaic"] = "mosaic"
@@ -46,6 +66,7 @@ class MosaicCampaign(Record):
     bounds: Annotated[tuple[float, float, float, float], AfterValidator(_ordered)] | None = Field(
         None, description="Left, bottom, right and top in the CRS's units; by default all that the images cover."
     )
+    relief: Path | None = Field(None, description="A raster of altimetry, such as the GTDR, for relief.tif and contours.")
     adjust: bool = Field(False, description="Tie overlapping images and correct their positions.")
     position_sigma_m: float = Field(1000, gt=0, description="For adjust: how far an image may be out of place.")
     equalise: bool = Field(False, description="Offset each image's brightness so that overlaps agree.")
@@ -62,7 +83,7 @@ class OrbitMosaic(Record):
     )
 
 
-class MagellanCampaign(Record):
+class MagellanCampaign(RadarCampaign):
     """Magellan strips to adjusted orbits, a terrain model, orthoimages, a controlled mosaic and changes."""
 
     kind: Literal["magellan"] = "magellan"
@@ -88,7 +109,6 @@ class MagellanCampaign(Record):
     seed_points: Path | None = Field(None, description="Table of known heights that guide the matching.")
     bad_terrain: Path | None = Field(None, description="Polygons in which stereo is struck out and filled.")
     check_lines: Path | None = Field(None, description="Lines along which heights are listed.")
-    contour_m: float = Field(250, ge=10, description="Interval of the contours.")
     least_change_db: float = Field(1.5, gt=0, description="The faintest change between cycles to report.")
 
     @model_validator(mode="after")

@@ -1,9 +1,45 @@
 """Sheets, and how they are written."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
+from pydantic import AfterValidator, Field
+
+from .crs import venus_crs
 from .grid import MapGrid
 from .record import Record
+
+if TYPE_CHECKING:
+    from .arrays import Bools, Floats
+
+
+class Quadrangle(Record):
+    """A sheet of a scheme. It runs east from `west_deg`. With no `crs`, a conformal one is fitted to it."""
+
+    name: str = Field(pattern=r"^\w[\w.-]{0,60}$")  # it names files
+    south_deg: float = Field(ge=-90, le=90)
+    north_deg: float = Field(ge=-90, le=90)
+    west_deg: float = Field(ge=-360, le=360)
+    east_deg: float = Field(ge=-360, le=720)
+    crs: Annotated[str, AfterValidator(venus_crs)] | None = None
+
+    @property
+    def width_deg(self) -> float:
+        """Its span of longitude."""
+        return (self.east_deg - self.west_deg) % 360 or 360.0
+
+    def holds(self, lat_deg: "Floats", lon_deg: "Floats") -> "Bools":
+        """Which places lie in it. One on an edge belongs to the sheet north or east of that edge."""
+        below = (lat_deg < self.north_deg) | (self.north_deg == 90)
+        return (lat_deg >= self.south_deg) & below & ((lon_deg - self.west_deg) % 360 < self.width_deg)
+
+
+class SheetFrame(Record):
+    """A published sheet's grid, and its neat line in that grid's CRS. A plain square of a map has no quadrangle."""
+
+    name: str
+    grid: MapGrid
+    outline: tuple[tuple[float, float], ...]
+    quadrangle: Quadrangle | None = None
 
 
 class Sheet(Record):
