@@ -10,6 +10,7 @@ from prefect import Flow, State, flow
 from prefect.runtime import flow_run
 
 from ..formats.campaign import missing_input
+from ..formats.sheet_schemes import read_scheme
 from ..schemas.campaign import Campaign
 from ..schemas.errors import InputError
 from ..schemas.options import RunOptions
@@ -46,10 +47,13 @@ class Kind:
         if fault := missing_input(campaign):
             raise InputError(f"The {campaign.kind} campaign", fault)
         written = [out.resolve() / name for name in (*self.products, *_OF_EVERY_RUN)]
-        for path in self.inputs(campaign):
+        for path in (*(value for _, value in campaign if isinstance(value, Path)), *self.inputs(campaign)):
             if any(map(path.resolve().is_relative_to, written)):
                 cause = f"this input lies where a run into {out} writes. Move it, or choose another folder with --out."
                 raise InputError(path, cause)
+
+        if isinstance(scheme := getattr(campaign, "sheet_scheme", None), Path):
+            read_scheme(scheme)  # it is needed last, and a fault in it should not wait for that
 
     def conduct(self, campaign: Campaign, out: Path, options: RunOptions) -> State[Summary]:
         """The body of the flow."""

@@ -25,11 +25,13 @@ from ..tasks.magellan import placement, seed, stereo, tone
 from ..tasks.sheets import Assembly, sheet
 from ..tasks.sources.orbits import OrbitSource
 from ..tasks.store.product import Inputs, Product
-from .common import MAP_PRODUCTS, Coverage, corrected, find_ties, make_map, measure_overlaps, report_adjustment
+from .common import Coverage, corrected, find_ties, measure_overlaps, report_adjustment
+from .finish import RADAR_PRODUCTS, finish
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
 from .magellan_inputs import input_files, read_altimetry, read_strips
 from .magellan_orbits import ORBIT_PRODUCTS, write_orbits
 from .magellan_products import PRODUCTS, SolvedBlock, make_products
+from .maps import MapPlan, make_map, make_relief
 
 _SHEET_PX = 1024
 _BLOCK_PX = 48
@@ -42,7 +44,7 @@ _FINAL = Search(chip=16, reach=3, spacing=14, coarseness=2, aligned=True)
 _PRIOR_SHARES = (1, 1, 0.05, 3e-4, 3e-4, 3e-4)
 _OTHER_LOOKS_PRIORITY = 0.01  # they only fill the gaps of the first look in the mosaic
 _UNLEVELLED_KM = 0.3
-_TAGS = {"RADIUS_KM": f"{RADIUS_KM:g}", "ROTATION_MODEL": "IAU 1985"}
+_TAGS = {"RADIUS_KM": f"{RADIUS_KM:g}", "ROTATION_MODEL": "IAU 1985", "HEIGHT_DATUM_KM": f"{RADIUS_KM:g}"}
 
 
 @campaign_flow
@@ -64,7 +66,7 @@ def _steps(run: Run, campaign: MagellanCampaign, options: RunOptions) -> None:
     sheets = grid.sheets(_sheet_px(grid))
     coverage = Coverage.of(run, strips, sheets, "sheets")
     bad_terrain = Inputs(shape_files(campaign.bad_terrain)) if campaign.bad_terrain else None
-    strips, orbits, ground = _adjust(run, campaign, strips, grid, coverage, bad_terrain)
+    strips, orbits, altimetric, ground = _adjust(run, campaign, strips, grid, coverage, bad_terrain)
 
     balance = run.one(tone.balance(len(strips), measure_overlaps(run, strips, coverage, ground))).value
     run.quality |= {"overlap_before_db": round(balance.before, 3), "overlap_after_db": round(balance.after, 3)}
@@ -91,8 +93,11 @@ def _steps(run: Run, campaign: MagellanCampaign, options: RunOptions) -> None:
     assembly = Assembly(model, _BLOCK_PX, "average")
     jobs = {name: sheet(*inside, assembly) for name, inside in coverage.split(ranked).items()}
     key = [{"number": strip.number, "id": strip.name} for strip in strips]
-    make_map(run, jobs, Rendering(style="level", units="dB", tags=_TAGS), key, options.force_sheets)
+    plan = MapPlan(ranked, assembly, grid, jobs, Rendering(style="level", units="dB", tags=_TAGS), key)
+    made = make_map(run, campaign, plan, options.force_sheets)
+    make_relief(run, made, altimetric, _SEED_POST_PX * PIXEL_M / 1000, None)  # the contours are the terrain model's
     make_products(run, campaign, SolvedBlock(strips, grid, coverage, model, post_px, _TAGS))
+    finish(run, campaign, made)
 
 
 def _level_error_km(campaign: MagellanCampaign, strips: int, ground: Product[Terrained]) -> float:
@@ -115,8 +120,11 @@ def _adjust(
     grid: MapGrid,
     coverage: Coverage,
     bad_terrain: Inputs | None,
-) -> tuple[list[OrbitSource], Product[Adjustment], Product[Terrained]]:
-    """Tie, adjust, and grid the ties' heights, from coarse to fine. Gives the strips moved, and the last of both."""
+) -> tuple[list[OrbitSource], Product[Adjustment], Product[Terrained], Product[Terrained]]:
+    """Tie, adjust, and grid the ties' heights, from coarse to fine.
+
+    Gives the strips moved, the last adjustment, and the terrain without the ties and with them.
+    """
     posts = grid.coarser(_SEED_POST_PX)
     posts = posts.window(
         -_SEED_MARGIN_POSTS, -_SEED_MARGIN_POSTS, *(side + 2 * _SEED_MARGIN_POSTS for side in posts.shape)
@@ -130,7 +138,7 @@ def _adjust(
         strips, [[campaign.orbit_sigma_m * share for share in _PRIOR_SHARES]] * len(strips), altimetry=altimetry
     )
     topography, given = strips[0].topography, Inputs.of(campaign.seed_points) if campaign.seed_points else None
-    ground = run.one(seed.seed(posts, topography, altimetry, given, None), "a priori")
+    ground = altimetric = run.one(seed.seed(posts, topography, altimetry, given, None), "a priori")
     searches = {"coarse": _COARSE, "fine": _FINE, "final": _FINAL}
     if campaign.orbit_sigma_m > 1000:
         searches = {"wide": replace(_COARSE, reach=20, spacing=16, coarseness=8)} | searches
@@ -144,7 +152,7 @@ def _adjust(
     assert orbits is not None
     report_adjustment(run, orbits, priors, grid)
     run.quality |= ground.value.figures
-    return moved, orbits, ground
+    return moved, orbits, altimetric, ground
 
 
-KIND = Kind(magellan, _steps, input_files, (*MAP_PRODUCTS, *ORBIT_PRODUCTS, *PRODUCTS))
+KIND = Kind(magellan, _steps, input_files, (*RADAR_PRODUCTS, *ORBIT_PRODUCTS, *PRODUCTS))

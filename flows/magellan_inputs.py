@@ -15,6 +15,7 @@ from ..tasks.engine.run import Run
 from ..tasks.magellan import ingest, mosaics, placement
 from ..tasks.sources.orbits import OrbitSource
 from ..tasks.store.product import Inputs, Product
+from ..tasks.topography import topography as topography_of
 
 _MOST_NAMED = 8
 
@@ -37,7 +38,7 @@ def input_files(campaign: MagellanCampaign) -> list[Path]:
 
 def read_strips(run: Run, campaign: MagellanCampaign) -> list[OrbitSource]:
     """The strips that have an orbit, in order of orbit. The rest are set aside."""
-    topography = run.one(ingest.topography(Inputs(files_behind(campaign.processing_topography))))
+    topography = run.one(topography_of(Inputs(files_behind(campaign.processing_topography))))
     stored = _stored_strips(run, campaign)
     files = find_files(campaign.ephemeris, EPHEMERIS)
     kernels = {name: path for name, path in files.items() if _is_kernel(path)}

@@ -11,7 +11,7 @@ from prefect import State
 from ..formats.image_search import files_behind, find_images
 from ..methods.geometry.projection import projection
 from ..methods.mapped.frames import find_frames
-from ..methods.mapped.model import PARAMETERS
+from ..methods.mapped.model import PARAMETERS, MappedModel
 from ..methods.matching.ties import Search
 from ..methods.statistics import rms
 from ..schemas.campaign import MosaicCampaign
@@ -26,8 +26,11 @@ from ..tasks.engine.run import Run
 from ..tasks.sheets import Assembly, sheet
 from ..tasks.sources.frames import FrameSource
 from ..tasks.store.product import Inputs
-from .common import MAP_PRODUCTS, Coverage, corrected, find_ties, make_map, measure_overlaps, report_adjustment
+from ..tasks.topography import topography
+from .common import Coverage, corrected, find_ties, measure_overlaps, report_adjustment
+from .finish import RADAR_PRODUCTS, finish
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
+from .maps import MapPlan, make_map, make_relief
 
 _SHEET_PX = 2048
 _BLOCK_PX = 256
@@ -45,6 +48,7 @@ def mosaic(campaign: MosaicCampaign, out: Path, options: RunOptions = DEFAULT_OP
 
 
 def _steps(run: Run, campaign: MosaicCampaign, options: RunOptions) -> None:
+    relief = run.one(topography(Inputs(files_behind(campaign.relief)))) if campaign.relief else None
     sources, files = _ingest(run, campaign)
     if campaign.destripe:
         sources = _destripe(run, sources)
@@ -66,7 +70,16 @@ def _steps(run: Run, campaign: MosaicCampaign, options: RunOptions) -> None:
     assembly = Assembly(None, _BLOCK_PX, campaign.blend)
     sheets = {name: sheet(*inside, assembly) for name, inside in coverage.split(sources).items()}
     key = [_key_row(source, names) for source, names in zip(sources, files, strict=True)]
-    make_map(run, sheets, _rendering(campaign, sources), key, options.force_sheets)
+    plan = MapPlan(
+        sources, assembly, grid, sheets, _rendering(campaign, sources), key, whole_grid=bool(campaign.bounds)
+    )
+    made = make_map(run, campaign, plan, options.force_sheets)
+    if relief:
+        image = relief.value
+        make_relief(
+            run, made, relief, MappedModel(image.crs, image.transform, image.shape).pixel_km / 2, campaign.contour_m
+        )
+    finish(run, campaign, made)
 
 
 def _ingest(run: Run, campaign: MosaicCampaign) -> tuple[list[FrameSource], list[list[str]]]:
@@ -169,4 +182,4 @@ def _input_files(campaign: MosaicCampaign) -> list[Path]:
     return [file for path in find_images(campaign.images).values() for file in files_behind(path)]
 
 
-KIND = Kind(mosaic, _steps, _input_files, MAP_PRODUCTS)
+KIND = Kind(mosaic, _steps, _input_files, RADAR_PRODUCTS)

@@ -6,6 +6,7 @@ from prefect import State
 
 from ..formats.venera_strip import find_strips
 from ..methods.matching.ties import Search
+from ..methods.relief.surface import POST_KM
 from ..methods.venera.catalogue import prior_sigmas
 from ..methods.venera.layout import BLOCK_PX, polar_grid, pole_window
 from ..schemas.campaign import VeneraCampaign
@@ -25,8 +26,10 @@ from ..tasks.sources.source import ReliefProduct
 from ..tasks.sources.strips import StripSource
 from ..tasks.store.product import Inputs, Product
 from ..tasks.transform import transform
-from .common import MAP_PRODUCTS, Coverage, corrected, find_ties, make_map, measure_overlaps, report_adjustment
+from .common import Coverage, corrected, find_ties, measure_overlaps, report_adjustment
+from .finish import RADAR_PRODUCTS, finish
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
+from .maps import MapPlan, make_map, make_relief
 
 _WORKING_PIXEL_M = 2500  # ties and brightness are measured on this grid, whatever the map's
 _COARSE = Search(chip=24, reach=12, spacing=40, coarseness=4)  # reaches 120 km, for polar strips
@@ -96,7 +99,12 @@ def _steps(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
         for name, (sources, window) in windows.items()
     }
     key = [{"number": strip.number, "id": strip.name} for strip in strips]
-    make_map(run, sheets, _rendering(campaign), key, options.force_sheets)
+    made = make_map(
+        run, campaign, MapPlan(strips, assembly, grid, sheets, _rendering(campaign), key), options.force_sheets
+    )
+    if campaign.altimetry:
+        make_relief(run, made, ground, POST_KM, campaign.contour_m)
+    finish(run, campaign, made)
 
 
 def _preprocess(run: Run, campaign: VeneraCampaign, catalogue: Catalogue) -> dict[str, Product[StripQuality]]:
@@ -158,4 +166,4 @@ def _rendering(campaign: VeneraCampaign) -> Rendering:
     return Rendering(style="amplitude", units="relative amplitude", tags=tags)
 
 
-KIND = Kind(venera, _steps, _inputs, (*MAP_PRODUCTS, survey.CATALOGUE, survey.REPAIRS))
+KIND = Kind(venera, _steps, _inputs, (*RADAR_PRODUCTS, survey.CATALOGUE, survey.REPAIRS))

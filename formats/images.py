@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..schemas.arrays import Array
+from ..schemas.crs import venus_crs
 from ..schemas.errors import InputError
+from ..schemas.mapped import Transform
 from .files import find_beside
 from .fmap import fmap_map, is_fmap
 from .gdal_image import open_gdal_image
@@ -42,6 +44,17 @@ def open_image(path: Path) -> StoredImage:
     if isinstance(image.pixels, AbsentPixels):
         raise image.pixels.error
     return image
+
+
+def open_placed(path: Path) -> tuple[StoredImage, str, Transform]:
+    """An image that must say where it lies on Venus, with its CRS and its transform."""
+    image = open_image(path)
+    if image.crs is None or (t := image.transform) is None or t.is_degenerate:
+        raise InputError(image.path, "it does not say where it lies on the planet. Give it a CRS and a geotransform.")
+    try:
+        return image, venus_crs(image.crs), (t.a, t.b, t.c, t.d, t.e, t.f)
+    except ValueError as error:
+        raise InputError(image.path, f"it has a CRS {error}.") from None
 
 
 def inspect_image(path: Path) -> StoredImage:

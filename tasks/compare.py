@@ -7,7 +7,7 @@ from affine import Affine
 
 from ..formats.atomic import replacing
 from ..formats.geotiff import write_cog
-from ..formats.images import open_image
+from ..formats.images import open_placed
 from ..formats.stored_image import StoredImage
 from ..methods.geometry.projection import projection
 from ..methods.mapped.model import MappedModel
@@ -17,7 +17,6 @@ from ..methods.statistics import robust_sigma
 from ..report.difference_figure import draw_difference
 from ..schemas.arrays import Floats
 from ..schemas.comparison import Comparison
-from ..schemas.crs import venus_crs
 from ..schemas.errors import InputError, UnusableDataError
 from ..schemas.venus import RADIUS_KM
 
@@ -35,10 +34,11 @@ def compare_dems(
 
     Heights are above each file's own sphere unless a datum is given. Values over 3000 km are radii.
     """
-    images = [_placed(path) for path in (a, b)]
+    placed = [open_placed(path) for path in (a, b)]
+    images = [image for image, _, _ in placed]
     if out and any((out / name).resolve() in (a.resolve(), b.resolve()) for name in _FILES):
         raise InputError(out, "an input lies here under a name that would be written. Choose another folder.")
-    models = [MappedModel(image.crs or "", _six(image.transform), image.shape) for image in images]
+    models = [MappedModel(crs, transform, image.shape) for image, crs, transform in placed]
     if (spans := _overlap(*models)) is None:
         raise InputError(b, f"it does not overlap {a}. Check the CRS of each with `cytherea info`.")
     area_km2 = min(len(rows) * len(cols) * model.pixel_km**2 for (rows, cols), model in zip(spans, models, strict=True))
@@ -72,22 +72,6 @@ def compare_dems(
     if out:
         _write(out, comparison, first.height_m, found.difference_m, images[0].crs, transform)
     return comparison
-
-
-def _placed(path: Path) -> StoredImage:
-    image = open_image(path)
-    if image.crs is None or image.transform is None or image.transform.is_degenerate:
-        raise InputError(path, "it does not say where it lies on the planet. Give it a CRS and a geotransform.")
-    try:
-        venus_crs(image.crs)
-    except ValueError as error:
-        raise InputError(path, f"it has a CRS {error}.") from None
-    return image
-
-
-def _six(transform: Affine | None) -> tuple[float, float, float, float, float, float]:
-    assert transform is not None
-    return transform.a, transform.b, transform.c, transform.d, transform.e, transform.f
 
 
 def _datum_km(image: StoredImage) -> float:
@@ -127,7 +111,7 @@ def _read(image: StoredImage, span: tuple[range, range], factor: int, datum_km: 
     assert image.transform is not None
     transform = image.transform @ Affine.translation(cols.start, rows.start) @ Affine.scale(factor)
     height_m = np.vstack(bands)
-    return Dem(MappedModel(image.crs or "", _six(transform), (len(height_m), height_m.shape[1])), height_m), transform
+    return Dem(MappedModel(image.crs or "", transform[:6], (len(height_m), height_m.shape[1])), height_m), transform
 
 
 def _write(

@@ -7,14 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..formats.images import open_image
+from ..formats.images import open_placed
 from ..formats.stored_image import StoredImage
 from ..methods.destripe import BIN, find_stripes
 from ..methods.mapped.extent import covering_grid
 from ..methods.mapped.model import MappedModel, regridded
 from ..methods.mosaicking.reduce import block_means
 from ..schemas.arrays import Array
-from ..schemas.crs import venus_crs
 from ..schemas.errors import InputError
 from ..schemas.grid import MapGrid
 from ..schemas.mapped import MappedImage
@@ -59,15 +58,8 @@ def ingest(work: Path, files: Inputs, pixel_m: float) -> MappedImage:
     """Copy the image that the first file names. One much finer than the map is averaged down, so it does not alias."""
     if os.path.isdir(files.paths[0]):  # noqa: PTH112, as Path's raises for a long name
         raise InputError(files.paths[0], "this folder holds no image. To search the folders in it, add /**/*.lbl.")
-    image = open_image(files.paths[0])
-    if image.crs is None or image.transform is None or image.transform.is_degenerate:
-        raise InputError(image.path, "it does not say where it lies on the planet. Give it a CRS and a geotransform.")
-    try:
-        venus_crs(image.crs)
-    except ValueError as error:
-        raise InputError(image.path, f"it has a CRS {error}.") from None
-    transform = tuple(getattr(image.transform, term) for term in "abcdef")
-    finer = pixel_m / 1000 / MappedModel(image.crs, transform, image.shape).pixel_km
+    image, crs, transform = open_placed(files.paths[0])
+    finer = pixel_m / 1000 / MappedModel(crs, transform, image.shape).pixel_km
     most = min(finer, min(image.shape) / _FEWEST_REDUCED_PX)
     factor = 2 ** max(math.floor(math.log2(most) + 1e-6), 0)
     shape = (-(-image.shape[0] // factor), -(-image.shape[1] // factor))
@@ -76,7 +68,7 @@ def ingest(work: Path, files: Inputs, pixel_m: float) -> MappedImage:
         for col in range(0, shape[1], CHUNK_PX):
             pixels[row : row + CHUNK_PX, col : col + CHUNK_PX] = _Reduction(image, factor).read(row, col)
     return MappedImage(
-        crs=image.crs,
+        crs=crs,
         transform=regridded(transform, factor=factor),
         shape=shape,
         scale=image.scale if factor == 1 else 1,

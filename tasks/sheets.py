@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..methods.mosaicking.compose import Composite, compose
+from ..methods.cartography.frames import within
+from ..methods.mosaicking.compose import NO_LOOKS, Composite, compose
 from ..schemas.campaign import Blend
 from ..schemas.grid import MapGrid
-from ..schemas.sheet import Sheet
+from ..schemas.sheet import Sheet, SheetFrame
 from .engine.stage import stage
 from .sources.source import ReliefProduct, Source, terrain
 from .store.arrays import save_bundle
@@ -27,9 +28,14 @@ class Assembly:
 
 @stage("sheet", version=1)
 def sheet(
-    work: Path, sources: Sequence[Source], window: MapGrid, assembly: Assembly, inset: Product[Sheet] | None = None
+    work: Path,
+    sources: Sequence[Source],
+    window: MapGrid,
+    assembly: Assembly,
+    inset: Product[Sheet] | None = None,
+    frame: SheetFrame | None = None,
 ) -> Sheet:
-    """Save a `Composite`, unless it is empty. `inset` is a part of it that is already made."""
+    """Save a `Composite`, unless it is empty. `inset` is a part of it that is already made; `frame` trims it."""
     scenes = ((source.number, source.open(assembly.relief)) for source in sources)
     hole = inset.value.window if inset else None
     composite = compose(
@@ -39,6 +45,10 @@ def sheet(
         row, col = window.offset_of(inset.value.window)
         for name, layer in vars(inset.load(Composite)).items():
             getattr(composite, name)[row : row + layer.shape[0], col : col + layer.shape[1]] = layer
+    if frame:
+        outside = ~within(frame, window)
+        for layer, nodata in zip(vars(composite).values(), (np.nan, 0, NO_LOOKS, np.nan), strict=True):
+            layer[outside] = nodata
     filled = composite.source > 0
     if filled.any():
         save_bundle(work, composite)

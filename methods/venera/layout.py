@@ -11,7 +11,7 @@ _POLE_REACH_M = 480_000  # ordinary strips come no nearer to the pole than about
 
 def polar_grid(pixel_m: float) -> tuple[MapGrid, int]:
     """The whole grid, and the side of a sheet in pixels."""
-    sheet_px = 2 * BLOCK_PX * round(_SHEET_M / pixel_m / (2 * BLOCK_PX))
+    sheet_px = 2 * BLOCK_PX * max(round(_SHEET_M / pixel_m / (2 * BLOCK_PX)), 1)
     side = SHEETS * sheet_px
     edge_m = side * pixel_m / 2
     return MapGrid(crs=POLAR_CRS, left=-edge_m, top=edge_m, pixel=pixel_m, rows=side, cols=side), sheet_px

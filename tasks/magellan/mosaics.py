@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...formats.images import open_image
+from ...formats.images import open_placed
 from ...formats.stored_image import StoredImage
 from ...formats.table import read_records
 from ...methods.geometry.projection import projection
@@ -13,7 +13,6 @@ from ...methods.magellan.mosaic import Mosaic, OrbitKey, Tile
 from ...methods.magellan.orbit_keys import RasterKey, TableKey
 from ...methods.mapped.model import MappedModel
 from ...schemas.arrays import Array
-from ...schemas.crs import venus_crs
 from ...schemas.errors import InputError, UnusableDataError
 from ...schemas.magellan import DB_A_COUNT, DB_AT_ZERO, StripLayout, SwathEdges
 from ...schemas.venus import RADIUS_KM
@@ -35,7 +34,7 @@ class MosaicFiles:
 
     def open(self) -> Mosaic:
         """Only labels are read."""
-        tiles = [_tile(_placed(files.paths[0])) for files in self.images]
+        tiles = [_tile(open_placed(files.paths[0])[0]) for files in self.images]
         key = _key(self.key.paths[0])
         try:
             return Mosaic(tiles, key, self.latitudes_deg)
@@ -60,21 +59,10 @@ def cut(work: Path, files: MosaicFiles, orbit: int) -> StripLayout:
     return save_strip(work, files.open().strip(orbit))
 
 
-def _placed(path: Path) -> StoredImage:
-    image = open_image(path)
-    if image.crs is None or image.transform is None or image.transform.is_degenerate:
-        raise InputError(path, "it does not say where it lies on the planet. Give it a CRS and a geotransform.")
-    try:
-        venus_crs(image.crs)
-    except ValueError as error:
-        raise InputError(path, f"it has a CRS {error}.") from None
-    return image
-
-
 def _key(path: Path) -> OrbitKey:
     if path.suffix.lower() in _TABLE_SUFFIXES:
         return TableKey(read_records(path, SwathEdges))
-    image = _placed(path)
+    image = open_placed(path)[0]
     assert image.crs and image.transform
     place = MappedModel(image.crs, image.transform[:6], image.shape)
     return RasterKey(place, lambda *window: physical(image.read(*window), image.scale, image.offset, image.nodata))

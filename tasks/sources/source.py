@@ -12,6 +12,7 @@ from ...methods.mosaicking.blocks import Footprint
 from ...methods.mosaicking.scene import Scene
 from ...methods.relief.raster import Heights, RasterTerrain
 from ...methods.relief.surface import Relief
+from ...schemas.arrays import Bools, Floats
 from ...schemas.grid import MapGrid
 from ...schemas.mapped import MappedImage
 from ...schemas.sheet import Terrained
@@ -20,6 +21,7 @@ from ..store.product import Product
 
 # Gridded relief, or None for a bare sphere, as under images that are already map-projected.
 ReliefProduct = Product[Any] | None
+GAP_ERROR_KM = 2.0  # of a height that only fills a gap in a raster
 _MARGIN_KM = 12.0  # chips reach this far past a window
 
 
@@ -62,7 +64,7 @@ def terrain(relief: ReliefProduct, window: MapGrid | None = None) -> Terrain:
     if not isinstance(relief.value, Terrained):
         return relief.load(Relief)
     grid = relief.value.grid
-    part = grid.around(window, _MARGIN_KM / pixel_km(grid) + 3) if window else grid
+    part = grid.around(window, _MARGIN_KM / pixel_km(grid) + 3) if window and window.crs == grid.crs else grid
     shared = grid.overlap(part)
     if shared is None or part is grid:
         return RasterTerrain(grid, relief.load(Heights))
@@ -70,3 +72,19 @@ def terrain(relief: ReliefProduct, window: MapGrid | None = None) -> Terrain:
     posts = (np.asarray(open_array(field_path(relief.folder, Heights, f.name))[rows, cols]) for f in fields(Heights))
     kept = grid.window(rows.start, cols.start, rows.stop - rows.start, cols.stop - cols.start)
     return RasterTerrain(kept, Heights(*posts))
+
+
+def covers(relief: ReliefProduct, directions: Floats) -> Bools:
+    """Where a terrain has heights of its own, rather than those of its edge or of the nearest post."""
+    ground = terrain(relief)
+    if not isinstance(ground, RasterTerrain):
+        return np.ones(directions.shape[:-1], bool)
+    rows, cols = ground.positions(directions)
+    height, width = ground.heights.height_km.shape
+    return (
+        (rows >= -0.5)
+        & (rows <= height - 0.5)
+        & (cols >= -0.5)
+        & (cols <= width - 0.5)
+        & (ground.sigma_km(directions) < GAP_ERROR_KM / 2)
+    )

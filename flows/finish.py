@@ -1,0 +1,11 @@
+"""The last steps of every radar campaign, once all its own products are made."""
+
+from ..schemas.campaign import RadarCampaign
+from ..tasks.engine.run import Run
+from .maps import MAP_PRODUCTS, MadeMap
+
+RADAR_PRODUCTS = (*MAP_PRODUCTS,)
+
+
+def finish(run: Run, campaign: RadarCampaign, made: MadeMap) -> None:
+    """Print the maps, then describe every product."""

@@ -1,0 +1,1 @@
+"""From a mosaic to sheets of a map series."""
