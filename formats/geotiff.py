@@ -41,29 +41,32 @@ def write_cog(
     offset: float = 0.0,
     overview_resampling: str = "average",
     threads: int = 1,
+    rgba: bool = False,
 ) -> None:
     """Write one band from `tiles` of (first row, first column, values). What no tile covers is `nodata`, or else 0.
 
+    With `rgba` there are four bands, red, green, blue and alpha, on the first axis of each tile's values.
     `transform` maps pixel corners to the CRS. The same input gives the same bytes, whatever `threads` is.
     A failed write raises OSError and leaves `path` as it was.
     """
     set_up_gdal()
-    dtype = np.dtype(dtype)
-    profile = {"height": shape[0], "width": shape[1], "count": 1, "dtype": dtype.name, "nodata": nodata}
+    dtype, bands = np.dtype(dtype), 4 if rgba else 1
+    profile = {"height": shape[0], "width": shape[1], "count": bands, "dtype": dtype.name, "nodata": nodata}
+    profile |= {"photometric": "RGB", "alpha": "YES"} if rgba else {}
     layout = {"tiled": True, "blockxsize": BLOCK_PX, "blockysize": BLOCK_PX, "sparse_ok": True, "bigtiff": "YES"}
     levels = math.ceil(math.log2(max(*shape, BLOCK_PX) / BLOCK_PX))
     # A COG keeps its overviews first, so it can only be copied from a finished image.
-    with replacing(path) as temporary, _draft(path, math.prod(shape) * dtype.itemsize) as draft:
+    with replacing(path) as temporary, _draft(path, bands * math.prod(shape) * dtype.itemsize) as draft:
         with _writing(path):
             image = rasterio.open(draft, "w", "GTiff", crs=crs, transform=transform, **profile, **layout)
         with image:
-            image.scales, image.offsets, image.units = (scale,), (offset,), (units,)
+            image.scales, image.offsets, image.units = (scale,) * bands, (offset,) * bands, (units,) * bands
             image.update_tags(**(tags or {}))
             for row, col, values in tiles:
-                _check_inside(row, col, values.shape, shape)
+                _check_inside(row, col, values.shape[-2:], shape)
                 with _writing(path):
-                    window = Window.from_slices((row, row + values.shape[0]), (col, col + values.shape[1]))
-                    image.write(values.astype(dtype, copy=False)[np.newaxis], [1], window=window)
+                    window = Window.from_slices((row, row + values.shape[-2]), (col, col + values.shape[-1]))
+                    image.write(values.astype(dtype, copy=False).reshape(bands, *values.shape[-2:]), window=window)
             with _writing(path):
                 if levels:
                     image.build_overviews([2 << level for level in range(levels)], Resampling[overview_resampling])

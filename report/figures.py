@@ -1,32 +1,55 @@
 """Drawing a map and an adjustment's residuals."""
 
 import threading
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..schemas.arrays import Floats
+from ..schemas.arrays import Array, Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _STEPS_DEG = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60])
 _GRATICULE = "#ffd27f"
-_drawing = threading.Lock()  # Matplotlib's fonts and caches are shared by all figures
+_SCALE_INCHES = 1.7
+DRAWING = threading.Lock()  # Matplotlib's fonts and caches are shared by all figures
 
 
-def draw_map(path: Path, level: Floats, lat_deg: Floats, lon_deg: Floats) -> None:
-    """An image with a labelled graticule. Latitudes and longitudes are on a coarser grid with the same corners."""
+@dataclass(frozen=True)
+class HeightScale:
+    """Red, green and blue from 0 to 1, at equal steps between two heights."""
+
+    tints: Floats
+    low_m: float
+    high_m: float
+
+
+def draw_map(path: Path, image: Array, lat_deg: Floats, lon_deg: Floats, scale: HeightScale | None = None) -> None:
+    """An image with a labelled graticule. Latitudes and longitudes are on a coarser grid with the same corners.
+
+    The image is of levels, drawn in grey, or else is RGBA and has a `scale`, drawn beside it.
+    """
     from matplotlib.figure import Figure
 
-    height, width = level.shape
+    height, width = image.shape[:2]
     inches = 14 / max(height, width)
     x, y = np.linspace(0, width, lat_deg.shape[1]), np.linspace(0, height, lat_deg.shape[0])
     middle_deg = np.angle(np.nanmean(np.exp(1j * np.radians(lon_deg))), deg=True)
     turned_deg = (lon_deg - middle_deg + 180) % 360 - 180 + middle_deg
-    with _drawing:
-        figure = Figure((max(width * inches, 1), max(height * inches, 1)), dpi=100, facecolor="black")
-        axes = figure.add_axes((0, 0, 1, 1))
+    with DRAWING:
+        wide, beside = max(width * inches, 1), _SCALE_INCHES if scale else 0
+        figure = Figure((wide + beside, max(height * inches, 1, 2 * beside)), dpi=100, facecolor="black")
+        axes = figure.add_axes((0, 0, wide / (wide + beside), 1))
         axes.set_axis_off()
-        low, high = np.nanpercentile(level, [0.2, 99.8])
-        axes.imshow(level, cmap="gray", vmin=low, vmax=high, extent=(0, width, height, 0))
+        if scale:
+            axes.imshow(image, extent=(0, width, height, 0))
+            _draw_scale(figure.add_axes(((wide + 0.2) / (wide + beside), 0.2, 0.25 / (wide + beside), 0.6)), scale)
+        else:
+            low, high = np.nanpercentile(image, [0.2, 99.8])
+            axes.imshow(image, cmap="gray", vmin=low, vmax=high, extent=(0, width, height, 0))
         lines = [
             (lat_deg - lat, f"{abs(lat):g}°{'NS'[int(lat < 0)]}") for lat in _round_values(lat_deg) if abs(lat) < 90
         ]
@@ -35,7 +58,9 @@ def draw_map(path: Path, level: Floats, lat_deg: Floats, lon_deg: Floats) -> Non
             lines.append((np.where(np.abs(east_deg) < 45, east_deg, np.nan), f"{lon:g}°E"))
         for field, label in sorted(lines, key=lambda line: line[1]):
             if (field < 0).any() and (field > 0).any():
-                drawn = axes.contour(x, y, field, [0], colors=_GRATICULE, linewidths=0.6, alpha=0.5)
+                drawn = axes.contour(
+                    x, y, field, [0], colors="white" if scale else _GRATICULE, linewidths=0.6, alpha=0.5
+                )
                 for text in axes.clabel(drawn, fmt={0: label}, fontsize=12):
                     text.set_alpha(1)
         figure.savefig(path, pil_kwargs={"quality": 88})
@@ -45,7 +70,7 @@ def draw_residuals(path: Path, x: Floats, y: Floats, before_px: Floats, after_px
     """Where the ties lie and how well they fit, beside histograms from before and after the adjustment."""
     from matplotlib.figure import Figure
 
-    with _drawing:
+    with DRAWING:
         figure = Figure((12, 5.2), dpi=100, layout="constrained")
         places, counts = figure.subplots(1, 2)
         places.set(title=f"{len(x):,} accepted tie points", aspect="equal", xticks=[], yticks=[])
@@ -64,6 +89,16 @@ def draw_residuals(path: Path, x: Floats, y: Floats, before_px: Floats, after_px
         counts.xaxis.set_major_formatter("{x:g}")
         counts.legend()
         figure.savefig(path, metadata={"Software": None})
+
+
+def _draw_scale(axes: "Axes", scale: HeightScale) -> None:
+    steps = np.linspace(0, len(scale.tints) - 1, 256)
+    colours = np.column_stack([np.interp(steps, np.arange(len(tint)), tint) for tint in scale.tints.T])
+    axes.imshow(colours[:, None], origin="lower", aspect="auto", extent=(0, 1, scale.low_m, scale.high_m))
+    axes.tick_params(colors="white", labelsize=13, left=False, labelleft=False, right=True, labelright=True)
+    axes.set_xticks([])
+    axes.set_ylabel("height, m", color="white", fontsize=14)
+    axes.yaxis.set_label_position("right")
 
 
 def _round_values(degrees: Floats) -> list[float]:

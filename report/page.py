@@ -44,7 +44,15 @@ def _as_table(name: str, value: JsonValue) -> list[dict[str, str]]:
 
 
 def _words(name: str) -> str:
-    for suffix, unit in (("_deg_per_day", "° a day"), ("_px", "px"), ("_km", "km"), ("_deg", "°"), ("_db", "dB")):
+    for suffix, unit in (
+        ("_deg_per_day", "° a day"),
+        ("_px", "px"),
+        ("_km", "km"),
+        ("_km2", "km²"),
+        ("_m", "m"),
+        ("_deg", "°"),
+        ("_db", "dB"),
+    ):
         if name.endswith(suffix):
             return f"{_words(name.removesuffix(suffix))} ({unit})"
     return name.replace("_", " ")

@@ -35,25 +35,34 @@ def read_layer(sheet: Product[Sheet], field: str = "level", part: Any = ...) -> 
 
 @stage("export", version=1)
 def brightness(
-    work: Path, sheets: Sequence[Product[Sheet]], rendering: Rendering, beside: Sequence[Product[Sheet]] = ()
+    work: Path,
+    sheets: Sequence[Product[Sheet]],
+    rendering: Rendering,
+    beside: Sequence[Product[Sheet]] = (),
+    grid: MapGrid | None = None,
 ) -> None:
-    """Write one or more sheets as one raster. The flattened style reads the edges of the sheets `beside` them."""
+    """Write one or more sheets as one raster, on `grid` or else on their own extent.
+
+    The flattened style reads the edges of the sheets `beside` them.
+    """
     if rendering.style == "flattened":
         tiles = (_flattened(sheet, [*sheets, *beside]) for sheet in sheets)
-        _write(work, sheets, tiles, rendering.tags, "uint8", 0, rendering.units, "average")
+        _write(work, sheets, grid, tiles, rendering.tags, "uint8", 0, rendering.units, "average")
     else:
         tiles = (np.exp(read_layer(sheet)) if rendering.style == "amplitude" else read_layer(sheet) for sheet in sheets)
-        _write(work, sheets, tiles, rendering.tags, "float32", np.nan, rendering.units, "average")
+        _write(work, sheets, grid, tiles, rendering.tags, "float32", np.nan, rendering.units, "average")
 
 
 @stage("export", version=1)
-def layer(work: Path, sheets: Sequence[Product[Sheet]], name: str, tags: dict[str, str]) -> None:
+def layer(
+    work: Path, sheets: Sequence[Product[Sheet]], name: str, tags: dict[str, str], grid: MapGrid | None = None
+) -> None:
     """Write one of `LAYERS` on the mosaic's grid."""
     field, *layout = LAYERS[name]
     tiles = (read_layer(sheet, field) for sheet in sheets)
     if name == "incidence":
         tiles = (np.rint(tile / _INCIDENCE_STEP_DEG) * _INCIDENCE_STEP_DEG for tile in tiles)
-    _write(work, sheets, tiles, tags, *layout)
+    _write(work, sheets, grid, tiles, tags, *layout)
 
 
 @stage("export", version=1)
@@ -64,16 +73,27 @@ def table(work: Path, columns: Sequence[str], rows: Sequence[dict[str, Any]]) ->
 
 def extent(sheets: Sequence[Product[Sheet]]) -> MapGrid:
     """The least grid that holds all these sheets."""
-    first = sheets[0].value.window
-    starts = np.array([first.offset_of(sheet.value.window) for sheet in sheets])
-    stops = starts + [sheet.value.window.shape for sheet in sheets]
+    return enclosing([sheet.value.window for sheet in sheets])
+
+
+def enclosing(windows: Sequence[MapGrid]) -> MapGrid:
+    """The least grid that holds all these windows of one grid."""
+    first = windows[0]
+    starts = np.array([first.offset_of(window) for window in windows])
+    stops = starts + [window.shape for window in windows]
     return first.window(*starts.min(axis=0).tolist(), *(stops.max(axis=0) - starts.min(axis=0)).tolist())
 
 
 def _write(
-    work: Path, sheets: Sequence[Product[Sheet]], tiles: Iterable[Array], tags: dict[str, str], *layout: Any
+    work: Path,
+    sheets: Sequence[Product[Sheet]],
+    grid: MapGrid | None,
+    tiles: Iterable[Array],
+    tags: dict[str, str],
+    *layout: Any,
 ) -> None:
-    write_raster(work, extent(sheets), zip((s.value.window for s in sheets), tiles, strict=True), tags, *layout)
+    windows = [sheet.value.window for sheet in sheets]
+    write_raster(work, grid or enclosing(windows), zip(windows, tiles, strict=True), tags, *layout)
 
 
 def write_raster(
@@ -82,10 +102,11 @@ def write_raster(
     tiles: Iterable[tuple[MapGrid, Array]],
     tags: dict[str, str],
     dtype: str,
-    nodata: float,
+    nodata: float | None,
     units: str,
     overviews: str,
     file: str = RASTER,
+    rgba: bool = False,
 ) -> None:
     """Write the values of some windows of a grid."""
     write_cog(
@@ -99,6 +120,7 @@ def write_raster(
         units=units,
         tags=tags,
         overview_resampling=overviews,
+        rgba=rgba,
     )
 
 

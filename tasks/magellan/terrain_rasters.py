@@ -1,6 +1,7 @@
-"""Writing the terrain model at its posts."""
+"""Writing the terrain model at its posts, and as shaded relief and contours."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -15,6 +16,7 @@ from ...schemas.grid import MapGrid
 from ...schemas.sheet import Terrained
 from ..engine.stage import stage
 from ..export import write_raster
+from ..relief_maps import write_contours, write_shaded_relief
 from ..store.arrays import field_path, open_array
 from ..store.product import Product
 
@@ -78,3 +80,15 @@ def terrain_raster(work: Path, model: Product[Terrained], name: str, post_px: in
             yield window, read_posts(model, name, post_px, window)
 
     write_raster(work, posts, tiles(), tags, *RASTERS[name][1:])
+
+
+@stage("shading", version=1)
+def shaded_relief(work: Path, model: Product[Terrained], post_px: int, tags: dict[str, str]) -> None:
+    """Write the relief in colour, and its picture."""
+    write_shaded_relief(work, post_grid(model, post_px), partial(read_posts, model, "dem.tif", post_px), tags)
+
+
+@stage("contours", version=1)
+def contours(work: Path, model: Product[Terrained], post_px: int, interval_m: float) -> int:
+    """Write the contours, and return how many there are."""
+    return write_contours(work, post_grid(model, post_px), partial(read_posts, model, "dem.tif", post_px), interval_m)

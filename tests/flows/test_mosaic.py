@@ -25,54 +25,16 @@ from archives import (
 )
 from cytherea.formats.image_search import find_images
 from cytherea.schemas.errors import InputError
+from rasters import LOCAL, Map, campaign, write_tif
 from scipy import ndimage
 
 LAMBERT = "+proj=lcc +lat_1=28 +lat_2=32 +lat_0=30 +lon_0=123 +R=6051000"
-LOCAL = "+proj=tmerc +lat_0=30 +lon_0=123 +R=6051000"
 DEGREES = "+proj=longlat +R=6051000"
 MIDR = {"line_offset": 42290, "sample_offset": 3200, "centre_lon_deg": 123.27}
 CRATER = (30.0, 120.7)
 CORNERS = [(0, 0), (10, 220), (230, 100)]  # of three overlapping images of 400 pixels
 
 
-def campaign(folder, images="*.tif", crs=LOCAL, pixel_m=75, **more):
-    keys = {"kind": "mosaic", "images": images, "crs": crs, "pixel_m": pixel_m} | more
-    (folder / "campaign.toml").write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()))
-    return folder / "campaign.toml"
-
-
-def write_tif(path, values, row=0.0, col=0.0, *, crs=LOCAL, pixel=75, units="dB", nodata=None):
-    """The corner is `row` pixels south and `col` pixels east of the origin."""
-    place = {"crs": crs, "transform": Affine(pixel, 0, col * pixel, 0, -pixel, -row * pixel)} if crs else {}
-    height, width = values.shape
-    path.parent.mkdir(exist_ok=True)
-    with rasterio.open(path, "w", "GTiff", width, height, 1, dtype="float32", nodata=nodata, **place) as file:
-        file.units = [units]
-        file.write(values.astype(np.float32), 1)
-    return path
-
-
-class Map:
-    def __init__(self, path):
-        with rasterio.open(path) as file:
-            self.values, self.transform, self.units = file.read(1), file.transform, file.units[0]
-            self.crs, self.bounds = pyproj.CRS(file.crs), tuple(file.bounds)
-        self._proj = pyproj.Transformer.from_crs(self.crs.geodetic_crs, self.crs, always_xy=True)
-
-    def row_col(self, lat_deg, lon_deg):
-        col, row = ~self.transform @ self._proj.transform(lon_deg, lat_deg)
-        return np.array([row, col]) - 0.5
-
-    def lat_lon(self, rows, cols):
-        return self._proj.transform(*(self.transform @ (cols + 0.5, rows + 0.5)), direction="INVERSE")[::-1]
-
-    def miss_px(self, lat_deg, lon_deg):
-        """How far the one bright spot is from a place."""
-        above = np.nan_to_num(self.values - np.nanmedian(self.values))
-        found = ndimage.center_of_mass(np.maximum(above - 0.01 * above.max(), 0))
-        miss = np.hypot(*(found - self.row_col(lat_deg, lon_deg)))
-        print(f"missed by {miss:.4f} px")
-        return miss
 
     def part(self, row, col, rows, cols):
         """A window, placed as `write_tif` places one."""
@@ -181,6 +143,15 @@ def test_bounds_are_the_extent_of_the_mosaic(make, tmp_path):
     assert made.bounds == (750, -3000, 9000, -1500)
     np.testing.assert_allclose(made.values[:, :90], values[20:40, 10:], atol=1e-3)
     assert np.isnan(made.values[:, 90:]).all()
+
+
+def test_bounds_hold_when_the_sheets_at_their_edge_are_empty(make, tmp_path):
+    values = ground((20, 20))
+    write_tif(tmp_path / "a.tif", values)
+    _, made = make(bounds=[-75 * 2500, -1500, 1500, 0])
+    assert made.bounds == Map(tmp_path / "out/layers/source.tif").bounds == (-75 * 2500, -1500, 1500, 0)
+    np.testing.assert_allclose(made.values[:, 2500:], values, atol=1e-3)
+    assert np.isnan(made.values[:, :2500]).all()
 
 
 def test_sheets_join_without_a_step(make, tmp_path):

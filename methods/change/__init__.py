@@ -1,0 +1,1 @@
+"""Finding ground whose brightness changed between two looks."""

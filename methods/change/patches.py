@@ -1,0 +1,72 @@
+"""From cells that differ to patches that changed.
+
+Each window flags its own cells, and patches are made from the flags of the whole map, so that none is cut in two.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from ...schemas.arrays import Floats, Ints
+from ..tables import Table, groups
+from .difference import Difference
+
+_EDGE_SIGMAS = 2.0
+_PEAK_SIGMAS = 5.5  # a block has millions of cells, and their errors have longer tails than a Gaussian
+_FEWEST_CELLS = 12  # anything smaller has the size of the smoothing, and may be one bright point out of register
+_JOINED_CELLS = 3.0
+
+
+@dataclass(frozen=True)
+class Flags(Table):
+    """Cells that may belong to a change."""
+
+    cell: Ints  # row and column on the map's cells
+    change_db: Floats
+    plain_db: Floats
+    smooth_db: Floats
+    noise_db: Floats
+    orbits: Ints  # before and after
+
+
+@dataclass(frozen=True)
+class ChangedPatch:
+    """The cells within a change's half-height outline, how much they changed, and its peak over the noise."""
+
+    cells: Flags
+    change_db: float
+    significance: float
+
+
+def flag(found: Difference, orbits: Ints, origin: tuple[int, int], least_db: float) -> Flags:
+    """The cells of a window that could lie within the outline of a change. `orbits` has shape (2, rows, columns)."""
+    over = np.abs(found.smooth_db) > np.maximum(_EDGE_SIGMAS * found.noise_db, least_db / 2)
+    values = {name: layer[over] for name, layer in vars(found).items()}
+    return Flags(cell=np.argwhere(over) + origin, orbits=orbits[:, over].T, **values)
+
+
+def find_patches(flags: Flags, least_db: float) -> list[ChangedPatch]:
+    """The patches that changed by `least_db` or more, and by far more than their noise.
+
+    Each must show both with and without the terrain model's shading: a slope shows only without it, and a fault of the
+    model only with it.
+    """
+    if not len(flags):
+        return []
+    apart = 2 * _JOINED_CELLS * np.sign(flags.smooth_db)  # keeps brighter cells from joining darker ones
+    near = KDTree(np.column_stack([flags.cell, apart])).query_pairs(_JOINED_CELLS, output_type="ndarray")
+    links = sparse.coo_array((np.ones(len(near), bool), tuple(near.T)), shape=(len(flags),) * 2)
+    patches = []
+    for _, members in groups(connected_components(links, directed=False)[1]):
+        if len(members) < _FEWEST_CELLS:
+            continue
+        size_db = np.abs(flags.smooth_db[members])
+        cells = flags.take(members[size_db > np.percentile(size_db, 90) / 2])
+        change_db, peak = float(np.median(cells.change_db)), float(np.abs(cells.smooth_db / cells.noise_db).max())
+        lesser_db = min(abs(change_db), np.sign(change_db) * np.median(cells.plain_db))
+        if len(cells) >= _FEWEST_CELLS and lesser_db >= least_db and peak >= _PEAK_SIGMAS:
+            patches.append(ChangedPatch(cells, change_db, peak))
+    return patches

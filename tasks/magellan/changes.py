@@ -1,0 +1,140 @@
+"""Changes between cycles: compared sheet by sheet, gathered over the block, and drawn."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from ...methods.change.cells import CELL_PX, Seen, merged
+from ...methods.change.difference import Difference, difference
+from ...methods.change.patches import ChangedPatch, Flags, find_patches, flag
+from ...methods.geometry.projection import grid_directions, pixel_km
+from ...methods.geometry.sphere import lat_lon_deg, length
+from ...methods.magellan.ortho import BLOCK_PX
+from ...methods.mosaicking.compose import compose
+from ...report.change_figure import draw_change
+from ...schemas.arrays import Floats
+from ...schemas.change import Change, Compared
+from ...schemas.grid import MapGrid
+from ...schemas.magellan import Pass
+from ...schemas.sheet import Terrained
+from ...schemas.venus import RADIUS_KM
+from ..engine.stage import stage
+from ..sources.orbits import OrbitSource
+from ..sources.source import terrain
+from ..store.arrays import field_path, open_array, save_bundle
+from ..store.product import Product
+from .orthoimages import CELLS
+
+PICTURE = "change.png"
+_MARGIN_CELLS = 32  # a sheet that holds only a corner of the overlap still has ground enough for the fit
+_PICTURE_PX = (192, 1536)
+_J2000 = datetime(2000, 1, 1, 12)
+
+
+@dataclass(frozen=True)
+class OrbitCells:
+    """An orbit, and the work of its orthoimage."""
+
+    orbit: int
+    ortho: Product[MapGrid | None]
+
+
+def reach_of(sheet: MapGrid) -> MapGrid:
+    """The cells that are read for a sheet."""
+    cells = sheet.coarser(CELL_PX)
+    return cells.window(-_MARGIN_CELLS, -_MARGIN_CELLS, *(side + 2 * _MARGIN_CELLS for side in cells.shape))
+
+
+@stage("compare", version=1)
+def compare(
+    work: Path,
+    before: Sequence[OrbitCells],
+    after: Sequence[OrbitCells],
+    sheet: MapGrid,
+    grid: MapGrid,
+    least_db: float,
+) -> Compared:
+    """Save the `Difference` of two looks on a sheet's cells, and its `Flags` as cells of the whole grid."""
+    looks = [_seen(strips, reach_of(sheet)) for strips in (before, after)]
+    inner = (slice(_MARGIN_CELLS, -_MARGIN_CELLS),) * 2
+    found = Difference(*(layer[inner] for layer in vars(difference(*looks)).values()))
+    orbits = np.array([look.orbit[inner] for look in looks])
+    save_bundle(work, found)
+    save_bundle(work, flag(found, orbits, grid.coarser(CELL_PX).offset_of(sheet), least_db))
+    noise_db = found.noise_db[np.isfinite(found.noise_db)]
+    median_db = float(np.median(noise_db)) if len(noise_db) else None
+    return Compared(cells=sheet.coarser(CELL_PX), judged=len(noise_db), noise_db=median_db)
+
+
+@stage("changes", version=1)
+def gather(
+    _work: Path, sheets: Sequence[Product[Compared]], grid: MapGrid, passes: Sequence[Pass], least_db: float
+) -> list[Change]:
+    """The changes between one pair of looks."""
+    patches = find_patches(Flags.joined([sheet.load(Flags) for sheet in sheets]), least_db)
+    return [_describe(patch, grid, {seen.orbit: seen for seen in passes}) for patch in patches]
+
+
+def view_of(change: Change) -> MapGrid:
+    """The square of the map that a change's picture shows, in whole cells."""
+    outline = change.outline
+    side = int(np.clip(3 * max(outline.shape), *_PICTURE_PX))
+    row, col = ((size - side) // (2 * CELL_PX) * CELL_PX for size in outline.shape)
+    return outline.window(row, col, side, side)
+
+
+@stage("picture", version=1)
+def change_picture(
+    work: Path,
+    change: Change,
+    looks: tuple[Sequence[OrbitSource], Sequence[OrbitSource]],
+    sheets: Sequence[Product[Compared]],
+    model: Product[Terrained],
+) -> None:
+    """Draw the ground before and after, and the difference that is left once the look angles are allowed for."""
+    view = view_of(change)
+    ground, cells = terrain(model, view), view.coarser(CELL_PX)
+    before_db, after_db = (
+        compose(((source.number, source.open(model)) for source in look), view, ground, BLOCK_PX, True).level
+        for look in looks
+    )
+    change_db = np.full(cells.shape, np.nan, np.float32)
+    for sheet in sheets:
+        if shared := cells.overlap(sheet.value.cells):
+            change_db[shared[0]] = open_array(field_path(sheet.folder, Difference, "smooth_db"))[shared[1]]
+    draw_change(work / PICTURE, change, (before_db, after_db, change_db), view, pixel_km(view))
+
+
+def _seen(strips: Sequence[OrbitCells], cells: MapGrid) -> Seen:
+    def parts() -> Iterator[tuple[int, tuple[slice, ...], Floats]]:
+        for strip in strips:
+            if strip.ortho.value and (shared := cells.overlap(strip.ortho.value)):
+                yield strip.orbit, shared[0], np.asarray(open_array(strip.ortho.folder / CELLS)[:, *shared[1]])
+
+    return merged(cells.shape, parts())
+
+
+def _describe(patch: ChangedPatch, grid: MapGrid, passes: dict[int, Pass]) -> Change:
+    places = patch.cells.cell
+    row, col = places.mean(axis=0)
+    middle, beside = grid_directions(grid.coarser(CELL_PX), np.array(row), col + np.arange(2.0))
+    lat_deg, lon_deg = lat_lon_deg(middle)
+    before, after = (passes[int(np.bincount(orbits).argmax())] for orbits in patch.cells.orbits.T)
+    first, size = places.min(axis=0) * CELL_PX, (np.ptp(places, axis=0) + 1) * CELL_PX
+    return Change(
+        lat_deg=round(float(lat_deg), 4),
+        lon_deg=round(float(lon_deg), 4),
+        area_km2=round(len(places) * float(RADIUS_KM * length(beside - middle)) ** 2, 1),
+        change_db=round(patch.change_db, 2),
+        cycle_before=before.cycle,
+        cycle_after=after.cycle,
+        orbit_before=before.orbit,
+        orbit_after=after.orbit,
+        date_before=(_J2000 + timedelta(seconds=before.time_s)).date(),
+        date_after=(_J2000 + timedelta(seconds=after.time_s)).date(),
+        significance=round(patch.significance, 1),
+        outline=grid.window(*first.tolist(), *size.tolist()),
+    )

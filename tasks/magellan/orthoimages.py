@@ -1,0 +1,71 @@
+"""Each orbit's orthoimage and its layers."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from ...methods.change.cells import CELL_PX, reduced
+from ...methods.magellan.ortho import Ortho, orthorectify, strip_windows
+from ...methods.relief.raster import RasterTerrain
+from ...methods.relief.visibility import UNSEEN
+from ...schemas.arrays import Array
+from ...schemas.grid import MapGrid
+from ...schemas.sheet import Terrained
+from ..engine.stage import stage
+from ..export import enclosing, write_raster
+from ..sources.orbits import OrbitSource
+from ..sources.source import terrain
+from ..store.arrays import create_array
+from ..store.product import Product
+
+# For each ending of a file's name: its type, its nodata, its units and how its overviews are made.
+LAYERS = {
+    ".tif": ("float32", np.nan, "dB", "average"),
+    "_time.tif": ("float64", np.nan, "TDB s from J2000", "nearest"),
+    "_incidence.tif": ("float32", np.nan, "degree", "average"),
+    "_layover.tif": ("uint8", UNSEEN, "0 clear, 1 layover, 2 shadow, 3 both", "nearest"),
+}
+STEM, CELLS = "ortho", "cells.zarr"
+_STEP = 1 / 64  # of a dB or a degree: finer than either is known, and the files are far smaller
+_CHUNK_CELLS = 240
+
+
+@stage("ortho", version=1)
+def orthoimage(
+    work: Path, source: OrbitSource, grid: MapGrid, model: Product[Terrained], tags: dict[str, str]
+) -> MapGrid | None:
+    """Write `LAYERS`, cropped to the strip, and save its `reduced` cells. Gives their grid, if it shows at all."""
+    windows = strip_windows(grid, source.footprint())
+    if not windows:
+        return None
+    cells, scene, crops = enclosing(windows).coarser(CELL_PX), source.open(model), []
+    stored = create_array(work / CELLS, (3, *cells.shape), np.float32, (3, _CHUNK_CELLS, _CHUNK_CELLS))
+    with TemporaryDirectory(dir=work) as spill:  # the files are written in turn, and a strip may be too long to hold
+        for window in windows:
+            ground = terrain(model, window)
+            assert isinstance(ground, RasterTerrain)
+            if ortho := orthorectify(scene, window, ground):
+                part, (row, col) = reduced(ortho), cells.offset_of(window)
+                stored[:, row : row + part.shape[1], col : col + part.shape[2]] = part
+                rows, cols = (np.flatnonzero(ortho.weight.any(axis=axis)).tolist() for axis in (1, 0))
+                for ending, values in zip(LAYERS, _layers(ortho), strict=True):
+                    np.save(f"{spill}/{len(crops)}{ending}", values[rows[0] : rows[-1] + 1, cols[0] : cols[-1] + 1])
+                crops.append(window.window(rows[0], cols[0], rows[-1] + 1 - rows[0], cols[-1] + 1 - cols[0]))
+
+        def tiles(ending: str) -> Iterator[tuple[MapGrid, Array]]:
+            return ((crop, np.load(f"{spill}/{index}{ending}.npy")) for index, crop in enumerate(crops))
+
+        if not crops:
+            return None
+        tags = tags | {"ORBIT": source.name, "CYCLE": str(source.placement.value.cycle)}
+        for ending, layout in LAYERS.items():
+            write_raster(work, enclosing(crops), tiles(ending), tags, *layout, file=STEM + ending)
+    return cells
+
+
+def _layers(ortho: Ortho) -> tuple[Array, ...]:
+    incidence_deg = np.degrees(np.arccos(np.clip(ortho.cos_local, -1, 1)))
+    level_db, incidence_deg = (np.rint(values / _STEP) * _STEP for values in (ortho.level_db, incidence_deg))
+    return level_db, ortho.time_s, incidence_deg, ortho.layover
