@@ -7,9 +7,15 @@ from pathlib import Path
 
 import installs
 import magellan_block
+import sheet_schemes
 import venera_survey
 
-BENCHMARKS = {"venera": venera_survey.measure, "magellan": magellan_block.measure, "installs": installs.measure}
+BENCHMARKS = {
+    "venera": venera_survey.measure,
+    "magellan": magellan_block.measure,
+    "schemes": sheet_schemes.measure,
+    "installs": installs.measure,
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

@@ -1,7 +1,6 @@
 """The mosaic campaign, on files with planted truth. Places come from PROJ and the archives' equations."""
 
 import csv
-import json
 import os
 import re
 from pathlib import Path
@@ -12,7 +11,6 @@ import pyproj
 import pytest
 import rasterio
 import rasterio.shutil
-from affine import Affine
 from archives import (
     GTDR_PIXEL_M,
     gtdr_line_sample,
@@ -33,13 +31,6 @@ DEGREES = "+proj=longlat +R=6051000"
 MIDR = {"line_offset": 42290, "sample_offset": 3200, "centre_lon_deg": 123.27}
 CRATER = (30.0, 120.7)
 CORNERS = [(0, 0), (10, 220), (230, 100)]  # of three overlapping images of 400 pixels
-
-
-
-    def part(self, row, col, rows, cols):
-        """A window, placed as `write_tif` places one."""
-        left, top = (round(index) for index in ~self.transform @ (0, 0))
-        return self.values[top + row : top + row + rows, left + col : left + col + cols]
 
 
 @pytest.fixture
