@@ -75,11 +75,11 @@ def write_bidr(path: Path, strip: Strip, looks_left: bool = True) -> None:
     for burst, start, counts in zip(
         rows.burst, rows.burst_row, np.split(strip.counts, rows.burst_row[1:]), strict=True
     ):
-        lit = np.asarray(counts > 0)
+        lit = counts > 0
         if not lit.any():
             continue
         spans = np.column_stack([lit.argmax(axis=1), lit.shape[1] - lit[:, ::-1].argmax(axis=1)])
-        spans = spans * lit.any(axis=1)[:, None] + (0 if looks_left else _RIGHT_LOOKING_EXCESS_PX)
+        spans = spans * lit.any(axis=1, keepdims=True) + (0 if looks_left else _RIGHT_LOOKING_EXCESS_PX)
         body = np.hstack([spans.astype("<u2").view(np.uint8), counts])
         line, pixel = round(layout.top_line - start), round(float(rows.first_pixel[start]))
         lat_rad, east_rad = np.array([line, pixel]) * layout.pixel_km / RADIUS_KM
