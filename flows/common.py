@@ -64,11 +64,17 @@ def corrected(sources: Sequence[AnySource], adjustment: Product[Adjustment]) -> 
     return [source.corrected(adjustment.value.images[source.name].corrections) for source in sources]
 
 
-def report_adjustment(run: Run, adjustment: Product[Adjustment], priors: Priors, grid: MapGrid) -> None:
+def report_adjustment(
+    run: Run,
+    adjustment: Product[Adjustment],
+    priors: Priors,
+    grid: MapGrid,
+    levelling: tie_points.Levelling | None = None,
+) -> None:
     """Record an adjustment's figures and doubts, and have its tie points published."""
     run.quality |= figures(adjustment.value, pixel_km(grid))
     run.warnings += doubts(adjustment.value)
-    written = run.one(tie_points.tie_points(adjustment, grid, [point.name for point in priors.control]))
+    written = run.one(tie_points.tie_points(adjustment, grid, [point.name for point in priors.control], levelling))
     run.output(tie_points.TIES, written)
     if adjustment.value.ties:
         run.picture("Tie residuals", written, tie_points.RESIDUAL_PICTURE)

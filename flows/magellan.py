@@ -25,6 +25,7 @@ from ..tasks.magellan import placement, seed, stereo, tone
 from ..tasks.sheets import Assembly, sheet
 from ..tasks.sources.orbits import OrbitSource
 from ..tasks.store.product import Inputs, Product
+from ..tasks.tie_points import Levelling
 from .common import Coverage, corrected, find_ties, measure_overlaps, report_adjustment
 from .finish import RADAR_PRODUCTS, finish
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
@@ -150,7 +151,7 @@ def _adjust(
         )
         moved = corrected(strips, orbits)
     assert orbits is not None
-    report_adjustment(run, orbits, priors, grid)
+    report_adjustment(run, orbits, priors, grid, Levelling(altimetry, ground))
     run.quality |= ground.value.figures
     return moved, orbits, altimetric, ground
 

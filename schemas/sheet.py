@@ -1,5 +1,6 @@
 """Sheets, and how they are written."""
 
+import re
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import AfterValidator, Field
@@ -12,10 +13,16 @@ if TYPE_CHECKING:
     from .arrays import Bools, Floats
 
 
+def _file_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]{0,60}", name):
+        raise ValueError("which cannot name a file. Use letters, digits, dots and dashes")
+    return name
+
+
 class Quadrangle(Record):
     """A sheet of a scheme. It runs east from `west_deg`. With no `crs`, a conformal one is fitted to it."""
 
-    name: str = Field(pattern=r"^\w[\w.-]{0,60}$")  # it names files
+    name: Annotated[str, AfterValidator(_file_name)]
     south_deg: float = Field(ge=-90, le=90)
     north_deg: float = Field(ge=-90, le=90)
     west_deg: float = Field(ge=-360, le=360)

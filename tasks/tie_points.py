@@ -1,5 +1,6 @@
 """Writing an adjustment's tie points for a GIS, and drawing them."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,11 @@ from ..methods.adjustment.observations import FIXED
 from ..methods.geometry.projection import grid_positions, pixel_km
 from ..methods.geometry.sphere import lat_lon_deg, length
 from ..methods.matching.ties import Ties
+from ..methods.relief.footprints import Footprints
+from ..methods.relief.gridding import Misfits
 from ..report.figures import draw_residuals
 from ..schemas.adjustment import Adjustment
+from ..schemas.arrays import Floats
 from ..schemas.grid import MapGrid
 from .engine.stage import stage
 from .store.product import Product
@@ -19,12 +23,25 @@ from .store.product import Product
 TIES, RESIDUAL_PICTURE = "ties.gpkg", "residuals.png"
 
 
+@dataclass(frozen=True)
+class Levelling:
+    """An altimeter's `Footprints`, and the surface that holds their `Misfits`."""
+
+    altimetry: Product[int]
+    surface: Product[object]
+
+
 @stage("ties", version=1)
-def tie_points(work: Path, adjustment: Product[Adjustment], grid: MapGrid, control_names: list[str]) -> None:
-    """Write the layers `ties` and, if there is any, `control`. A residual is the first place less the other."""
+def tie_points(
+    work: Path,
+    adjustment: Product[Adjustment],
+    grid: MapGrid,
+    control_names: list[str],
+    levelling: Levelling | None = None,
+) -> None:
+    """Write the layers `ties`, and any `control` and `altimetry`. A residual is the first place less the other."""
     ties, solution = adjustment.load(Ties), adjustment.load(Solution)
-    row, col = grid_positions(grid, solution.direction)
-    x, y = grid.left + (col + 0.5) * grid.pixel, grid.top - (row + 0.5) * grid.pixel
+    x, y = _map_coordinates(grid, solution.direction)
     lat_deg, lon_deg = lat_lon_deg(solution.direction)
     names = np.array(list(adjustment.value.images), dtype=object)
     before_px, after_px = (length(miss) / pixel_km(grid) for miss in (solution.before_km, solution.after_km))
@@ -44,5 +61,20 @@ def tie_points(work: Path, adjustment: Product[Adjustment], grid: MapGrid, contr
     if control_names:
         control = {"name": np.array(control_names, dtype=object)} | {k: v[~is_tie] for k, v in columns.items()}
         write_points(work / TIES, "control", x[~is_tie], y[~is_tie], grid.crs, control)
+    if levelling and levelling.altimetry.value:
+        footprints, misfits = levelling.altimetry.load(Footprints), levelling.surface.load(Misfits)
+        sounded = {
+            "height_m": 1000 * footprints.height_km,
+            "residual_m": 1000 * misfits.residual_km,
+            "accepted": misfits.accepted,
+        }
+        write_points(work / TIES, "altimetry", *_map_coordinates(grid, footprints.direction), grid.crs, sounded)
     kept = is_tie & solution.accepted
-    draw_residuals(work / RESIDUAL_PICTURE, col[kept], row[kept], before_px[kept], after_px[kept])
+    draw_residuals(
+        work / RESIDUAL_PICTURE, x[kept] / grid.pixel, -y[kept] / grid.pixel, before_px[kept], after_px[kept]
+    )
+
+
+def _map_coordinates(grid: MapGrid, directions: Floats) -> tuple[Floats, Floats]:
+    row, col = grid_positions(grid, directions)
+    return grid.left + (col + 0.5) * grid.pixel, grid.top - (row + 0.5) * grid.pixel

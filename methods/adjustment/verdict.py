@@ -1,6 +1,7 @@
 """The figures of a solved block, and whether it can be trusted."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,7 @@ def judge(block: Block, ties: Ties, solution: Solution, control: Sequence[Contro
     )
 
 
-def figures(adjustment: Adjustment, pixel_km: float) -> dict[str, int | float | list[list[str]]]:
+def figures(adjustment: Adjustment, pixel_km: float) -> dict[str, Any]:
     """An adjustment's entries in a summary."""
     return {
         "ties": adjustment.ties,

@@ -22,7 +22,7 @@ _TONE_CELLS = 1.5  # broader brightness is the ground's own
 _STATISTICS_CELLS = 5.0
 # Neighbouring cells share their errors, so these variances count for more than they measure.
 _DIFFERENCE_INFLATION, _TONE_INFLATION = np.float32(1.6), np.float32(3.0)
-_CHANGED_SIGMAS = 4.5
+_CHANGED_SIGMAS = 8.0
 _LEAST_SLOPE = 0.015
 _FEWEST_CELLS = 25
 _TINY = np.float32(1e-9)
