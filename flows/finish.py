@@ -2,10 +2,12 @@
 
 from ..schemas.campaign import RadarCampaign
 from ..tasks.engine.run import Run
+from .atlas import print_maps
 from .maps import MAP_PRODUCTS, MadeMap
 
-RADAR_PRODUCTS = (*MAP_PRODUCTS,)
+RADAR_PRODUCTS = (*MAP_PRODUCTS, "maps")
 
 
 def finish(run: Run, campaign: RadarCampaign, made: MadeMap) -> None:
     """Print the maps, then describe every product."""
+    print_maps(run, campaign, made)

@@ -1,0 +1,111 @@
+"""Placing a sheet's labels so that none covers another. Those placed first have the right of way."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import shapely
+
+from ...schemas.arrays import Array, Floats
+from ...schemas.gazetteer import Feature
+from ...schemas.page import Label, LabelKind
+from ..geometry.sphere import direction
+from .graticule import Tick
+from .paper import Paper
+
+Measure = Callable[[str, LabelKind, float], float]  # the width in mm of a text of some height
+_TICK_MM, _HEIGHT_MM = 3.3, 2.6
+_SPOT_TYPES = ("crater", "patera", "tholus", "landing")
+_SPOT_MM = 25  # a feature smaller than this would be hidden by its own name
+_AROUND = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (0.8, 0.8), (-0.8, 0.8), (0.8, -0.8), (-0.8, -0.8)])
+_HEIGHTS_APART_MM, _SAME_HEIGHT_APART_MM = 14, 55
+_SHORTEST_LABELLED_MM = 25
+
+
+class Lettering:
+    """The labels of one sheet so far, and the dots that mark small features."""
+
+    def __init__(self, paper: Paper, measure: Measure) -> None:
+        self.paper, self.measure = paper, measure
+        self.labels: list[Label] = []
+        self.dots_mm: list[Floats] = []
+        self._taken: list[shapely.Polygon] = []
+
+    def add_ticks(self, ticks: Sequence[Tick]) -> None:
+        """Label the graticule."""
+        for tick in ticks:
+            kind = "degrees inside" if tick.outward is None else "degrees"
+            point = tick.point_mm
+            if tick.outward is not None:
+                half = np.array([self.measure(tick.text, kind, _TICK_MM), _TICK_MM]) / 2
+                point = point + tick.outward * (2.5 + np.abs(tick.outward) @ half)
+            self._add(Label(tick.text, kind, point, _TICK_MM), inside=False)
+
+    def add_names(self, features: Sequence[Feature]) -> list[str]:
+        """Name the features whose centres are on the sheet, largest first. Gives the names that found no room."""
+        features = sorted(features, key=lambda feature: -(feature.diameter_km or 0))
+        places = np.array([(feature.lat_deg, feature.lon_deg) for feature in features]).reshape(-1, 2)
+        points = self.paper.place(direction(places[:, 0], places[:, 1]))
+        here = np.flatnonzero(shapely.intersects_xy(self.paper.neat_line.buffer(0.1), points[:, 0], points[:, 1]))
+        spots = {index for index in here if self._is_spot(features[index])}
+        self._taken += [shapely.Point(points[index]).buffer(0.6) for index in spots]
+        crowded = []
+        for index in here:
+            if not self._add_name(features[index], points[index], index in spots):
+                crowded.append(features[index].name)
+            elif index in spots:
+                self.dots_mm.append(points[index])
+        return crowded
+
+    def add_heights(self, lines: Array, height_m: Floats, is_index: Array) -> Array:
+        """Label contours where they run straight, index contours first. Gives the lines with gaps for the labels."""
+        lengths, cut = shapely.length(lines), lines.copy()
+        placed = np.empty((0, 3))
+        for index in np.lexsort((-lengths, ~is_index)):
+            if lengths[index] < _SHORTEST_LABELLED_MM:
+                continue
+            text = f"{height_m[index] + 0:g}".replace("-", "\N{MINUS SIGN}")
+            reach = max(self.measure(text, "height", _HEIGHT_MM) / 2 + 0.5, 2)
+            along = np.arange(reach, lengths[index] - reach, max(4, lengths[index] / 200))
+            before, after = (
+                shapely.get_coordinates(shapely.line_interpolate_point(lines[index], along + step))
+                for step in (-reach, reach)
+            )
+            chords, middles = after - before, (before + after) / 2
+            straightness = np.linalg.norm(chords, axis=1) / (2 * reach)
+            for at in np.argsort(-straightness, kind="stable")[: np.count_nonzero(straightness > 0.93)]:
+                apart = np.where(placed[:, 2] == height_m[index], _SAME_HEIGHT_APART_MM, _HEIGHTS_APART_MM)
+                if (np.hypot(*(placed[:, :2] - middles[at]).T) < apart).any():
+                    continue
+                turn_deg = (np.degrees(np.arctan2(chords[at, 1], chords[at, 0])) + 90) % 180 - 90
+                if self._add(Label(text, "height", middles[at], _HEIGHT_MM, float(turn_deg))):
+                    placed = np.vstack([placed, [*middles[at], height_m[index]]])
+                    cut[index] = cut[index].difference(self._taken[-1])
+        return cut
+
+    def _diameter_mm(self, feature: Feature) -> float:
+        return (feature.diameter_km or 0) * 1e6 / self.paper.scale
+
+    def _is_spot(self, feature: Feature) -> bool:
+        if feature.diameter_km or not feature.type:
+            return self._diameter_mm(feature) < _SPOT_MM
+        return feature.type.casefold().startswith(_SPOT_TYPES)
+
+    def _add_name(self, feature: Feature, point: Floats, is_spot: bool) -> bool:
+        text, diameter_mm = " ".join(feature.name.split()), self._diameter_mm(feature)
+        kind = "spot" if is_spot else "region"
+        size_mm = 3.6 if is_spot else float(np.clip(4.2 + diameter_mm / 100, 4.5, 7))
+        half = np.array([self.measure(text, kind, size_mm), size_mm]) / 2
+        clear = half + 1.6 + (diameter_mm / 2 if is_spot else 0)
+        offsets = [*([] if is_spot else [np.zeros(2)]), *(_AROUND * clear), *(_AROUND * (clear + size_mm))]
+        return any(self._add(Label(text, kind, point + offset, size_mm)) for offset in offsets)
+
+    def _add(self, label: Label, inside: bool = True) -> bool:
+        half = np.array([self.measure(label.text, label.kind, label.size_mm), label.size_mm]) / 2 + (0.5, 0.2)
+        cos, sin = np.cos(np.radians(label.turn_deg)), np.sin(np.radians(label.turn_deg))
+        corners = half * [(-1, -1), (1, -1), (1, 1), (-1, 1)]
+        box = shapely.Polygon(label.centre_mm + corners @ [[cos, sin], [-sin, cos]])
+        if (inside and not self.paper.neat_line.contains(box)) or shapely.intersects(box, self._taken).any():
+            return False
+        self._taken.append(box)
+        self.labels.append(label)
+        return True
