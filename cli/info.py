@@ -19,7 +19,7 @@ from ..formats.spice import spk_spans
 from ..formats.table import read_records
 from ..formats.venera_altimetry import read_altimetry
 from ..formats.venera_strip import is_telemetry, read_strip, strip_files, strip_name
-from ..schemas.arrays import Floats
+from ..methods.cartography.bounds import image_bounds, place_bounds
 from ..schemas.magellan import DB_A_COUNT, DB_AT_ZERO, PIXEL_M, cycle_of
 from ..schemas.venera import FULL_SCALE, CatalogueRow, ControlPoint
 from ..schemas.venus import RADIUS_KM
@@ -28,8 +28,6 @@ Facts = dict[str, Any]
 
 _J2000 = datetime(2000, 1, 1, 12)
 _LONGEST_AGO_S = 3e10  # within the calendar
-_BOUNDS_SAMPLES = 257
-_FULL_CIRCLE_GAP_DEG = 3.0
 
 
 def describe(path: Path) -> Facts:
@@ -85,38 +83,7 @@ def _placement(wkt: str, transform: Affine, shape: tuple[int, int]) -> Facts:
     if crs.ellipsoid:
         facts["radius_km"] = crs.ellipsoid.semi_major_metre / 1000
     facts |= {"pixel_deg": pixel} if crs.is_geographic else {"pixel_m": pixel * crs.axis_info[0].unit_conversion_factor}
-    return facts | {"bounds": _image_bounds(to_map, transform, shape)}
-
-
-def _image_bounds(to_map: pyproj.Transformer, transform: Affine, shape: tuple[int, int]) -> Facts | None:
-    """The bounds of the outer edges of the pixels, or None if the image is off the planet."""
-    cols, rows = np.meshgrid(*(np.linspace(0, side, _BOUNDS_SAMPLES) for side in shape[::-1]))
-    a, b, c, d, e, f = transform[:6]
-    x, y = a * cols + b * rows + c, d * cols + e * rows + f
-    lon_deg, lat_deg = to_map.transform(x, y, direction="INVERSE")
-    # Beyond the rim of a sinusoidal map the inverse gives a place, but one that does not project back.
-    back_x, back_y = to_map.transform(lon_deg, lat_deg)
-    with np.errstate(invalid="ignore"):
-        real = (np.hypot(back_x - x, back_y - y) < math.hypot(a, d)) & (np.abs(lat_deg) <= 90)
-    if not (real & (np.abs(lat_deg) < 90)).any():
-        return None
-    bounds = _bounds(lat_deg[real], lon_deg[real & (np.abs(lat_deg) < 90)])
-    for edge, pole_deg in (("north_deg", 90.0), ("south_deg", -90.0)):
-        pole_x, pole_y = to_map.transform(0.0, pole_deg)
-        col, row = ((e * (pole_x - c) - b * (pole_y - f)), (a * (pole_y - f) - d * (pole_x - c)))
-        if 0.5 < row / transform.determinant < shape[0] - 0.5 and 0.5 < col / transform.determinant < shape[1] - 0.5:
-            bounds |= {edge: pole_deg, "west_deg": 0.0, "east_deg": 360.0}
-    return bounds
-
-
-def _bounds(lat_deg: Floats, lon_deg: Floats) -> Facts:
-    """The span of latitudes, and the shortest arc eastward that holds the longitudes."""
-    around = np.unique(lon_deg % 360)
-    gaps = np.diff(around, append=around[0] + 360)
-    widest = gaps.argmax()
-    west, east = (0, 360) if gaps[widest] < _FULL_CIRCLE_GAP_DEG else (around[(widest + 1) % len(gaps)], around[widest])
-    edges = {"south_deg": lat_deg.min(), "north_deg": lat_deg.max(), "west_deg": west, "east_deg": east}
-    return {edge: round(float(value), 6) for edge, value in edges.items()}
+    return facts | {"bounds": image_bounds(to_map, transform, shape)}
 
 
 def _strip(path: Path) -> Facts:
@@ -148,7 +115,7 @@ def _altimetry(path: Path) -> Facts:
         "last_date": max(one.date for one in passes).isoformat(),
         "min_radius_km": float(radius_km.min()),
         "max_radius_km": float(radius_km.max()),
-        "bounds": _bounds(lat_deg, lon_deg),
+        "bounds": place_bounds(lat_deg, lon_deg),
     }
 
 
@@ -172,7 +139,7 @@ def _control(path: Path) -> Facts:
         "format": "Venera control points",
         "rows": len(points),
         "strips": len({point.id for point in points}),
-        "bounds": _bounds(*np.array([(point.lat_deg, point.lon_deg) for point in points]).T),
+        "bounds": place_bounds(*np.array([(point.lat_deg, point.lon_deg) for point in points]).T),
     }
 
 
@@ -194,7 +161,7 @@ def _arcdr(path: Path) -> Facts:
     for name in ("radius_km", "incidence_deg"):
         if name in sound and np.isfinite(sound[name]).any():
             facts |= {f"min_{name}": float(np.nanmin(sound[name])), f"max_{name}": float(np.nanmax(sound[name]))}
-    return facts | {"bounds": _bounds(sound["lat_deg"], sound["lon_deg"])}
+    return facts | {"bounds": place_bounds(sound["lat_deg"], sound["lon_deg"])}
 
 
 def _bidr(path: Path) -> Facts:
@@ -225,7 +192,9 @@ def _bidr(path: Path) -> Facts:
     if len(rows := np.flatnonzero(lit.any(axis=1))):  # the swath's own bounds, as it fills little of its rectangle
         ends = np.array([lit.argmax(axis=1), lit.shape[1] - 1 - lit[:, ::-1].argmax(axis=1)]) + first_pixel
         lat_rad, east_rad = (px * layout.pixel_km / RADIUS_KM for px in (layout.top_line - rows, ends[:, rows]))
-        facts["bounds"] = _bounds(np.degrees(lat_rad), layout.meridian_deg + np.degrees(east_rad / np.cos(lat_rad)))
+        facts["bounds"] = place_bounds(
+            np.degrees(lat_rad), layout.meridian_deg + np.degrees(east_rad / np.cos(lat_rad))
+        )
     return facts
 
 

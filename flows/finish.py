@@ -2,12 +2,14 @@
 
 from ..schemas.campaign import RadarCampaign
 from ..tasks.engine.run import Run
+from .archive import ARCHIVE_PRODUCTS, archive
 from .atlas import print_maps
 from .maps import MAP_PRODUCTS, MadeMap
 
-RADAR_PRODUCTS = (*MAP_PRODUCTS, "maps")
+RADAR_PRODUCTS = (*MAP_PRODUCTS, "maps", *ARCHIVE_PRODUCTS)
 
 
 def finish(run: Run, campaign: RadarCampaign, made: MadeMap) -> None:
     """Print the maps, then describe every product."""
     print_maps(run, campaign, made)
+    archive(run, campaign, made)
