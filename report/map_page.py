@@ -38,7 +38,7 @@ def text_width_mm(text: str, kind: LabelKind, size_mm: float) -> float:
     from matplotlib.textpath import text_to_path
 
     with DRAWING:
-        font = FontProperties("DejaVu Sans", _STYLES[kind][1], weight="normal", size=size_mm)
+        font = FontProperties(family="DejaVu Sans", style=_STYLES[kind][1], weight="normal", size=size_mm)
         return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]
 
 

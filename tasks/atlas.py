@@ -174,4 +174,4 @@ def _notes(paper: Paper, series: Series) -> list[str]:
         notes.append(f"{interval} Heights are in metres above a sphere of radius {RADIUS_KM:g} km.")
     units = "dB, relative" if rendering.style == "amplitude" else rendering.units or "no stated unit"
     greys = f"Greys run from {low:.3g} to {high:.3g} ({units}) on every sheet; white is no data."
-    return [*notes, f"Radar image with pixels of {1000 * pixel_km(grid):.5g} m. {greys}"]
+    return [*notes, f"Radar image with pixels of {1000 * pixel_km(grid):.6g} m. {greys}"]

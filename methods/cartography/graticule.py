@@ -7,6 +7,7 @@ import shapely
 
 from ...schemas.arrays import Floats
 from ...schemas.venus import RADIUS_KM
+from ..geometry.projection import projection
 from ..geometry.sphere import direction, lat_lon_deg
 from .paper import Paper
 
@@ -16,7 +17,7 @@ _VERTICES = 361
 
 @dataclass(frozen=True)
 class Tick:
-    """Where a line meets the neat line, and the way out there. A closed parallel has a point on it and no way out."""
+    """Where a line meets the neat line, and the way out there. One that never does has a point on it instead."""
 
     text: str
     point_mm: Floats
@@ -27,7 +28,7 @@ def graticule(paper: Paper) -> tuple[list[Floats], list[Tick]]:
     """The lines, and their ticks with those of a quadrangle's limits first."""
     south, north, west, east = _limits_deg(paper)
     spacing_deg = np.degrees(np.clip(max(paper.size_mm) / 10, 20, 60) * paper.scale / 1e6 / RADIUS_KM)
-    at_pole = east - west == 360 and 90 in (north, -south)
+    at_pole = east - west == 360 and 90 in (north, -south) and not projection(paper.frame.grid.crs).is_cylindrical
     widest = max(np.cos(np.radians((south + north) / 2)), 1e-6)
     lat_step, lon_step = _step(min(spacing_deg, (north - south) / 3)), _step(min(spacing_deg / widest, 30))
     lats, lons = _multiples(south, north, lat_step), _multiples(west, east, lon_step)
@@ -46,15 +47,19 @@ def graticule(paper: Paper) -> tuple[list[Floats], list[Tick]]:
     slack_mm = paper.frame.grid.pixel * paper.mm_per_unit / 20 + 0.05
     numbers = np.repeat(np.arange(len(curves)), _VERTICES)
     parts, numbers = paper.lines(np.concatenate([curve for _, curve in curves]), numbers, slack_mm)
-    lines, ticks = [shapely.get_coordinates(part) for part in parts], []
+    lines: list[Floats] = [shapely.get_coordinates(part) for part in parts]
+    ticks = []
     for points, number in zip(lines, numbers, strict=True):
         text = curves[number][0]
         if np.linalg.norm(points[0] - points[-1]) < 0.01:
             ticks += [Tick(text, points[int(len(points) * (turn + lon_step / 720))], None) for turn in (0, 0.5)]
             continue
+        count = len(ticks)
         for end, before in ((points[0], points[1]), (points[-1], points[-2])):
             if paper.neat_line.exterior.distance(shapely.Point(end)) < 2 * slack_mm:
                 ticks.append(Tick(text, end, _outward(paper, end, before)))
+        if len(ticks) == count:  # it ends at the planet's outline
+            ticks.append(Tick(text, points[len(points) * 5 // 12], None))
     return lines, ticks
 
 
@@ -68,8 +73,8 @@ def _limits_deg(paper: Paper) -> tuple[float, float, float, float]:
         return -90, 90, 0, 360
     margin = float(np.ptp(lat)) / 20
     south, north = max(float(lat.min()) - margin, -90), min(float(lat.max()) + margin, 90)
-    poles = shapely.points(paper.place(direction(np.array([-90, 90]), 0)))
-    has_south, has_north = shapely.contains(paper.neat_line, poles)
+    poles = paper.place(direction(np.array([-90, 90]), 0))
+    has_south, has_north = (shapely.contains_xy(paper.neat_line, x, y) for x, y in poles)
     lon = np.sort(lon % 360)
     gaps = np.diff(lon, append=lon[0] + 360)
     west, width = float(lon[(gaps.argmax() + 1) % len(lon)]), 360 - float(gaps.max())
@@ -81,8 +86,9 @@ def _limits_deg(paper: Paper) -> tuple[float, float, float, float]:
 def _outward(paper: Paper, end: Floats, before: Floats) -> Floats:
     if paper.frame.quadrangle:
         return (end - before) / np.linalg.norm(end - before)
-    side = np.abs(np.r_[end, end - paper.size_mm]).argmin()
-    return np.array([(-1.0, 0.0), (0.0, -1.0), (1.0, 0.0), (0.0, 1.0)])[side]
+    normals = np.array([(-1.0, 0.0), (0.0, -1.0), (1.0, 0.0), (0.0, 1.0)])
+    # At a corner, the side that the line heads for.
+    return normals[(np.abs(np.r_[end, end - paper.size_mm]) - normals @ np.sign(np.round(end - before, 6))).argmin()]
 
 
 def _step(near_deg: float) -> float:

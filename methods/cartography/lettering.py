@@ -16,6 +16,7 @@ Measure = Callable[[str, LabelKind, float], float]  # the width in mm of a text 
 _TICK_MM, _HEIGHT_MM = 3.3, 2.6
 _SPOT_TYPES = ("crater", "patera", "tholus", "landing")
 _SPOT_MM = 25  # a feature smaller than this would be hidden by its own name
+_DOT_MM = 8  # and one smaller than this could be overlooked
 _AROUND = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (0.8, 0.8), (-0.8, 0.8), (0.8, -0.8), (-0.8, -0.8)])
 _HEIGHTS_APART_MM, _SAME_HEIGHT_APART_MM = 14, 55
 _SHORTEST_LABELLED_MM = 25
@@ -33,12 +34,14 @@ class Lettering:
     def add_ticks(self, ticks: Sequence[Tick]) -> None:
         """Label the graticule."""
         for tick in ticks:
-            kind = "degrees inside" if tick.outward is None else "degrees"
-            point = tick.point_mm
-            if tick.outward is not None:
-                half = np.array([self.measure(tick.text, kind, _TICK_MM), _TICK_MM]) / 2
-                point = point + tick.outward * (2.5 + np.abs(tick.outward) @ half)
-            self._add(Label(tick.text, kind, point, _TICK_MM), inside=False)
+            if tick.outward is None:
+                self._add(Label(tick.text, "degrees inside", tick.point_mm, _TICK_MM), inside=False)
+                continue
+            half = np.array([self.measure(tick.text, "degrees", _TICK_MM), _TICK_MM]) / 2
+            for gap_mm in (2.5, 5):
+                point = tick.point_mm + tick.outward * (gap_mm + np.abs(tick.outward) @ half)
+                if self._add(Label(tick.text, "degrees", point, _TICK_MM), inside=False):
+                    break
 
     def add_names(self, features: Sequence[Feature]) -> list[str]:
         """Name the features whose centres are on the sheet, largest first. Gives the names that found no room."""
@@ -52,20 +55,21 @@ class Lettering:
         for index in here:
             if not self._add_name(features[index], points[index], index in spots):
                 crowded.append(features[index].name)
-            elif index in spots:
+            elif index in spots and self._diameter_mm(features[index]) < _DOT_MM:
                 self.dots_mm.append(points[index])
         return crowded
 
     def add_heights(self, lines: Array, height_m: Floats, is_index: Array) -> Array:
         """Label contours where they run straight, index contours first. Gives the lines with gaps for the labels."""
-        lengths, cut = shapely.length(lines), lines.copy()
+        lengths, cut = np.array([line.length for line in lines], float), lines.copy()
         placed = np.empty((0, 3))
-        for index in np.lexsort((-lengths, ~is_index)):
+        for index in np.lexsort((-lengths, ~is_index)).tolist():
             if lengths[index] < _SHORTEST_LABELLED_MM:
                 continue
             text = f"{height_m[index] + 0:g}".replace("-", "\N{MINUS SIGN}")
             reach = max(self.measure(text, "height", _HEIGHT_MM) / 2 + 0.5, 2)
-            along = np.arange(reach, lengths[index] - reach, max(4, lengths[index] / 200))
+            length = float(lengths[index])
+            along = np.arange(reach, length - reach, max(4, length / 200))
             before, after = (
                 shapely.get_coordinates(shapely.line_interpolate_point(lines[index], along + step))
                 for step in (-reach, reach)
@@ -79,7 +83,7 @@ class Lettering:
                 turn_deg = (np.degrees(np.arctan2(chords[at, 1], chords[at, 0])) + 90) % 180 - 90
                 if self._add(Label(text, "height", middles[at], _HEIGHT_MM, float(turn_deg))):
                     placed = np.vstack([placed, [*middles[at], height_m[index]]])
-                    cut[index] = cut[index].difference(self._taken[-1])
+                    cut[index] = shapely.difference(cut[index], self._taken[-1])
         return cut
 
     def _diameter_mm(self, feature: Feature) -> float:

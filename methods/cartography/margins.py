@@ -51,10 +51,13 @@ def projection_note(paper: Paper) -> list[str]:
         angles: dict[str, list[str]] = {}
         for part in operation.params:
             if words := _ANGLES.get(part.name):
-                degrees = float(np.degrees(part.value * part.unit_conversion_factor))
+                degrees = float(np.degrees(float(part.value) * part.unit_conversion_factor))
                 angles.setdefault(words, []).append(_latitude(degrees) if "Lat" in part.name else _longitude(degrees))
         if "standard parallel" in angles:
             angles.pop("origin at", None)
+            if operation.method_name.startswith(("Mercator", "Equidistant Cyl")):
+                one = angles["standard parallel"][0]  # a cylinder cuts the sphere twice
+                angles["standard parallel"] = sorted({one.replace("S", "N"), one.replace("N", "S")})
         facts = [f"{words}{'s' * (len(values) > 1)} {' and '.join(values)}" for words, values in angles.items()]
         name = operation.method_name.split(" (")[0].removeprefix("PROJ ")
         note = [", ".join([f"{name} projection", *facts]) + "."]
