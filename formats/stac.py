@@ -99,7 +99,7 @@ def _item(entry: Entry, mission: Mission | None) -> pystac.Item:
     return item
 
 
-def _geojson(outline: shapely.MultiPolygon) -> shapely.Geometry:
+def _geojson(outline: shapely.MultiPolygon) -> shapely.Polygon | shapely.MultiPolygon:
     """With outer rings anticlockwise, as RFC 7946 asks."""
     parts = [shapely.geometry.polygon.orient(part) for part in outline.geoms]
     return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)

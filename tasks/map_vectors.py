@@ -10,10 +10,9 @@ from shapely import Geometry
 from shapely.affinity import translate
 
 from ..formats.geopackage import write_shapes
-from ..methods.cartography.footprints import joined_area, origins_over, shown_area
+from ..methods.cartography.footprints import IndexedBlocks, joined_area, origins_over, shown_area
 from ..methods.cartography.outlines import frame_outline_deg, limits_deg, neat_line, placed
 from ..methods.cartography.seam_lines import seam_lines
-from ..methods.mosaicking.blocks import Blocks
 from ..schemas.arrays import Array
 from ..schemas.grid import MapGrid
 from ..schemas.sheet import Sheet, SheetFrame
@@ -26,7 +25,7 @@ FOOTPRINTS, SEAMS, SHEET_INDEX = "footprints.gpkg", "seams.gpkg", "sheet_index.g
 _WINDOW_SAMPLES = 2048
 
 
-@stage("footprints", version=1)
+@stage("footprints", version=2)
 def footprints(
     work: Path, sources: Sequence[Source], tiles: Sequence[MapGrid], relief: ReliefProduct, block_px: int, step_px: int
 ) -> None:
@@ -38,7 +37,7 @@ def footprints(
     for window in coarse.sheets(_WINDOW_SAMPLES).values():
         if not len(origins := origins_over(window, size, tiles)):
             continue
-        blocks, (row, col) = Blocks(window, origins, size, terrain(relief, window)), coarse.offset_of(window)
+        blocks, (row, col) = IndexedBlocks(window, origins, size, terrain(relief, window)), coarse.offset_of(window)
         for index, source in enumerate(sources):
             if len(blocks.touching(discs[index])):
                 areas[index] += [translate(area, col, row) for area in shown_area(source.open(relief), blocks)]
@@ -53,17 +52,16 @@ def footprints(
     write_shapes(work / FOOTPRINTS, "footprints", "MultiPolygon", [batch], whole.crs)
 
 
-@stage("seams", version=1)
+@stage("seams", version=2)
 def seams(work: Path, tiles: Sequence[Product[Sheet]], names: Mapping[int, str]) -> None:
     """Write the lines between differing values of the source layer, one feature for each two sources that meet."""
     grid = extent(tiles)
-    lines = seam_lines(_source_tiles(tiles, grid))
+    pairs, lines = seam_lines(_source_tiles(tiles, grid), grid)
     columns = {}
     for side, letter in enumerate("ab"):
-        columns[f"number_{letter}"] = np.array([pair[side] for pair in lines], np.int32)
-        columns[f"id_{letter}"] = np.array([names[pair[side]] for pair in lines], object)
-    shapes = np.array([placed(line, grid) for line in lines.values()], object)
-    write_shapes(work / SEAMS, "seams", "MultiLineString", [(shapes, columns)], grid.crs)
+        columns[f"number_{letter}"] = pairs[:, side].astype(np.int32)
+        columns[f"id_{letter}"] = np.array([names[number] for number in pairs[:, side].tolist()], object)
+    write_shapes(work / SEAMS, "seams", "MultiLineString", [(lines, columns)], grid.crs)
 
 
 @stage("index", version=1)

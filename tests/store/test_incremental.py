@@ -50,7 +50,10 @@ def test_an_edited_catalogue_row_places_only_its_strip_again(run, survey, out, t
 
 @pytest.mark.parametrize(
     ("setting", "stages"),
-    [({"style": "flattened"}, {"export"}), ({"blend": "seams"}, {"pole", "sheet", "export", "picture"})],
+    [
+        ({"style": "flattened"}, {"export", "stac"}),
+        ({"blend": "seams"}, {"pole", "sheet", "export", "picture", "seams", "stac"}),
+    ],
 )
 def test_a_setting_runs_only_the_stages_that_read_it(run, survey, out, tiny_map, tmp_path, setting, stages):
     add_setting(survey, **setting)
