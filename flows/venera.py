@@ -19,13 +19,16 @@ from ..schemas.venus import RADIUS_KM
 from ..tasks import balance, ingest, relief, survey
 from ..tasks.adjust import Priors, adjust
 from ..tasks.engine.run import Run
+from ..tasks.panorama.control import Solved
 from ..tasks.pole import pole
 from ..tasks.preprocess import preprocess
 from ..tasks.sheets import Assembly, sheet
+from ..tasks.sources.panoramas import PassSource
 from ..tasks.sources.source import ReliefProduct
 from ..tasks.sources.strips import StripSource
 from ..tasks.store.product import Inputs, Product
 from ..tasks.transform import transform
+from . import panoramas
 from .common import Coverage, corrected, find_ties, measure_overlaps, report_adjustment
 from .finish import RADAR_PRODUCTS, finish
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
@@ -34,6 +37,7 @@ from .maps import MapPlan, make_map, make_relief
 _WORKING_PIXEL_M = 2500  # ties and brightness are measured on this grid, whatever the map's
 _COARSE = Search(chip=24, reach=12, spacing=40, coarseness=4)  # reaches 120 km, for polar strips
 _FINE = Search(chip=32, reach=4, spacing=36, every_overlap=True, aligned=True)
+_NO_STRIPS = Catalogue(rows=[], repairs=[], unusable={}, ordinary_sigmas={}, polar_sigmas={})
 
 
 @campaign_flow
@@ -43,22 +47,24 @@ def venera(campaign: VeneraCampaign, out: Path, options: RunOptions = DEFAULT_OP
 
 
 def _inputs(campaign: VeneraCampaign) -> list[Path]:
-    return [path for path in (campaign.strips, campaign.catalogue, campaign.control, campaign.altimetry) if path]
+    paths = (campaign.strips, campaign.catalogue, campaign.control, campaign.altimetry, *panoramas.inputs(campaign))
+    return [path for path in paths if path]
 
 
 def _steps(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
-    catalogue = run.one(ingest.catalogue(Inputs.of(campaign.catalogue)))
+    catalogue = run.one(ingest.catalogue(Inputs.of(campaign.catalogue))) if campaign.catalogue else None
+    listed = catalogue.value if catalogue else _NO_STRIPS
     control = run.one(ingest.control(Inputs.of(campaign.control))).value if campaign.control else []
-    prepared = _preprocess(run, campaign, catalogue.value)
+    prepared = _preprocess(run, campaign, listed)
 
     if campaign.altimetry:
         ground = run.one(relief.from_altimetry(Inputs.of(campaign.altimetry), [], None), "a priori")
     else:
-        on_sphere = _transform(run, campaign, catalogue.value, prepared, [], None)
+        on_sphere = _transform(run, campaign, listed, prepared, [], None)
         prepared = {strip.name: strip.strip for strip in on_sphere}
         ground = run.one(relief.from_dark_zones(on_sphere, None), "a priori")
-    strips = _transform(run, campaign, catalogue.value, prepared, control, ground)
-    priors = _priors(run, campaign, catalogue.value, strips, control)
+    strips = panoramas.add_given(run, campaign, _transform(run, campaign, listed, prepared, control, ground))
+    priors = _priors(run, campaign, listed, strips, control)
 
     working, working_sheet_px = polar_grid(_WORKING_PIXEL_M)
     coverage = Coverage.of(run, strips, working.sheets(working_sheet_px), "ties")
@@ -72,24 +78,32 @@ def _steps(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
     if campaign.altimetry:
         ground = run.one(relief.from_altimetry(Inputs.of(campaign.altimetry), moved, stereo), "refined")
     else:
-        ground = run.one(relief.from_dark_zones(moved, stereo), "refined")
+        ground = run.one(relief.from_dark_zones(panoramas.only_strips(moved), stereo), "refined")
     orbits = run.one(adjust(priors, ties, ground, orbits), "final")
     strips = corrected(strips, orbits)
 
     grid, sheet_px = polar_grid(campaign.pixel_m)
     pixel_km = campaign.pixel_m / 1000
-    record = run.one(survey.survey(catalogue, strips, orbits, ground, run.set_aside, pixel_km))
-    run.output(survey.CATALOGUE, record)
-    run.output(survey.REPAIRS, record)
-    run.quality |= record.value | {f"relief_{name}": value for name, value in ground.value}
+    if catalogue:
+        flown = panoramas.only_strips(strips)
+        record = run.one(survey.survey(catalogue, flown, orbits, ground, run.set_aside, pixel_km))
+        run.output(survey.CATALOGUE, record)
+        run.output(survey.REPAIRS, record)
+        run.quality |= record.value
+    run.quality |= {f"relief_{name}": value for name, value in ground.value}
     report_adjustment(run, orbits, priors, grid)
+    solved = Solved(priors, orbits, ground)
+    if campaign.panoramas:
+        ground = panoramas.refine_relief(run, strips, coverage, ground)
 
-    patterns = run.one(balance.antenna({strip.name: strip.strip for strip in strips}))
+    patterns = panoramas.first_tone(run, strips)
     measured = measure_overlaps(run, [strip.toned(patterns) for strip in strips], coverage, ground)
     tone = run.one(balance.balance(patterns, measured))
     strips = [strip.toned(tone) for strip in strips]
     run.quality["overlap_brightness_before_percent"] = round(100 * tone.value.before, 2)
     run.quality["overlap_brightness_after_percent"] = round(100 * tone.value.after, 2)
+    if campaign.panoramas:
+        panoramas.make_products(run, campaign, strips, solved, ground)
 
     assembly = Assembly(ground, BLOCK_PX, campaign.blend)
     windows = Coverage.of(run, strips, grid.sheets(sheet_px) | {"pole": pole_window(grid)}, "sheets").split(strips)
@@ -108,6 +122,8 @@ def _steps(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
 
 
 def _preprocess(run: Run, campaign: VeneraCampaign, catalogue: Catalogue) -> dict[str, Product[StripQuality]]:
+    if not (campaign.strips and campaign.catalogue):
+        return {}
     files, listed = find_strips(campaign.strips), [checked.row.id for checked in catalogue.rows]
     for name, reason in catalogue.unusable.items():
         run.leave_out(name, reason)
@@ -135,14 +151,14 @@ def _transform(
     )
     run.set_aside[:] = [item.model_copy(update={"id": item.id.removesuffix(suffix)}) for item in run.set_aside]
     names = [name for name in prepared if name + suffix in placed]
-    if not names:
+    if campaign.strips and not (names or campaign.panorama_table):
         example = "".join(f" For one, {item.id}: {item.reason}" for item in run.set_aside[-1:])
         raise InputError(campaign.strips, f"no strip here can be used.{example}")
     return [StripSource(n, name, prepared[name], placed[name + suffix]) for n, name in enumerate(names, 1)]
 
 
 def _priors(
-    run: Run, campaign: VeneraCampaign, catalogue: Catalogue, strips: list[StripSource], control: list[ControlPoint]
+    run: Run, campaign: VeneraCampaign, catalogue: Catalogue, strips: list[PassSource], control: list[ControlPoint]
 ) -> Priors:
     rows = {checked.row.id: checked for checked in catalogue.rows}
     located = [point for strip in strips for point in strip.placement.value.control]
@@ -155,7 +171,12 @@ def _priors(
         run.warnings.append("With no control points, the map's longitudes are only as good as the catalogue's.")
     if not campaign.altimetry:
         run.warnings.append("With no altimetry, relief comes from the strips. Each km of error moves the map 5 km.")
-    sigmas = [prior_sigmas(catalogue, rows[strip.name], strip.placement.value) for strip in strips]
+    sigmas = [
+        prior_sigmas(catalogue, rows[strip.name], strip.placement.value)
+        if isinstance(strip, StripSource)
+        else [strip.placement.value.sigmas[name] for name in strip.model().parameters]
+        for strip in strips
+    ]
     return Priors(strips, sigmas, located, campaign.control_sigma_km)
 
 
@@ -166,4 +187,4 @@ def _rendering(campaign: VeneraCampaign) -> Rendering:
     return Rendering(style="amplitude", units="relative amplitude", tags=tags)
 
 
-KIND = Kind(venera, _steps, _inputs, (*RADAR_PRODUCTS, survey.CATALOGUE, survey.REPAIRS))
+KIND = Kind(venera, _steps, _inputs, (*RADAR_PRODUCTS, survey.CATALOGUE, survey.REPAIRS, *panoramas.PRODUCTS))

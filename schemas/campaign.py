@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from .crs import venus_crs
 from .record import Record
+from .venera import StripId
 
 Blend = Literal["average", "seams"]
 Scheme = Annotated[Literal["polar49", "venera27", "usgs62"] | Path, Field(union_mode="left_to_right")]
@@ -43,8 +44,10 @@ class VeneraCampaign(RadarCampaign):
     """Venera 15/16 radar strips to a controlled map of the northern cap."""
 
     kind: Literal["venera"] = "venera"
-    strips: Path = Field(description="Folder of PDS3 strips and raw telemetry.")
-    catalogue: Path = Field(description="Table of each strip's a-priori orbit.")
+    strips: Path | None = Field(None, description="Folder of PDS3 strips and raw telemetry.")
+    catalogue: Path | None = Field(None, description="Table of each strip's a-priori orbit.")
+    panorama_table: Path | None = Field(None, description="Table of panoramas to map, with their orbital elements.")
+    panorama_control: Path | None = Field(None, description="Table of landmarks of known position in those panoramas.")
     control: Path | None = Field(None, description="Table of landmarks of known position.")
     altimetry: Path | None = Field(None, description="Altimeter passes, in the archive's layout.")
     sheet_scheme: Scheme | None = Field("polar49", description="polar49, venera27, usgs62 or a table of quadrangles.")
@@ -52,6 +55,22 @@ class VeneraCampaign(RadarCampaign):
     pixel_m: float = Field(2500, ge=1000, le=5000, description="Size of a map pixel.")
     blend: Blend = Field("average", description="Average strips where they agree, or take one strip at each place.")
     style: Literal["natural", "flattened"] = Field("natural", description="Flattened is the 1988 map's 8-bit style.")
+    panoramas: bool = Field(False, description="Also make panoramas, control points, stereo heights and anaglyphs.")
+    anaglyphs: tuple[tuple[StripId, StripId], ...] | None = Field(
+        None, description="Pairs of ids; by default the three pairs that overlap most."
+    )
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.strips or self.catalogue or self.control or not self.panorama_table:
+            fields = type(self).model_fields
+            if absent := [key for key in ("strips", "catalogue") if getattr(self, key) is None]:
+                raise ValueError(" ".join(f"{key} is missing. Add it: {fields[key].description}" for key in absent))
+        if self.panorama_control and not self.panorama_table:
+            raise ValueError("panorama_control needs panorama_table. For landmarks in strips, use control.")
+        if self.anaglyphs and not self.panoramas:
+            raise ValueError("anaglyphs are made from panoramas. Add panoramas = true.")
+        return self
 
 
 class MosaicCampaign(RadarCampaign):
@@ -66,7 +85,9 @@ class MosaicCampaign(RadarCampaign):
     bounds: Annotated[tuple[float, float, float, float], AfterValidator(_ordered)] | None = Field(
         None, description="Left, bottom, right and top in the CRS's units; by default all that the images cover."
     )
-    relief: Path | None = Field(None, description="A raster of altimetry, such as the GTDR, for relief.tif and contours.")
+    relief: Path | None = Field(
+        None, description="A raster of altimetry, such as the GTDR, for relief.tif and contours."
+    )
     adjust: bool = Field(False, description="Tie overlapping images and correct their positions.")
     position_sigma_m: float = Field(1000, gt=0, description="For adjust: how far an image may be out of place.")
     equalise: bool = Field(False, description="Offset each image's brightness so that overlaps agree.")

@@ -1,5 +1,6 @@
 """Gridding the relief that strips are mapped on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from ..formats.venera_altimetry import read_altimetry
 from ..methods.adjustment.bundle import Solution
 from ..methods.adjustment.heights import tie_soundings
 from ..methods.relief.kriging import Soundings, fit_covariance, krige
+from ..methods.relief.surface import Relief
 from ..methods.venera.altimetry import track_soundings
 from ..methods.venera.beam import dark_zone_soundings
 from ..methods.venera.preprocess import PreparedStrip
@@ -18,10 +20,13 @@ from ..schemas.errors import InputError
 from ..schemas.record import Record
 from ..schemas.venera import CatalogueRow
 from .engine.stage import stage
+from .sources.panoramas import PassSource
 from .sources.source import terrain
 from .sources.strips import StripSource
 from .store.arrays import save_bundle
 from .store.product import Inputs, Product
+
+_UNKNOWN_HEIGHT_KM = 1.0  # about the scatter of the planet's heights
 
 
 class ReliefQuality(Record):
@@ -41,7 +46,7 @@ class Stereo:
 
 
 @stage("relief", version=1)
-def from_altimetry(work: Path, altimetry: Inputs, strips: list[StripSource], stereo: Stereo | None) -> ReliefQuality:
+def from_altimetry(work: Path, altimetry: Inputs, strips: Sequence[PassSource], stereo: Stereo | None) -> ReliefQuality:
     """Save a `Relief`. The altimeter's tracks are moved with the orbits of those `strips` that they were flown with."""
     moved = {}
     for strip in strips:
@@ -56,13 +61,15 @@ def from_altimetry(work: Path, altimetry: Inputs, strips: list[StripSource], ste
 
 @stage("relief", version=1)
 def from_dark_zones(work: Path, strips: list[StripSource], stereo: Stereo | None) -> ReliefQuality:
-    """Save a `Relief` for a survey with no altimetry."""
+    """Save a `Relief` for a survey with no altimetry. Panoramas have no dark zone, so there may be no `strips`."""
     tracks = [dark_zone_soundings(strip.model(), strip.strip.load(PreparedStrip), terrain(None)) for strip in strips]
     return _grid(work, tracks, stereo, sum(map(len, tracks)))
 
 
 def _grid(work: Path, tracks: list[Soundings], stereo: Stereo | None, offered: int) -> ReliefQuality:
     heights = [tie_soundings(stereo.adjustment.load(Solution), terrain(stereo.relief))] if stereo else []
-    save_bundle(work, krige(Soundings.joined([*tracks, *heights]), fit_covariance(tracks)))
+    tracks = tracks or [Soundings(np.zeros((0, 2)), np.zeros(0), np.zeros(0))]
+    soundings = Soundings.joined([*tracks, *heights])
+    save_bundle(work, krige(soundings, fit_covariance(tracks)) if len(soundings) else Relief.level(_UNKNOWN_HEIGHT_KM))
     kept = int(np.sum([len(track) for track in tracks]))
     return ReliefQuality(soundings=kept, blunders=offered - kept, tie_heights=sum(map(len, heights)))

@@ -1,0 +1,1 @@
+"""Panoramas in orbital coordinates, and the photogrammetry done on them (Tjuflin)."""

@@ -1,0 +1,1 @@
+"""The stages that read panoramas, write them and measure on them."""
