@@ -7,7 +7,7 @@ from pathlib import Path
 from prefect import State
 
 from ..formats.shapes import shape_files
-from ..methods.magellan.looks import describe_pairs, group_looks
+from ..methods.magellan.looks import describe_pairs, group_looks, stereo_side
 from ..methods.magellan.scene import Brightness
 from ..methods.matching.ties import Search
 from ..methods.stereo.views import CELL_PX
@@ -44,7 +44,7 @@ _FINAL = Search(chip=16, reach=3, spacing=14, coarseness=2, aligned=True)
 # An orbit is known far better radially, and an error of position goes with one of velocity, at the orbital rate.
 _PRIOR_SHARES = (1, 1, 0.05, 3e-4, 3e-4, 3e-4)
 _OTHER_LOOKS_PRIORITY = 0.01  # they only fill the gaps of the first look in the mosaic
-_UNLEVELLED_KM = 0.3
+_DOUBTFUL_SIGMA_M = 75
 _TAGS = {"RADIUS_KM": f"{RADIUS_KM:g}", "ROTATION_MODEL": "IAU 1985", "HEIGHT_DATUM_KM": f"{RADIUS_KM:g}"}
 
 
@@ -78,13 +78,14 @@ def _steps(run: Run, campaign: MagellanCampaign, options: RunOptions) -> None:
     write_orbits(run, strips, orbits)
 
     tiles = Coverage.of(run, strips, {name: stereo.tile_of(sheets[name]) for name in coverage.members}, "stereo")
-    solved = run.each(
-        {name: stereo.stereo(*inside, ground, bad_terrain) for name, inside in tiles.split(strips).items()}
-    )
-    model = run.one(
-        stereo.terrain_model(grid, list(solved.values()), ground, _level_error_km(campaign, len(strips), ground))
-    )
+    common = (ground, orbits, stereo_side(looks), bad_terrain)
+    solved = run.each({name: stereo.stereo(*inside, *common) for name, inside in tiles.split(strips).items()})
+    model = run.one(stereo.terrain_model(grid, list(solved.values()), ground))
     run.quality |= model.value.figures
+    if (model.value.figures["terrain_mean_sigma_m"] or 0) > _DOUBTFUL_SIGMA_M:
+        run.warnings.append(
+            "Some stereo pairs have too few ties or too little altimetry to be levelled well. See dem_sigma.tif."
+        )
 
     others = {index for look in looks[1:] for index in look.members}
     ranked = [
@@ -99,13 +100,6 @@ def _steps(run: Run, campaign: MagellanCampaign, options: RunOptions) -> None:
     make_relief(run, made, altimetric, _SEED_POST_PX * PIXEL_M / 1000, None)  # the contours are the terrain model's
     make_products(run, campaign, SolvedBlock(strips, grid, coverage, model, post_px, _TAGS))
     finish(run, campaign, made)
-
-
-def _level_error_km(campaign: MagellanCampaign, strips: int, ground: Product[Terrained]) -> float:
-    """How well each stereo pair is levelled: on its share of the altimetry, or else on the processing topography."""
-    figures = ground.value.figures
-    sound = (figures["altimetry_footprints"] or 0) - (figures["altimetry_rejected"] or 0)
-    return campaign.altimetry_sigma_m / 1000 * math.sqrt(strips / 2 / sound) if sound else _UNLEVELLED_KM
 
 
 def _sheet_px(grid: MapGrid) -> int:

@@ -30,7 +30,7 @@ class Priors:
     altimetry: Product[int] | None = None  # `Footprints` to level stereo ties on
 
 
-@stage("adjust", version=3)
+@stage("adjust", version=4)
 def adjust(
     work: Path, priors: Priors, ties: list[Product[int]], relief: ReliefProduct, start: Product[Adjustment] | None
 ) -> Adjustment:

@@ -50,6 +50,7 @@ class Solution:
     accepted: Bools
     height_km: Floats  # above the terrain, by the tie's own parallax
     height_sigma_km: Floats
+    covariance: Floats  # of all the corrections, if there is altimetry to level heights on; else empty
     summit: Floats  # its direction at that height
 
 
@@ -117,6 +118,9 @@ def adjust(
         accepted=accepted,
         height_km=height_km,
         height_sigma_km=ties.sigma_km * scale / parallax,
+        covariance=np.zeros((0, 0))
+        if altimetry is None
+        else (inverse.T @ inverse) * np.outer(block.sigmas, block.sigmas),
         summit=unit(equations.direction + leaning * height_km[:, None]),
     )
 

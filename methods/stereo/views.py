@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ...schemas.arrays import Floats
+from ...schemas.arrays import Bools, Floats
 from ..mosaicking.blocks import interpolation_matrix
 from ..mosaicking.reduce import block_means
 from .scattering import muhleman_db
@@ -65,6 +65,15 @@ class BinnedView:
         cosine = (self._sight[2] - down * self._sight[0] - across * self._sight[1]) / np.sqrt(1 + down**2 + across**2)
         backscatter_db, gain_db = muhleman_db(cosine)
         return backscatter_db - self._level_db, gain_db * self._side
+
+
+def cells_shown(view: View, height_km: Floats) -> Bools:
+    """Which cells of its tile a view shows, with the ground at these heights."""
+    limits_km, shown = (float(height_km.min()), float(height_km.max())), np.zeros(height_km.shape, bool)
+    binned = BinnedView(view, CELL_PX * len(height_km), 1, np.array([0.0, 1.0]), limits_km)
+    if not binned.is_empty:
+        shown[binned.cells] = cell_means(np.isfinite(binned.warp(height_km)).astype(np.float32)) > 0
+    return shown
 
 
 def enlarge(cells: Floats) -> Floats:

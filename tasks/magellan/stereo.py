@@ -1,18 +1,23 @@
 """Dense stereo, tile by tile, and the terrain model that the tiles make."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ...methods.adjustment.bundle import Solution
 from ...methods.adjustment.levelling import LEAST_STEREO_PARALLAX
 from ...methods.geometry.projection import grid_directions
 from ...methods.geometry.sphere import length
 from ...methods.magellan.flat import flat_view
+from ...methods.magellan.level_error import level_error_km
+from ...methods.magellan.sensor import PARAMETERS
 from ...methods.relief.raster import Heights, RasterTerrain
-from ...methods.stereo.dense import COARSEST_CELL_PX, NO_DATA, SEARCH_KM, STEREO, Surface, match_densely
+from ...methods.stereo.dense import COARSEST_CELL_PX, FILLED, NO_DATA, SEARCH_KM, STEREO, Surface, match_densely
 from ...methods.stereo.surface import Seed
-from ...methods.stereo.views import CELL_PX
+from ...methods.stereo.views import CELL_PX, cells_shown
+from ...schemas.adjustment import Adjustment
 from ...schemas.arrays import Floats
 from ...schemas.grid import MapGrid
 from ...schemas.sheet import Terrained
@@ -35,22 +40,36 @@ def tile_of(sheet: MapGrid) -> MapGrid:
     return sheet.window(-MARGIN_PX, -MARGIN_PX, side, side)
 
 
-@stage("stereo", version=1)
+@stage("stereo", version=2)
 def stereo(
-    work: Path, sources: Sequence[OrbitSource], tile: MapGrid, seed: Product[Terrained], bad_terrain: Inputs | None
+    work: Path,
+    sources: Sequence[OrbitSource],
+    tile: MapGrid,
+    seed: Product[Terrained],
+    orbits: Product[Adjustment],
+    left: bool,
+    bad_terrain: Inputs | None,
 ) -> MapGrid:
-    """Save the `Surface` of a tile, with its heights above the sphere, and return the grid of its cells."""
+    """Save the `Surface` of a tile, with its heights above the sphere, from the looks to one side. Gives its grid."""
     cells = tile.coarser(CELL_PX)
     height_km, error_km = seed_on(cells, seed)
     level_km, reach_km = float(height_km.max() + height_km.min()) / 2, float(np.ptp(height_km)) / 2 + SEARCH_KM
-    views = [view for source in sources if (view := flat_view(source.open(None), tile, level_km, reach_km))]
+    seen = {s: view for s in sources if (view := flat_view(s.open(None), tile, level_km, reach_km))}
+    other_side = [seen.pop(s) for s in list(seen) if s.placement.value.looks_left != left]
+    views = list(seen.values())
     middle = grid_directions(cells, np.array(cells.rows / 2), cells.cols / 2 + np.arange(2.0))
     start = Seed(height_km - np.float32(level_km), error_km, float(length(middle[1] - middle[0])) * RADIUS_KM)
     barred = struck_out(bad_terrain, cells, *np.indices(cells.shape, float))
     surface = match_densely(views, start, LEAST_STEREO_PARALLAX, barred)
-    save_bundle(
-        work, Surface(surface.height_km + np.float32(level_km), surface.error_km, surface.source, surface.parallax)
-    )
+    for view in other_side:  # they give no heights, but their ground has the seed's
+        surface.source[cells_shown(view, surface.height_km) & (surface.source == NO_DATA)] = FILLED
+    if views:
+        own, count = [source.number - 1 for source in seen], len(orbits.value.images)
+        covariance = orbits.load(Solution).covariance.reshape(count, len(PARAMETERS), count, -1)[own][:, :, own]
+        shown = [cells_shown(view, surface.height_km) for view in views]
+        orbit_km = level_error_km([s.model() for s in seen], shown, covariance, middle[0] * (RADIUS_KM + level_km))
+        surface = replace(surface, error_km=np.hypot(surface.error_km, orbit_km))
+    save_bundle(work, replace(surface, height_km=surface.height_km + np.float32(level_km)))
     return cells
 
 
@@ -62,12 +81,10 @@ def seed_on(cells: MapGrid, seed: Product[Terrained]) -> tuple[Floats, Floats]:
 
 
 @stage("terrain", version=1)
-def terrain_model(
-    work: Path, grid: MapGrid, tiles: Sequence[Product[MapGrid]], seed: Product[Terrained], floor_km: float
-) -> Terrained:
+def terrain_model(work: Path, grid: MapGrid, tiles: Sequence[Product[MapGrid]], seed: Product[Terrained]) -> Terrained:
     """Save `Heights` on the grid's cells, the tiles feathered into each other and the seed elsewhere.
 
-    The `source` and `parallax` of a `Surface` are saved beside them. `floor_km` is the orbits' share of the error.
+    The `source` and `parallax` of a `Surface` are saved beside them.
     """
     cells = grid.coarser(CELL_PX)
     layers = [(Heights, "height_km"), (Heights, "error_km"), (Surface, "parallax"), (Surface, "source")]
@@ -98,7 +115,7 @@ def terrain_model(
                     (source, surface.source[there]),
                 ):
                     np.copyto(target[here], values, where=better)
-        error_km = np.hypot(total[1] / cover, np.float32(floor_km))
+        error_km = total[1] / cover
         for array, values in zip(arrays, (total[0] / cover, error_km, parallax, source), strict=True):
             array[cells.overlap(window)[0]] = values  # pyright: ignore[reportOptionalSubscript]
         seen, matched = seen + int((source != NO_DATA).sum()), matched + int((source == STEREO).sum())
