@@ -1,12 +1,13 @@
 """Frozen records, constants and errors that every layer shares."""
 
-from .campaign import MagellanCampaign, MosaicCampaign, VeneraCampaign
+from .campaign import FidelityCampaign, MagellanCampaign, MosaicCampaign, VeneraCampaign
 from .errors import CythereaError, InputError
 from .options import RunOptions
 from .summary import Summary
 
 __all__ = [
     "CythereaError",
+    "FidelityCampaign",
     "InputError",
     "MagellanCampaign",
     "MosaicCampaign",

@@ -1,0 +1,41 @@
+"""Vidicon frames and their reseau. Lines and samples count from 1, at pixel centres; y is up."""
+
+from pydantic import Field
+
+from .record import Record
+
+
+class ReseauMark(Record):
+    """A mark's calibrated place on the target, and about where it shows in a frame, if that is known."""
+
+    mark: str
+    x: float
+    y: float
+    line: float | None = Field(None, ge=-1000, le=30_000)
+    sample: float | None = Field(None, ge=-1000, le=30_000)
+
+
+class FrameRow(Record):
+    """A frame, by its path from the table that lists it."""
+
+    file: str
+    group: str | None = None
+
+
+class MeasuredMark(FrameRow):
+    """A mark that a user has measured."""
+
+    mark: str
+    line: float | None = None
+    sample: float | None = None
+    found: bool | None = None
+
+
+class CorrectedGrid(Record):
+    """The grid of corrected frames: sample = 1 + (x - first_x) * scale, and line = 1 + (first_y - y) * scale."""
+
+    first_x: float
+    first_y: float
+    px_per_unit: float
+    lines: int
+    samples: int
