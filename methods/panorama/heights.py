@@ -54,7 +54,7 @@ def refine_relief(relief: Relief, points: Points, redundancy: float) -> Relief:
     """
     x_km, y_km = to_polar_km(points.direction)
     post = np.rint([(y_km - relief.corner_km[1]) / POST_KM, (x_km - relief.corner_km[0]) / POST_KM]).astype(int)
-    used = (points.sigma_km < WORST_KM) & ((post >= 0) & (post.T < relief.height_km.shape).T).all(axis=0)
+    used = (points.sigma_km < WORST_KM) & ((post >= 0) & (relief.height_km.shape > post.T).T).all(axis=0)
     if not used.any():
         return relief
     margin = round(4 * _KERNEL_POSTS)
