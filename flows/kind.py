@@ -15,6 +15,7 @@ from ..schemas.campaign import Campaign
 from ..schemas.errors import InputError
 from ..schemas.options import RunOptions
 from ..schemas.summary import Summary
+from ..tasks.atlas import read_gazetteer
 from ..tasks.engine.conduct import conduct
 from ..tasks.engine.run import Run
 
@@ -53,7 +54,9 @@ class Kind:
                 raise InputError(path, cause)
 
         if isinstance(scheme := getattr(campaign, "sheet_scheme", None), Path):
-            read_scheme(scheme)  # it is needed last, and a fault in it should not wait for that
+            read_scheme(scheme)  # these are needed last, and a fault in them should not wait for that
+        if gazetteer := getattr(campaign, "gazetteer", None):
+            read_gazetteer(gazetteer)
 
     def conduct(self, campaign: Campaign, out: Path, options: RunOptions) -> State[Summary]:
         """The body of the flow."""
