@@ -8,9 +8,11 @@ from ..schemas.crs import venus_crs
 from ..schemas.errors import InputError
 from ..schemas.mapped import Transform
 from .files import find_beside
+from .fits import is_fits, open_fits
 from .fmap import fmap_map, is_fmap
 from .gdal_image import open_gdal_image
 from .gtdr import gtdr_map, is_gtdr
+from .imq import is_imq, open_imq
 from .label import Label
 from .magellan_map import MagellanMap, is_cycle_1_left
 from .midr import is_midr, midr_map
@@ -18,10 +20,11 @@ from .pds3_image import NoPixelsError, check_pointer, image_raster, image_shape,
 from .pds3_label import is_pds3, read_label
 from .raw_raster import RawRaster
 from .stored_image import StoredImage
-from .vicar import is_vicar, read_vicar_label, vicar_raster, vicar_start_byte
+from .vicar import check_vicar_length, is_vicar, read_vicar_label, vicar_raster, vicar_start_byte
 
 # GDAL misplaces or refuses these products. A new one is a test of its label and a function that places it.
 _PRODUCTS = ((is_fmap, fmap_map), (is_gtdr, gtdr_map), (is_midr, midr_map))
+_VICAR_MISSING = -32768.0  # in calibrated 16-bit frames, whose labels do not say so
 
 
 @dataclass(frozen=True)
@@ -36,9 +39,9 @@ class AbsentPixels:
 
 
 def open_image(path: Path) -> StoredImage:
-    """A MIDR, FMAP or GTDR product, by its label or its image file, or else any raster that GDAL opens.
+    """A MIDR, FMAP or GTDR product, by its label or its image file; IMQ; FITS; or any raster that GDAL opens.
 
-    Only the label is read, and checked against the length of the file.
+    No pixels are decoded, but the label is checked against the length of the file.
     """
     image = inspect_image(path)
     if isinstance(image.pixels, AbsentPixels):
@@ -71,7 +74,12 @@ def inspect_image(path: Path) -> StoredImage:
             raise InputError(path, "this VICAR file has no lines: it is a table or a label alone. Name an image.")
         if placed := _place(label):
             return _stored(path, label, placed, vicar_raster(label))
-    return open_gdal_image(path)
+        check_vicar_length(label)
+        image = open_gdal_image(path)
+        return replace(image, nodata=_VICAR_MISSING) if image.nodata is None and image.dtype == "int16" else image
+    if is_imq(path):
+        return open_imq(path)
+    return open_fits(path) if is_fits(path) else open_gdal_image(path)
 
 
 def image_files(path: Path) -> tuple[Path, ...]:

@@ -30,7 +30,12 @@ def read_label(path: Path) -> tuple[Label, int]:
     """The label at the start of a file, and its length in bytes up to the end of END."""
     if not is_pds3(path):
         raise InputError(path, "the file does not start with a PDS3 label. Put its .LBL file beside it.")
-    return _Parser(path, read_head(path, MAX_LABEL_BYTES).decode("latin-1")).parse()
+    return parse_label(path, read_head(path, MAX_LABEL_BYTES))
+
+
+def parse_label(path: Path, head: bytes) -> tuple[Label, int]:
+    """As `read_label`, from bytes that were taken out of the file at `path`."""
+    return _Parser(path, head.decode("latin-1")).parse()
 
 
 class _Parser:

@@ -59,6 +59,16 @@ def vicar_raster(label: Label) -> RawRaster:
     return raster
 
 
+def check_vicar_length(label: Label) -> None:
+    """Refuse an uncompressed file that lacks some of its lines, whatever its type of pixel."""
+    if label.text("COMPRESS", "NONE").upper() != "NONE" or label.text("ORG", "BSQ").upper() == "BIP":
+        return
+    lines, record_bytes = label.count("NL") * max(1, label.count("NB", 1, least=0)), label.count("RECSIZE", 1)
+    if (whole := max(0, size_bytes(label.path) - vicar_start_byte(label)) // record_bytes) < lines:
+        cause = f"the file is cut short: it has {whole} of its {lines} lines. Copy it again from its source."
+        raise InputError(label.path, cause)
+
+
 def _add_statements(label: Label, start_byte: int) -> None:
     path, room = label.path, size_bytes(label.path) - start_byte
     with reading(path) as file:
