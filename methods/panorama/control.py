@@ -64,7 +64,7 @@ def _spread(candidates: Ints, direction: Floats, sigma_km: Floats) -> Ints:
 
 def _by_parameter(design: Floats, scenes: Ints, block: Block) -> sparse.csr_array:
     """From (n, scene, axis, parameter) to two rows a tie, by every parameter in its prior standard errors."""
-    tie, side, axis, parameter = np.indices(design.shape, sparse=True)
+    tie, side, axis, parameter = np.ix_(*map(np.arange, design.shape))
     scene = np.maximum(scenes, 0)[tie, side]  # the planet's side of a control point has no derivatives
     values, rows, cols = np.broadcast_arrays(
         design * block.sigmas[scene, parameter], 2 * tie + axis, scene * design.shape[3] + parameter

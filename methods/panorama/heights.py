@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ...schemas.arrays import Floats
+from ...schemas.arrays import Array, Floats
 from ...schemas.errors import SolveError
 from ...schemas.venus import RADIUS_KM
 from ..adjustment.observations import linearise
@@ -69,7 +69,7 @@ def refine_relief(relief: Relief, points: Points, redundancy: float) -> Relief:
     )
     area = 4 * np.pi * _KERNEL_POSTS**2  # in posts; blurring divides the variance of white noise by this
 
-    def spread(values: Floats) -> Floats:
+    def spread(values: Array) -> Floats:
         return blur(values.reshape(prior_km.shape).astype(np.float32), _KERNEL_POSTS) * area**0.5
 
     def normal(noise: Floats) -> Floats:

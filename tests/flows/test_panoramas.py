@@ -118,7 +118,6 @@ def test_stereo_heights_find_hills_that_the_altimeter_missed(first):
         rms(terrain(first.made[key]).radius_km(places) - 6051 - true_km)
         for key in (("relief", "a priori"), ("relief", "refined"), ("heights", ""))
     )
-    print("FIG relief", altimetry, ties, dense, len(rows), rms((height_km - true_km) / sigma_km), np.median(sigma_km))
     assert dense < 0.9 * min(altimetry, ties)
     assert 0.5 < rms((height_km - true_km) / sigma_km) < 2
 
@@ -145,7 +144,6 @@ def test_control_points_are_spread_arranged_and_about_as_good_as_they_claim(firs
         image[1] += 63 * round((true.to_image(place * 6051)[1] - image[1]) / 63)
         errors_km.append(east_north(place) @ true.to_ground(image, 6051 + height_km))
     claimed_km = numbers(points, "sigma_east_km", "sigma_north_km").T
-    print("FIG control", len(points), rms(errors_km), rms(claimed_km), rms(errors_km / claimed_km))
     assert 0.4 < rms(errors_km / claimed_km) < 2.5
 
 
@@ -189,7 +187,6 @@ def distance_px(run, first):
     truth.mkdir(parents=True)
     (truth / "brightness.tif").symlink_to(first.out / "mosaic.tif")
     accuracy = simulate.distance_from_truth(run.out / "mosaic.tif", truth.parent)
-    print("FIG map", accuracy, run.quality.get("film_rms_px"), run.quality["overlap_brightness_after_percent"])
     assert accuracy.coverage > 0.98 and accuracy.unmatched <= 0.05 * accuracy.chips
     return accuracy.rms_px
 

@@ -1,10 +1,12 @@
 import subprocess
 import sys
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from cytherea import methods
-from cytherea.methods.geometry.sphere import direction, lat_lon_deg
+from cytherea.methods.geometry.sphere import direction, lat_lon_deg, unit
 from cytherea.schemas.errors import UnusableDataError
 from scipy.optimize import fsolve
 
@@ -93,19 +95,24 @@ def test_in_an_anaglyph_level_ground_has_no_parallax_and_a_hill_stands_out(order
     heights_km = np.array([0, 2.0, 0])
     places = (*methods.orbital_to_planet(ELEMENTS, [1.4, 1.6, 1.9], [-3, 0, 3], heights_km), heights_km)
     pair = [spotted(ELEMENTS, places), spotted(ELEMENTS.model_copy(update={"longitude_deg": 40.8}), places)]
-    picture = methods.anaglyph(*pair[::order]).astype(float)
-    parallax_px = []
-    for part in np.array_split(picture, 3):
-        red, cyan = ((part[..., band] > 128).nonzero() for band in (0, 2))
-        parallax_px.append(np.mean(red, axis=1) - np.mean(cyan, axis=1))
+    parallax_px = parallaxes_px(methods.anaglyph(*pair[::order]))
     assert np.abs(parallax_px[::2]).max() < 0.3
     assert parallax_px[1][1] > 1.5  # the left eye sees what is nearer farther to the right
+
+    def radius_km(directions):
+        return R + 2.0 * (unit(directions) @ direction(*places[:2])[1] > np.cos(100 / R))
+
+    known_px = parallaxes_px(methods.anaglyph(*pair[::order], SimpleNamespace(radius_km=radius_km), parallax=5))
+    assert np.allclose(known_px, [[0, 0], [0, 10 / 1.056], [0, 0]], atol=0.4)
     with pytest.raises(UnusableDataError, match="do not overlap"):
-        methods.anaglyph(pair[0], methods.Panorama(pair[0].amplitude, pair[0].frame, far_away()))
+        methods.anaglyph(pair[0], replace(pair[0], elements=ELEMENTS.model_copy(update={"longitude_deg": 100})))
 
 
-def far_away():
-    return ELEMENTS.model_copy(update={"longitude_deg": 100})
+def parallaxes_px(picture):
+    """Down and right, of the red spot from the cyan one, in each third of an anaglyph."""
+    thirds = np.array_split(picture, 3)
+    red, cyan = ([np.mean((part[..., band] > 128).nonzero(), axis=1) for part in thirds] for band in (0, 2))
+    return np.subtract(red, cyan)
 
 
 def test_the_library_is_loaded_only_when_used():
