@@ -10,12 +10,14 @@ from ..formats.fbidr import bidr_file, read_bidr, strip_crs, strip_transform
 from ..formats.geotiff import BLOCK_PX, write_cog
 from ..formats.identify import identify
 from ..formats.images import open_image
+from ..formats.jpl_reseau import read_jpl_reseau, read_resloc
 from ..formats.stored_image import CYCLE_1_LEFT_TAG, StoredImage
 from ..formats.table import read_records, write_table
 from ..formats.venera_altimetry import read_altimetry
 from ..formats.venera_strip import read_strip, strip_files, strip_name
 from ..schemas.arrays import Array
 from ..schemas.errors import InputError
+from ..schemas.fidelity import ReseauMark
 from ..schemas.magellan import DB_A_COUNT, DB_AT_ZERO, Strip
 from ..schemas.venera import CatalogueRow, ControlPoint
 
@@ -41,6 +43,10 @@ def convert(source: Path, target: Path) -> None:
             _arcdr(source, target)
         case "bidr":
             _bidr(source, target)
+        case "reseau":
+            _reseau(source, target)
+        case "resloc":
+            _resloc(source, target)
         case "kernel":
             raise InputError(source, "a SPICE kernel is neither an image nor a table. Read it with SpiceyPy.")
 
@@ -104,6 +110,18 @@ def _altimetry(source: Path, target: Path) -> None:
 def _table(source: Path, target: Path, model: type[CatalogueRow | ControlPoint]) -> None:
     _check_target(target, _TABLE_SUFFIXES, [source])
     write_table(target, (record.model_dump() for record in read_records(source, model)), list(model.model_fields))
+
+
+def _reseau(source: Path, target: Path) -> None:
+    _check_target(target, _TABLE_SUFFIXES, [source])
+    write_table(target, (mark.model_dump() for mark in read_jpl_reseau(source)), list(ReseauMark.model_fields))
+
+
+def _resloc(source: Path, target: Path) -> None:
+    _check_target(target, _TABLE_SUFFIXES, [source])
+    places = enumerate(read_resloc(source).tolist(), 1)
+    rows = ({"mark": mark, "line": line, "sample": sample} for mark, (line, sample) in places)
+    write_table(target, rows, ("mark", "line", "sample"))
 
 
 def _arcdr(source: Path, target: Path) -> None:

@@ -15,6 +15,7 @@ from ..formats.arcdr import arcdr_files, read_arcdr
 from ..formats.fbidr import bidr_file, read_bidr, strip_crs, strip_transform
 from ..formats.identify import identify
 from ..formats.images import AbsentPixels, inspect_image
+from ..formats.jpl_reseau import read_jpl_reseau, read_resloc
 from ..formats.spice import spk_spans
 from ..formats.table import read_records
 from ..formats.venera_altimetry import read_altimetry
@@ -41,6 +42,8 @@ def describe(path: Path) -> Facts:
         "arcdr": _arcdr,
         "bidr": _bidr,
         "kernel": _kernel,
+        "reseau": _reseau,
+        "resloc": _resloc,
     }
     kind = identify(path)
     return {"path": str(path), "kind": kind} | describers[kind](path)
@@ -201,6 +204,16 @@ def _bidr(path: Path) -> Facts:
 def _kernel(path: Path) -> Facts:
     spans = spk_spans(path)
     return {"format": "SPICE SPK", "spans": len(spans), **_times(spans[0][0], spans[-1][1])}
+
+
+def _reseau(path: Path) -> Facts:
+    marks = read_jpl_reseau(path)
+    x, y = [mark.x for mark in marks], [mark.y for mark in marks]
+    return {"format": "JPL tie points", "marks": len(marks), "x_px": [min(x), max(x)], "y_px": [min(y), max(y)]}
+
+
+def _resloc(path: Path) -> Facts:
+    return {"format": "JPL reseau places (RESLOC)", "marks": len(read_resloc(path))}
 
 
 def _times(first_s: float, last_s: float) -> Facts:

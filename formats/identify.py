@@ -7,6 +7,7 @@ from ..schemas.errors import InputError
 from ..schemas.venera import ORBIT_COLUMNS, CatalogueRow, ControlPoint
 from .arcdr import is_arcdr
 from .fbidr import bidr_file
+from .jpl_reseau import is_jpl_table, is_resloc
 from .label import Label
 from .magellan_map import PROJECTION_OBJECTS
 from .pds3_label import is_pds3, read_label
@@ -16,7 +17,7 @@ from .text import read_text
 from .venera_altimetry import is_altimetry
 from .venera_strip import is_strip_name
 
-Kind = Literal["strip", "altimetry", "catalogue", "control", "arcdr", "bidr", "kernel", "image"]
+Kind = Literal["strip", "altimetry", "catalogue", "control", "arcdr", "bidr", "kernel", "reseau", "resloc", "image"]
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx", ".ods")
 _MAYBE_TEXT_SUFFIXES = (".dat", ".txt", ".tab", ".asc", "")
@@ -31,6 +32,8 @@ def identify(path: Path) -> Kind:
         return "bidr"
     if is_spk(path):
         return "kernel"
+    if is_jpl_table(path):
+        return "resloc" if is_resloc(path) else "reseau"
     if is_strip_name(path.name) or (has_label and _is_strip_label(read_label(path)[0])):
         return "strip"
     if has_label or suffix not in _TABLE_SUFFIXES + _MAYBE_TEXT_SUFFIXES:
