@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
+from ..tasks.fidelity.simulate import simulate_fidelity
 from ..tasks.magellan.simulate import simulate_magellan
 from ..tasks.simulate import distance_from_truth, simulate_venera
 from .messages import summary_text
 from .progress import progress_bars
 
-_SIMULATORS = {"venera": simulate_venera, "magellan": simulate_magellan}
+_SIMULATORS = {"venera": simulate_venera, "magellan": simulate_magellan, "fidelity": simulate_fidelity}
 
 
 def simulate(kind: str, out: Path, seed: int = 1) -> Path:

@@ -41,6 +41,7 @@ class Simulated(StrEnum):
 
     venera = "venera"
     magellan = "magellan"
+    fidelity = "fidelity"
 
 
 CampaignFile = Annotated[Path, typer.Argument(metavar="CAMPAIGN.toml", help="The campaign file.")]

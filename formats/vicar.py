@@ -1,11 +1,14 @@
 """VICAR labels, and where the pixels after them lie."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
+from ..schemas.arrays import Array
 from ..schemas.errors import InputError
+from .atomic import replacing
 from .files import quoted, read_head, reading, size_bytes
 from .label import MAX_LABEL_BYTES, Item, Label
 from .raw_raster import RawRaster
@@ -14,6 +17,7 @@ _START = re.compile(rb"LBLSIZE *= *(\d{1,12})")
 _ITEM = re.compile(r"'((?:[^']|'')*+)'|([^\s,()'=]++)")
 _STATEMENT = re.compile(rf"\s*+(\w++)\s*+=\s*+(\((?:{_ITEM.pattern}|[\s,])*+\)|{_ITEM.pattern})")
 _TYPES = {"BYTE": "u1", "HALF": "i2", "WORD": "i2", "FULL": "i4", "LONG": "i4", "REAL": "f4", "DOUB": "f8"}
+_SIZE_FIELD_BYTES = 20
 _BYTE_ORDERS = {"LOW": "<", "HIGH": ">", "RIEEE": "<", "IEEE": ">"}
 
 
@@ -67,6 +71,20 @@ def check_vicar_length(label: Label) -> None:
     if (whole := max(0, size_bytes(label.path) - vicar_start_byte(label)) // record_bytes) < lines:
         cause = f"the file is cut short: it has {whole} of its {lines} lines. Copy it again from its source."
         raise InputError(label.path, cause)
+
+
+def write_vicar(path: Path, pixels: Array, notes: Mapping[str, str]) -> None:
+    """Write an 8-bit frame, with `notes` as the label's history."""
+    lines, samples = pixels.shape
+    text = (
+        f"FORMAT='BYTE' TYPE='IMAGE' BUFSIZ={samples} DIM=3 EOL=0 RECSIZE={samples} ORG='BSQ' NL={lines} NS={samples} "
+        f"NB=1 N1={samples} N2={lines} N3=1 N4=0 NBB=0 NLB=0 INTFMT='LOW' REALFMT='RIEEE' TASK='CYTHEREA'"
+    )
+    text += "".join(" {}='{}'".format(key, note.replace("'", "''")) for key, note in notes.items())
+    label_bytes = ((_SIZE_FIELD_BYTES + len(text)) // samples + 1) * samples
+    label = (f"LBLSIZE={label_bytes}".ljust(_SIZE_FIELD_BYTES) + text).encode("latin-1").ljust(label_bytes, b"\0")
+    with replacing(path) as temporary:
+        temporary.write_bytes(label + pixels.astype(np.uint8, casting="safe").tobytes())
 
 
 def _add_statements(label: Label, start_byte: int) -> None:
