@@ -97,4 +97,4 @@ def _transmission(places_px: Floats, sigma_px: Floats | float, depth: Floats | f
     """The share of light that passes Gaussian dots. Each is a column times a row, so all are one matrix product."""
     axis_px = np.arange(1, FRAME_PX + 1)
     down, across = (np.exp(-np.minimum(((axis_px - at[:, None]) / sigma_px) ** 2 / 2, 50)) for at in places_px.T)
-    return np.clip(1 - (depth * down).T @ across, 0, 1)
+    return np.clip(1 - np.einsum("dl,ds->ls", depth * down, across), 0, 1)  # BLAS threads would cost more than this
