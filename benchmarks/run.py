@@ -9,11 +9,13 @@ import installs
 import magellan_block
 import sheet_schemes
 import venera_survey
+import vidicon_frames
 
 BENCHMARKS = {
     "venera": venera_survey.measure,
     "magellan": magellan_block.measure,
     "schemes": sheet_schemes.measure,
+    "vidicon": vidicon_frames.measure,
     "installs": installs.measure,
 }
 

@@ -38,7 +38,7 @@ class Blocks:
     @cached_property
     def directions(self) -> Floats:
         """Shape (blocks, nodes, nodes, 3)."""
-        return self.directions_at(np.arange(len(self.origins)), _node_positions(self.size, self.nodes))
+        return self.directions_at(np.arange(len(self.origins)), node_positions(self.size, self.nodes))
 
     @cached_property
     def positions_km(self) -> Floats:
@@ -82,10 +82,11 @@ def interpolation_matrix(size: int, nodes: int) -> Floats:
     """Shape (size, nodes): Lagrange weights of the nodes at each sample."""
     at_samples, at_nodes = (
         np.polynomial.chebyshev.chebvander(2 * where / (size - 1) - 1, nodes - 1)
-        for where in (np.arange(size), _node_positions(size, nodes))
+        for where in (np.arange(size), node_positions(size, nodes))
     )
     return (at_samples @ np.linalg.inv(at_nodes)).astype(np.float32)
 
 
-def _node_positions(size: int, nodes: int) -> Floats:
+def node_positions(size: int, nodes: int) -> Floats:
+    """Where a block's nodes lie among its samples."""
     return (size - 1) / 2 * (1 - np.cos(np.linspace(0, np.pi, nodes)))  # Chebyshev points, which do not ring

@@ -11,7 +11,7 @@ from ...schemas.grid import MapGrid
 from ...schemas.venus import RADIUS_KM
 from ..geometry.sensor import Terrain
 from ..geometry.sphere import unit
-from ..mosaicking.blocks import Blocks, Footprint, _node_positions, block_origins
+from ..mosaicking.blocks import Blocks, Footprint, block_origins, node_positions
 from ..mosaicking.scene import TRUSTED_WEIGHT, Scene
 from ..venera.sensor import StripModel
 from .coordinates import look_side, orbital_to_image, position_to_orbital
@@ -35,7 +35,7 @@ class _OrbitalBlocks(Blocks):
 
     @cached_property
     def positions_km(self) -> Floats:
-        return self._ground_km(np.arange(len(self.origins)), _node_positions(self.size, self.nodes))
+        return self._ground_km(np.arange(len(self.origins)), node_positions(self.size, self.nodes))
 
     def _ground_km(self, index: Ints, samples: Floats) -> Floats:
         """Every height gives the same echo. The terrain's only says where in the antenna's beam the ground lay."""

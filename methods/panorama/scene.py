@@ -20,7 +20,7 @@ from ..mosaicking.scene import Patch
 from ..venera.antenna import TABLE_OFFSETS
 from ..venera.scene import StripRadiometry
 from ..venera.sensor import StripModel
-from ..venera.tone import _GAIN, _POINTING, Tone, _Knots
+from ..venera.tone import GAIN_KNOTS, POINTING_KNOTS, Knots, Tone
 from .coordinates import image_to_orbital, look_side, orbital_to_image
 from .film import PixelFrame
 from .image import Panorama
@@ -89,7 +89,9 @@ def with_panoramas(tone: Tone | None, lines: list[int]) -> Tone:
     flat = np.zeros((len(lines), 3, len(TABLE_OFFSETS)), np.float32)
     tables = np.concatenate([tone.tables, flat]) if tone else flat
     station = np.array([*(tone.station if tone else []), *range(len(tables) - len(lines), len(tables))], int)
-    return Tone(every, station, tables, *(np.zeros(_Knots(every, *curve).count) for curve in (_GAIN, _POINTING)))
+    return Tone(
+        every, station, tables, *(np.zeros(Knots(every, *curve).count) for curve in (GAIN_KNOTS, POINTING_KNOTS))
+    )
 
 
 class PanoramaScene:

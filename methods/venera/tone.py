@@ -13,8 +13,8 @@ from .scene import StripRadiometry
 
 # Each correction is a broken line. These give the spacing of its knots, then its expected size and the distance over
 # which it changes by about that much.
-_GAIN = (12.0, 0.2, 600.0)
-_POINTING = (24.0, 0.3, 48.0)
+GAIN_KNOTS = (12.0, 0.2, 600.0)
+POINTING_KNOTS = (24.0, 0.3, 48.0)
 _PATTERN = (4.0, 0.05, 20.0)
 
 
@@ -31,8 +31,8 @@ class Tone:
     def radiometry(self, strip: int, pointing_elements: Floats) -> StripRadiometry:
         """One strip's corrections, given the pointing that its own dark zone shows."""
         line = np.arange(1.0, self.lines[strip] + 1)
-        moved = _Knots(self.lines, *_POINTING).curve(self.pointing_elements, strip, line)
-        gain = _Knots(self.lines, *_GAIN).curve(self.gain, strip, line)
+        moved = Knots(self.lines, *POINTING_KNOTS).curve(self.pointing_elements, strip, line)
+        gain = Knots(self.lines, *GAIN_KNOTS).curve(self.gain, strip, line)
         return StripRadiometry(self.tables[self.station[strip]], pointing_elements + moved, gain)
 
 
@@ -41,14 +41,14 @@ def pool_patterns(patterns: Floats, stations: Ints, lines: Ints) -> Tone:
     names, station = np.unique(stations, return_inverse=True)
     tables = np.array([pattern_table(np.median(patterns[stations == name], axis=0)) for name in names])
     return Tone(
-        lines, station, tables, np.zeros(_Knots(lines, *_GAIN).count), np.zeros(_Knots(lines, *_POINTING).count)
+        lines, station, tables, np.zeros(Knots(lines, *GAIN_KNOTS).count), np.zeros(Knots(lines, *POINTING_KNOTS).count)
     )
 
 
 def balance_strips(tone: Tone, differences: Differences) -> tuple[Tone, float]:
     """Corrections under which the strips agree, from differences measured under `tone`, and the rms difference left."""
-    gain, pointing = _Knots(tone.lines, *_GAIN), _Knots(tone.lines, *_POINTING)
-    pattern = _Knots(np.full(len(tone.tables), np.ptp(TABLE_OFFSETS)), *_PATTERN)
+    gain, pointing = Knots(tone.lines, *GAIN_KNOTS), Knots(tone.lines, *POINTING_KNOTS)
+    pattern = Knots(np.full(len(tone.tables), np.ptp(TABLE_OFFSETS)), *_PATTERN)
     scene, station = differences.scenes, tone.station[differences.scenes]
     slopes = np.gradient(tone.tables[:, 0], TABLE_OFFSETS, axis=1)
     slope = slopes[station, np.searchsorted(TABLE_OFFSETS[:-1], differences.across)]
@@ -68,7 +68,7 @@ def balance_strips(tone: Tone, differences: Differences) -> tuple[Tone, float]:
     return balanced, rms(differences.difference - design @ solution)
 
 
-class _Knots:
+class Knots:
     """One broken line for each of several series, each starting at 0."""
 
     def __init__(self, lengths: Floats | Ints, spacing: float, size: float, memory: float) -> None:

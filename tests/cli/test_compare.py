@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 import rasterio
 from affine import Affine
-from pyproj import CRS, Transformer
-
 from cytherea.schemas.errors import InputError
 from cytherea.tasks.compare import compare_dems
+from pyproj import CRS, Transformer
 
 M_A_DEG = 6051000 * np.pi / 180
 _RNG = np.random.default_rng(7)

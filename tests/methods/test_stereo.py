@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage
-
 from cytherea.methods.geometry.projection import grid_directions
 from cytherea.methods.geometry.sphere import east_north
 from cytherea.methods.relief.footprints import Footprints
@@ -13,6 +11,7 @@ from cytherea.methods.stereo.dense import FILLED, STEREO, STRUCK_OUT, match_dens
 from cytherea.methods.stereo.surface import Seed
 from cytherea.methods.stereo.views import View
 from cytherea.schemas.grid import MapGrid
+from scipy import ndimage
 
 SIDE, PIXEL_KM = 384, 0.075
 INNER = np.s_[16:-16, 16:-16]

@@ -1,0 +1,33 @@
+"""Corrected frames."""
+
+from pathlib import Path
+
+import numpy as np
+from affine import Affine
+
+from ...formats.geotiff import write_cog
+from ...methods.reseau.correct import correct_frame
+from ...schemas.fidelity import CorrectedGrid, ReseauMark
+from ..engine.stage import stage
+from ..export import RASTER
+from ..store.product import Product
+from .marks import Frame, marks_of, pixels, target_of
+
+
+@stage("correct", version=1)
+def correct(
+    work: Path, frame: Frame, name: str, identified: Product[list[str]], reseau: list[ReseauMark], grid: CorrectedGrid
+) -> None:
+    """Write one frame. Its geotransform gives the reseau's x and y."""
+    marks, pixel = marks_of(identified)[name], 1 / grid.px_per_unit
+    write_cog(
+        work / RASTER,
+        [(0, 0, correct_frame(pixels(frame), marks, target_of(reseau), grid))],
+        shape=(grid.lines, grid.samples),
+        dtype="float32",
+        crs=None,
+        transform=Affine(pixel, 0, grid.first_x - pixel / 2, 0, -pixel, grid.first_y + pixel / 2),
+        nodata=np.nan,
+        units="as the raw frame",
+        tags={key.upper(): value for key, value in grid} | {"MARKS_FOUND": int(marks.found.sum())},
+    )
