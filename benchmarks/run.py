@@ -3,19 +3,21 @@
 import json
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
+import camera_frames
 import installs
 import magellan_block
 import sheet_schemes
 import venera_survey
-import vidicon_frames
 
 BENCHMARKS = {
     "venera": venera_survey.measure,
     "magellan": magellan_block.measure,
     "schemes": sheet_schemes.measure,
-    "vidicon": vidicon_frames.measure,
+    "vidicon": partial(camera_frames.measure, "vidicon.py", (1, 2, 3, 4)),
+    "clouds": partial(camera_frames.measure, "clouds.py", (1, 4, 5, 6)),
     "installs": installs.measure,
 }
 

@@ -2,13 +2,19 @@
 
 from pathlib import Path
 
+from ..tasks.clouds.simulate import simulate_clouds
 from ..tasks.fidelity.simulate import simulate_fidelity
 from ..tasks.magellan.simulate import simulate_magellan
 from ..tasks.simulate import distance_from_truth, simulate_venera
 from .messages import summary_text
 from .progress import progress_bars
 
-_SIMULATORS = {"venera": simulate_venera, "magellan": simulate_magellan, "fidelity": simulate_fidelity}
+_SIMULATORS = {
+    "venera": simulate_venera,
+    "magellan": simulate_magellan,
+    "fidelity": simulate_fidelity,
+    "clouds": simulate_clouds,
+}
 
 
 def simulate(kind: str, out: Path, seed: int = 1) -> Path:

@@ -42,6 +42,7 @@ class Simulated(StrEnum):
     venera = "venera"
     magellan = "magellan"
     fidelity = "fidelity"
+    clouds = "clouds"
 
 
 CampaignFile = Annotated[Path, typer.Argument(metavar="CAMPAIGN.toml", help="The campaign file.")]

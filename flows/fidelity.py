@@ -1,15 +1,12 @@
 """Vidicon frames to their reseau marks, their geometric fidelity and corrected frames."""
 
-from collections import Counter
 from pathlib import Path
 
-import numpy as np
 from prefect import State
 
 from ..formats.image_search import files_behind
 from ..formats.reseau import reseau_file
 from ..formats.table import read_records
-from ..methods.reseau.correct import corrected_grid
 from ..schemas.campaign import FidelityCampaign
 from ..schemas.errors import InputError
 from ..schemas.fidelity import FrameRow, MeasuredMark, ReseauMark
@@ -20,10 +17,10 @@ from ..tasks.fidelity import analysis, marks
 from ..tasks.fidelity.corrected import correct
 from ..tasks.store.product import Inputs, Product
 from .common import publish
+from .frames import by_stem, find_marks, grid_for, path_of, stem, usual_shape
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
 
 _ENOUGH_FRAMES = 10  # the paper's least for telling systematic from random
-_PATTERN_FRAMES = 12
 
 
 @campaign_flow
@@ -35,7 +32,7 @@ def fidelity(campaign: FidelityCampaign, out: Path, options: RunOptions = DEFAUL
 def _steps(run: Run, campaign: FidelityCampaign, _options: RunOptions) -> None:
     reseau = run.one(marks.reseau(Inputs.of(reseau_file(campaign.reseau)))).value
     rows, given = _listed(run, campaign, reseau)
-    paths = {name: _path(campaign.frames, row) for name, row in rows.items() if campaign.frames}
+    paths = {name: path_of(campaign.frames, row) for name, row in rows.items() if campaign.frames}
     frames = run.each(
         {n: marks.frame(Inputs(files_behind(p))) for n, p in paths.items() if n not in given or p.is_file()}
     )
@@ -43,22 +40,14 @@ def _steps(run: Run, campaign: FidelityCampaign, _options: RunOptions) -> None:
         first = "".join(f" For one, {item.reason}" for item in run.set_aside[:1])
         raise InputError(campaign.frames or "", f"no frame that it lists can be used.{first}")
 
-    nominal, unmeasured = marks.nominal_of(reseau), {name: frame for name, frame in frames.items() if name not in given}
-    places = nominal or (
-        run.one(marks.pattern(list(unmeasured.values())[:_PATTERN_FRAMES], reseau)).value if unmeasured else None
-    )
-    dots = run.each({name: marks.dots(frame, places or [], campaign.search_px) for name, frame in unmeasured.items()})
-    identified = run.one(marks.identify(dots, given, reseau, places))
-
-    shape = Counter(frame.value for frame in frames.values()).most_common(1)[0][0] if frames else None
+    identified = find_marks(run, frames, given, reseau, campaign.search_px)
+    shape = usual_shape(frames) if frames else None
     used = {name: row for name, row in rows.items() if name in identified.value}
     _report(run, campaign, run.one(analysis.fidelity(identified, used, reseau, _um_per_px(campaign, shape))), len(used))
     if shape:
         name = next(iter(frames))
         run.picture("Marks", run.one(analysis.mark_picture(frames[name], name, identified)), analysis.MARK_PICTURE)
-        grid = corrected_grid(
-            marks.target_of(reseau), np.array(nominal) if nominal else None, shape, campaign.corrected_px_per_unit
-        )
+        grid = grid_for(frames, reseau, campaign.corrected_px_per_unit)
         run.quality |= {f"corrected_{key}": value for key, value in grid}
         publish(
             run,
@@ -70,14 +59,11 @@ def _listed(
     run: Run, campaign: FidelityCampaign, reseau: list[ReseauMark]
 ) -> tuple[dict[str, FrameRow], dict[str, list[MeasuredMark]]]:
     """The frames and any measurements of them, by the stems of their files."""
-    rows: dict[str, FrameRow] = {}
-    for row in run.one(marks.frame_list(Inputs.of(campaign.frames))).value if campaign.frames else []:
-        if (other := rows.setdefault(_stem(row), row)) is not row:
-            run.leave_out(row.file, f"it has the same name as {other.file}, and their corrected frames would clash")
+    rows = by_stem(run, run.one(marks.frame_list(Inputs.of(campaign.frames))).value if campaign.frames else [])
     given: dict[str, list[MeasuredMark]] = {}
     for mark in run.one(marks.measured(Inputs.of(campaign.measured), reseau)).value if campaign.measured else []:
-        rows.setdefault(_stem(mark), FrameRow(file=mark.file, group=mark.group))
-        given.setdefault(_stem(mark), []).append(mark)
+        rows.setdefault(stem(mark), FrameRow(file=mark.file, group=mark.group))
+        given.setdefault(stem(mark), []).append(mark)
     return rows, given
 
 
@@ -117,16 +103,8 @@ def _um_per_px(campaign: FidelityCampaign, shape: tuple[int, int] | None) -> tup
     return 1000 * campaign.common_frame_mm[0] / size_px[0], 1000 * campaign.common_frame_mm[1] / size_px[1]
 
 
-def _stem(row: FrameRow) -> str:
-    return Path(row.file.replace("\\", "/")).stem
-
-
-def _path(table: Path, row: FrameRow) -> Path:
-    return table.parent / row.file.replace("\\", "/")
-
-
 def _inputs(campaign: FidelityCampaign) -> list[Path]:
-    return [_path(campaign.frames, row) for row in read_records(campaign.frames, FrameRow)] if campaign.frames else []
+    return [path_of(campaign.frames, row) for row in read_records(campaign.frames, FrameRow)] if campaign.frames else []
 
 
 KIND = Kind(fidelity, _steps, _inputs, (*analysis.TABLES, "corrected"))

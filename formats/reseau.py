@@ -30,13 +30,8 @@ def read_reseau(path: Path) -> list[ReseauMark]:
         raise InputError(
             path, "it has no nominal line and sample. Give them for every mark, or for none.", f"mark {unplaced[0]}"
         )
-    if (
-        not unplaced
-        and np.linalg.det(
-            np.linalg.lstsq(target - target.mean(axis=0), [(m.sample, m.line) for m in marks], rcond=None)[0]
-        )
-        > 0
-    ):
+    nominal = np.array([(mark.sample, mark.line) for mark in marks], float)
+    if not unplaced and np.linalg.det((target - target.mean(axis=0)).T @ nominal) > 0:
         raise InputError(
             path, "x and y are a mirror image of the lines and samples. y must point up, against the lines."
         )

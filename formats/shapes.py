@@ -10,7 +10,7 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS, Transformer
 
-from ..schemas.arrays import Floats
+from ..schemas.arrays import Array
 from ..schemas.errors import InputError
 from .files import list_folder, read_head
 
@@ -54,10 +54,10 @@ def _moved(path: Path, shape: shapely.Geometry, own_crs: str | None, crs: str) -
     to_map = Transformer.from_crs(target.geodetic_crs, target, always_xy=True)
     to_degrees = Transformer.from_crs(own, own.geodetic_crs, always_xy=True) if own and own.is_projected else None
 
-    def move(points: Floats) -> Floats:
+    def move(points: Array) -> Array:
         return np.column_stack(to_map.transform(*(to_degrees.transform(*points.T) if to_degrees else points.T)))
 
-    moved = shapely.transform(shapely.segmentize(shape, max(shape.length / _PIECES, 1e-9)), move)
+    moved = shapely.transform(shapely.segmentize(shape, max(float(shapely.length(shape)) / _PIECES, 1e-9)), move)
     if not np.isfinite(shapely.get_coordinates(moved)).all():
         raise InputError(path, "its coordinates are not degrees, and it names no map projection. Save it with its CRS.")
     return moved

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
 from ..schemas.errors import InputError
-from ..schemas.venera import STRIP_ID
+from ..schemas.strip_id import STRIP_ID
 from .atomic import replacing
 from .files import quoted
 from .numerals import proven_marks, readings

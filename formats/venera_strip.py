@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from ..schemas.arrays import Array, Bools, Ints
 from ..schemas.errors import InputError
-from ..schemas.venera import CHANNELS, ELEMENTS, STRIP_ID
+from ..schemas.strip_id import STRIP_ID
+from ..schemas.venera import CHANNELS, ELEMENTS
 from .atomic import replacing
 from .files import find_beside, list_folder, size_bytes
 from .pds3_image import image_raster

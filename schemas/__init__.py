@@ -1,11 +1,12 @@
 """Frozen records, constants and errors that every layer shares."""
 
-from .campaign import FidelityCampaign, MagellanCampaign, MosaicCampaign, VeneraCampaign
+from .campaign import CloudsCampaign, FidelityCampaign, MagellanCampaign, MosaicCampaign, VeneraCampaign
 from .errors import CythereaError, InputError
 from .options import RunOptions
 from .summary import Summary
 
 __all__ = [
+    "CloudsCampaign",
     "CythereaError",
     "FidelityCampaign",
     "InputError",

@@ -5,7 +5,8 @@ from typing import Literal
 from pydantic import Field
 
 from .record import Record
-from .venera import Ephemeris, Placement, StripId
+from .strip_id import StripId
+from .venera import Ephemeris, Placement
 
 FilmModel = Literal["affine", "bilinear"]
 AMPLITUDE = "relative amplitude"

@@ -1,15 +1,14 @@
 """The Venera 15/16 strip radar and its records (Bockstein, Chochia and Kronrod, 1988)."""
 
-import re
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Annotated
 
 from pydantic import Field
 
 from .adjustment import Control
 from .arrays import Floats
 from .record import Record
+from .strip_id import StripId
 
 CHANNELS = 3
 ELEMENTS = 63
@@ -18,9 +17,6 @@ LINE_S = 0.296
 FULL_SCALE = 4095
 NOMINAL_LOOK_DEG = 10.0
 FIRST_DAY = date(1983, 10, 16)
-
-STRIP_ID = re.compile(r"B-(15|16)-(\d{3})-[AB]")
-StripId = Annotated[str, Field(pattern=f"^{STRIP_ID.pattern}$")]
 
 ORBIT_COLUMNS = ("energy_km2_s2", "pericentre_height_km", "peripole_deg", "peripole_line", "longitude_deg")
 

@@ -1,14 +1,25 @@
 """Small placed rasters, their campaign, and reading a map back through PROJ alone."""
 
+import csv
 import json
 
 import numpy as np
 import pyproj
 import rasterio
 from affine import Affine
+from cytherea.formats.images import open_image
 from scipy import ndimage
 
 LOCAL = "+proj=tmerc +lat_0=30 +lon_0=123 +R=6051000"
+
+
+def table(path):
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def pixels(path):
+    return open_image(path).read(slice(None), slice(None)).astype("f4")
 
 
 def campaign(folder, images="*.tif", crs=LOCAL, pixel_m=75, **more):

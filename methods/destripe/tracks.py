@@ -95,7 +95,7 @@ def _vote_on_slopes(edges: Floats, y_km: Floats, x_km: Floats) -> tuple[float, f
             shifts = np.rint(fan * tile_x + bend * tile_y).astype(int)
             total = windows[np.arange(len(votes)), margin + shifts.clip(-margin, margin)].sum(axis=0)
             total -= STEEPNESS_COST * np.abs(slopes)
-            best = max(best, (total.max(), float(slopes[total.argmax()]), fan * step, bend * step))
+            best = max(best, (total.max(), float(slopes[total.argmax()]), float(fan * step), float(bend * step)))
     return best[1:]
 
 

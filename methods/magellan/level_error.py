@@ -16,8 +16,9 @@ _INFLATION = 1.5  # neighbouring ties share pixels and relief, which the adjustm
 def level_error_km(
     models: Sequence[SensorModel], shown: Sequence[Bools], covariance: Floats, point_km: Floats
 ) -> Floats:
-    """For each cell, the standard error of height in the best-known pair that shows it; 0 where there is no pair.
+    """For each cell, the standard error of height in the best-known pair that shows it.
 
+    A cell with no pair takes the usual error, since the heights that fill it lean on the pairs round it.
     `covariance` is (images, parameters, images, parameters), and `point_km` a place in the middle of the cells.
     """
     point_km, axes = point_km[None], east_north(point_km)
@@ -31,4 +32,5 @@ def level_error_km(
             rise[second] *= -1
             sigma_km = _INFLATION * np.sqrt(np.einsum("ip,ipjq,jq", rise, covariance, rise)) / (parallax @ parallax)
             np.minimum(error_km, np.float32(sigma_km), out=error_km, where=shown[first] & shown[second])
-    return np.where(np.isfinite(error_km), error_km, 0)
+    paired = np.isfinite(error_km)
+    return np.where(paired, error_km, np.median(error_km[paired]) if paired.any() else np.float32(0))

@@ -64,7 +64,8 @@ def compose(
             joined += _agreement(level, weight) * (sums[0] / np.maximum(sums[1], 1e-30) - joined)
     empty = owner == 0
     joined[empty], owner_incidence[empty], looks[empty] = np.nan, np.nan, NO_LOOKS
-    return Composite(*(layer[: window.rows, : window.cols] for layer in (joined, owner, looks, owner_incidence)))
+    inside = np.s_[: window.rows, : window.cols]
+    return Composite(joined[inside], owner[inside], looks[inside], owner_incidence[inside])
 
 
 def _agreement(level: Floats, weight: Floats) -> Floats:

@@ -46,9 +46,9 @@ def corrected_grid(
     return CorrectedGrid(first_x=first_x, first_y=first_y, px_per_unit=scale, lines=lines, samples=samples)
 
 
-def fill_marks(values: Floats, marks: FrameMarks) -> Floats:
+def fill_marks(values: Floats, marks: FrameMarks, zero_is_lost: bool = True) -> Floats:
     """The frame with the ground drawn across every mark, found or not, and NaN where it has no data."""
-    valid, covered = has_data(values), np.zeros(values.shape, np.uint8)
+    valid, covered = has_data(values) if zero_is_lost else np.isfinite(values), np.zeros(values.shape, np.uint8)
     for (row, col), width_px in zip(marks.position, marks.width_px, strict=True):
         radius_px = _FILL_WIDTHS * max(width_px, float(np.median(marks.width_px))) + _FILL_MARGIN_PX
         cv2.circle(covered, (round(16 * col), round(16 * row)), round(16 * radius_px), (1,), cv2.FILLED, shift=4)
@@ -63,7 +63,9 @@ def fill_marks(values: Floats, marks: FrameMarks) -> Floats:
     return filled
 
 
-def correct_frame(values: Floats, marks: FrameMarks, target: Floats, grid: CorrectedGrid) -> Floats:
+def correct_frame(
+    values: Floats, marks: FrameMarks, target: Floats, grid: CorrectedGrid, zero_is_lost: bool = True
+) -> Floats:
     """The filled frame on the grid, through a thin-plate spline that takes every mark to its calibrated place."""
     places = np.column_stack([grid.first_y - target[:, 1], target[:, 0] - grid.first_x]) * grid.px_per_unit
     spline = RBFInterpolator(places, marks.position, kernel="thin_plate_spline", smoothing=1e-6)
@@ -73,4 +75,4 @@ def correct_frame(values: Floats, marks: FrameMarks, target: Floats, grid: Corre
     nodes = spline(np.stack(np.meshgrid(rows, cols, indexing="ij"), axis=-1).reshape(-1, 2)).reshape(len(rows), -1, 2)
     raw = cv2.resize(nodes.astype(np.float32), None, fx=_NODE_PX, fy=_NODE_PX, interpolation=cv2.INTER_LINEAR)
     row, col = np.moveaxis(raw[_NODE_PX : _NODE_PX + grid.lines, _NODE_PX : _NODE_PX + grid.samples] + 1, -1, 0)
-    return bilinear(np.pad(fill_marks(values, marks), 1, constant_values=np.nan), row.copy(), col.copy())
+    return bilinear(np.pad(fill_marks(values, marks, zero_is_lost), 1, constant_values=np.nan), row.copy(), col.copy())

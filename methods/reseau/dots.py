@@ -103,7 +103,9 @@ def _fit(patches: Floats, marks: Ints, centres: Ints) -> Dots:
     sigma_px = noise * np.diff(_SHIFTS_PX)[0] / np.sqrt(np.maximum(peak * np.minimum(*bends), 1e-24))
     depth = peak / np.array([m[2] for m in models])[model, width]
     inside = (np.abs(row - steps // 2) < steps // 2) & (np.abs(col - steps // 2) < steps // 2)
-    return Dots(marks, centres + np.column_stack(shifts), sigma_px, WIDTHS_PX[width], depth, inside * peak / noise)
+    return Dots(
+        marks, np.column_stack(shifts) + centres.astype(float), sigma_px, WIDTHS_PX[width], depth, inside * peak / noise
+    )
 
 
 @cache

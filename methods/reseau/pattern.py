@@ -30,7 +30,7 @@ def locate_pattern(frames: Sequence[Floats], target: Floats) -> Floats:
     if not responses:
         raise UnusableDataError("no frame has any data in which to look for the reseau")
     reach = np.ones((2 * _CELL_PX + 1,) * 2, np.uint8)  # distortion moves marks this far from any affine pattern
-    nearby = cv2.dilate(np.mean(responses, axis=0, dtype=np.float32), reach)[::_CELL_PX, ::_CELL_PX]
+    nearby = cv2.dilate(np.asarray(np.mean(responses, axis=0), np.float32), reach)[::_CELL_PX, ::_CELL_PX]
     height, width = nearby.shape
     plane = (target[:, 0] - 1j * target[:, 1]) / np.ptp(target[:, 0]) * (width - 1)
     best_score, best = -1.0, None

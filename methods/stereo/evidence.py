@@ -22,7 +22,7 @@ _TONE_CELLS = 1.5  # broader brightness is the ground's own
 _STATISTICS_CELLS = 5.0
 # Neighbouring cells share their errors, so these variances count for more than they measure.
 _DIFFERENCE_INFLATION, _TONE_INFLATION = np.float32(1.6), np.float32(3.0)
-_CHANGED_SIGMAS = 8.0
+_CHANGED_SIGMAS = 4.5
 _LEAST_SLOPE = 0.015
 _FEWEST_CELLS = 25
 _TINY = np.float32(1e-9)
@@ -134,7 +134,7 @@ def _parallax(mean: Floats, contrast: Floats, spread: Floats, stereo: Floats, to
     fine, broad = _TEXTURE_PX
     mean, contrast = (stereo * (values - local_mean(values, stereo, broad)) for values in (mean, contrast))
     kernel = derivative_kernel(toward)
-    gradient, speckle = (np.asarray(cv2.filter2D(blur(v, fine), -1, kernel)) for v in (mean, contrast))
+    gradient, speckle = (np.asarray(cv2.filter2D(blur(v, fine), -1, kernel), np.float32) for v in (mean, contrast))
     inside = cell_means(stereo)
     # The contrast shows how much of the gradient is speckle. The rest of its power is the ground's.
     noise = float(np.median(local_mean(cell_means(speckle**2), inside, 2.0)[inside > 0.95])) / 2

@@ -1,12 +1,10 @@
 """The fidelity campaign, on simulated frames with planted marks and on real ones."""
 
-import csv
 from pathlib import Path
 
 import numpy as np
 import pytest
 import rasterio
-from cytherea.formats.images import open_image
 from cytherea.formats.reseau import read_reseau, reseau_file
 from cytherea.methods.matching.matcher import high_pass, match_chips
 from cytherea.methods.reseau.correct import correct_frame, corrected_grid
@@ -16,23 +14,15 @@ from cytherea.methods.reseau.identify import FrameMarks, identify_marks
 from cytherea.methods.reseau.pattern import locate_pattern
 from cytherea.schemas import FidelityCampaign, InputError
 from cytherea.tasks.fidelity.simulate import simulate_fidelity
+from rasters import pixels, table
 from scipy import ndimage
 
 GRID = np.mgrid[-2:3, -2:3].reshape(2, -1).T.astype(float)
 
 
-def table(path):
-    with path.open(newline="") as file:
-        return list(csv.DictReader(file))
-
-
 def places(path, column):
     rows = (row for row in table(path) if row.get(column, "1") in ("1", "True"))
     return {(Path(r["file"]).stem, r["mark"]): np.array([float(r["line"]), float(r["sample"])]) for r in rows}
-
-
-def pixels(path):
-    return open_image(path).read(slice(None), slice(None)).astype("f4")
 
 
 def dotted(centres, shape, seed=0):

@@ -149,7 +149,10 @@ def test_sheets_join_without_a_step(make, tmp_path):
     values = ground((20, 2200))
     write_tif(tmp_path / "long.tif", values)
     summary, made = make()
-    assert [name for name in summary.outputs if "sheets" in name] == ["sheets/r01c01.tif", "sheets/r01c02.tif"]
+    assert [name for name in summary.outputs if name.startswith("sheets/")] == [
+        "sheets/r01c01.tif",
+        "sheets/r01c02.tif",
+    ]
     np.testing.assert_allclose(made.values, values, atol=1e-3)
 
 

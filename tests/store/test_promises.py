@@ -121,7 +121,7 @@ def test_a_failed_rebuild_leaves_the_previous_products_whole(run, campaign, mosa
     monkeypatch.setattr(export, "write_cog", torn)
     summary = run(campaign, mosaic)
     assert summary.status == "failed"
-    assert "from an earlier run, and may be out of date: mosaic.tif" in summary.warnings[-1]
+    assert "mosaic.tif" in summary.warnings[-1].partition("from an earlier run, and may be out of date:")[2]
     clean(mosaic)
     assert_same_products(mosaic, clean_mosaic)
     assert not [path for path in mosaic.rglob("*.tif") if b"half a raster" in path.read_bytes()]

@@ -70,15 +70,15 @@ def test_bad_input_is_not_retried(command, campaign, tmp_path, monkeypatch):
 
 
 def test_a_read_that_fails_once_does_not_set_an_input_aside(run, campaign, tmp_path, monkeypatch):
-    open_image, faults = images.open_image, [OSError(errno.EIO, "Input/output error")]
+    open_placed, faults = images.open_placed, [OSError(errno.EIO, "Input/output error")]
 
     def flaky(path):
         with reading(path):
             if path.name == "c.tif" and faults:
                 raise faults.pop()
-        return open_image(path)
+        return open_placed(path)
 
-    monkeypatch.setattr(images, "open_image", flaky)
+    monkeypatch.setattr(images, "open_placed", flaky)
     summary = run(campaign, tmp_path / "out")
     assert (summary.status, summary.set_aside, faults) == ("done", [], [])
 

@@ -1,0 +1,75 @@
+"""The parts of the graph that campaigns of camera frames share."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from ..methods.reseau.correct import corrected_grid
+from ..schemas.fidelity import CorrectedGrid, MeasuredMark, ReseauMark
+from ..tasks.engine.run import Run
+from ..tasks.fidelity import marks
+from ..tasks.store.product import Product
+
+_PATTERN_FRAMES = 12
+
+
+class Listed(Protocol):
+    """A row of a table of frames."""
+
+    @property
+    def file(self) -> str:
+        """The frame's path from the table."""
+        ...
+
+
+Row = TypeVar("Row", bound=Listed)
+
+
+def stem(row: Listed) -> str:
+    """The name that a frame's products have."""
+    return path_of(Path(), row).stem
+
+
+def path_of(table: Path, row: Listed) -> Path:
+    """A frame's file."""
+    return table.parent / row.file.replace("\\", "/")
+
+
+def by_stem(run: Run, rows: Iterable[Row]) -> dict[str, Row]:
+    """The rows by their frames' names. A second of one name is set aside."""
+    named: dict[str, Row] = {}
+    for row in rows:
+        if (other := named.setdefault(stem(row), row)) is not row:
+            run.leave_out(row.file, f"it has the same name as {other.file}, and their products would clash")
+    return named
+
+
+def find_marks(
+    run: Run,
+    frames: Mapping[str, marks.Frame],
+    given: dict[str, list[MeasuredMark]],
+    reseau: list[ReseauMark],
+    search_px: int,
+) -> Product[list[str]]:
+    """The marks of the frames, which are sought unless they are `given`."""
+    places, sought = marks.nominal_of(reseau), {name: frame for name, frame in frames.items() if name not in given}
+    if sought and not places:
+        places = run.one(marks.pattern(list(sought.values())[:_PATTERN_FRAMES], reseau)).value
+    dots = run.each({name: marks.dots(frame, places or [], search_px) for name, frame in sought.items()})
+    return run.one(marks.identify(dots, given, reseau, places))
+
+
+def usual_shape(frames: Mapping[str, marks.Frame]) -> tuple[int, int]:
+    """That of most of one or more frames."""
+    return Counter(frame.value for frame in frames.values()).most_common(1)[0][0]
+
+
+def grid_for(frames: Mapping[str, marks.Frame], reseau: list[ReseauMark], px_per_unit: float | None) -> CorrectedGrid:
+    """The grid that one or more frames are corrected to."""
+    nominal = marks.nominal_of(reseau)
+    return corrected_grid(
+        marks.target_of(reseau), np.array(nominal) if nominal else None, usual_shape(frames), px_per_unit
+    )

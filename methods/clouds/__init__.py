@@ -1,0 +1,1 @@
+"""Frames of the cloud tops: navigation, brightness and winds."""

@@ -1,0 +1,86 @@
+"""The paper's measures of a frame's brightness, before and after it is normalised."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...schemas.arrays import Floats
+from ..geometry.sphere import direction
+from ..mosaicking.sampling import bilinear
+from .camera import Camera
+from .photometry import reflectance
+
+PROFILE_DEG = np.arange(-89.5, 90)
+_WELL_SEEN = 0.15
+_TROPICS_DEG, _COLLAR_DEG = 30.0, (35.0, 75.0)
+_LEAST_COLLAR = 1.05
+_FEWEST_DEGREES = 5
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """Raw brightness and normalised, as rows of two: along the sun's scan line, and at `PROFILE_DEG`."""
+
+    scan_px: Floats  # from the centre of the disc, toward the sun
+    scan: Floats
+    scan_model: Floats
+    sub_meridian: Floats
+    sun_meridian: Floats
+    zonal: Floats
+
+
+def on_map(values: Floats, camera: Camera, lat_deg: Floats, lon_deg: Floats, least_cosine: float = 0.0) -> Floats:
+    """A frame at a 2-D array of places; NaN where they are hidden or dark."""
+    ground = direction(lat_deg, lon_deg)
+    row, col = np.moveaxis(camera.to_image(ground) + 1, -1, 0).astype(np.float32, order="C")
+    level = bilinear(np.pad(values, 1, constant_values=np.nan), row, col)
+    return np.where(np.minimum(*camera.cosines(ground)) > least_cosine, level, np.nan)
+
+
+def measure_profiles(raw: Floats, normalised: Floats, camera: Camera, albedo: float) -> Profiles:
+    """All of them."""
+    at, frames = camera.navigation, (raw, normalised)
+    centre = np.array([at.centre_row, at.centre_col])
+    sunward = camera.to_image(camera.sun) - centre + [0, 1e-9]
+    scan_px = np.arange(-np.ceil(1.05 * camera.radius_px), 1.05 * camera.radius_px)
+    places = centre + scan_px[:, None] * sunward / np.hypot(*sunward)
+    row, col = (places.T[:, None] + 1).astype(np.float32, order="C")
+    scan = np.array([bilinear(np.pad(values, 1, constant_values=np.nan), row, col)[0] for values in frames])
+    ground, outside_px = camera.to_ground(places)
+    model = reflectance(*camera.cosines(ground), albedo) * (outside_px < 0) * _mean(scan[1])
+    lon_deg = np.concatenate([[at.sub_lon_deg, at.sun_lon_deg], np.arange(0.0, 360)])
+    maps = np.array([on_map(values, camera, PROFILE_DEG[:, None], lon_deg, _WELL_SEEN) for values in frames])
+    return Profiles(scan_px, scan, model, maps[..., 0], maps[..., 1], _mean(maps[..., 2:]))
+
+
+def disc_figures(raw: Floats, normalised: Floats, profiles: Profiles) -> dict[str, float | None]:
+    """Mean and contrast of the lit disc; and for each polar collar, its edge and its brightness over the tropics'."""
+    lit, figures = np.isfinite(normalised), {}
+    for name, values in (("raw", raw[lit]), ("normalised", normalised[lit])):
+        figures |= {
+            f"{name}_mean": _mean(values),
+            f"{name}_contrast": values.std() / values.mean() if lit.any() else np.nan,
+        }
+    relative = profiles.zonal[1] / _mean(profiles.zonal[1][np.abs(PROFILE_DEG) < _TROPICS_DEG])
+    for name, sign in (("north", 1), ("south", -1)):
+        rows = np.flatnonzero(
+            (sign * PROFILE_DEG > _COLLAR_DEG[0]) & (sign * PROFILE_DEG < _COLLAR_DEG[1]) & np.isfinite(relative)
+        )[::sign]
+        edge_deg, level = _step(PROFILE_DEG[rows], relative[rows])
+        figures |= {f"{name}_collar_deg": edge_deg, f"{name}_collar_ratio": level}
+    return {name: float(f"{value:.5g}") if np.isfinite(value) else None for name, value in figures.items()}
+
+
+def _step(lat_deg: Floats, relative: Floats) -> tuple[float, float]:
+    """Where a profile that runs poleward is best split into two levels, and the second. A faint step has no place."""
+    if len(relative) <= 2 * _FEWEST_DEGREES:
+        return np.nan, np.nan
+    splits = range(_FEWEST_DEGREES, len(relative) - _FEWEST_DEGREES)
+    split = min(splits, key=lambda k: k * relative[:k].var() + (len(relative) - k) * relative[k:].var())
+    level = float(np.median(relative[split:]))
+    return float(lat_deg[split - 1 : split + 1].mean()) if level > _LEAST_COLLAR else np.nan, level
+
+
+def _mean(values: Floats) -> Floats:
+    count = np.isfinite(values).sum(axis=-1)
+    return np.nansum(values, axis=-1) / np.where(count, count, np.nan)

@@ -1,0 +1,60 @@
+"""Exact perspective between a frame and the cloud tops. Positions are 0-based rows and columns."""
+
+import numpy as np
+
+from ...schemas.arrays import Floats
+from ...schemas.clouds import Navigation, Viewpoint
+from ..geometry.sphere import direction, dot, east_north, length, unit
+
+
+class Camera:
+    """A pinhole that is not mirrored, looking at a sphere or an oblate spheroid."""
+
+    def __init__(self, navigation: Navigation) -> None:
+        self.navigation = at = navigation
+        self.sub, self.sun = direction(at.sub_lat_deg, at.sub_lon_deg), direction(at.sun_lat_deg, at.sun_lon_deg)
+        (east, north), turn = east_north(self.sub), np.radians(at.north_deg)
+        self._axes = np.array([np.sin(turn) * east - np.cos(turn) * north, np.cos(turn) * east + np.sin(turn) * north])
+        self._centre, self._pixel_rad = np.array([at.centre_row, at.centre_col]), at.pixel_urad * 1e-6
+        self._to_unit = 1 / (at.radius_km * np.array([1, 1, 1 - at.flattening]))  # makes the body a unit sphere
+        self._station_km = self.sub * at.range_km
+        self.radius_px = float(np.tan(np.arcsin(at.radius_km / at.range_km)) / self._pixel_rad)
+        self.pixel_km = (at.range_km - at.radius_km) * self._pixel_rad
+
+    def to_ground(self, image: Floats) -> tuple[Floats, Floats]:
+        """The direction of the cloud that each position shows, and how many pixels outside the limb it is.
+
+        A ray that misses takes the nearest point of the limb.
+        """
+        ray = unit(((image - self._centre) * self._pixel_rad @ self._axes - self.sub) * self._to_unit)
+        station = self._station_km * self._to_unit
+        nearest = station - dot(ray, station)[..., None] * ray
+        apart = length(nearest)
+        point = nearest - np.sqrt(np.maximum(1 - apart**2, 0))[..., None] * ray
+        return unit(point / self._to_unit), (apart - 1) * self.radius_px
+
+    def to_image(self, directions: Floats) -> Floats:
+        """Where clouds appear, even those on the far side."""
+        sight = self._surface_km(directions) - self._station_km
+        return self._centre + sight @ self._axes.T / (-dot(sight, self.sub) * self._pixel_rad)[..., None]
+
+    def cosines(self, directions: Floats) -> tuple[Floats, Floats]:
+        """Of the spacecraft's zenith angle and the sun's."""
+        normal = unit(directions * self._to_unit**2)
+        return dot(normal, unit(self._station_km - self._surface_km(directions))), dot(normal, self.sun)
+
+    def _surface_km(self, directions: Floats) -> Floats:
+        return directions / length(directions * self._to_unit)[..., None]
+
+
+def sun_rule_north_deg(view: Viewpoint, sun_is_right: bool) -> float:
+    """The roll that puts the subsolar point on the scan line of the sub-spacecraft point, on the given side."""
+    east, north = east_north(direction(view.sub_lat_deg, view.sub_lon_deg)) @ direction(
+        view.sun_lat_deg, view.sun_lon_deg
+    )
+    return float(np.degrees(np.arctan2(north, east)) + (0 if sun_is_right else 180)) % 360
+
+
+def every_pixel(shape: tuple[int, ...]) -> Floats:
+    """The positions of a frame's pixels."""
+    return np.moveaxis(np.indices(shape, float), 0, -1)

@@ -1,0 +1,131 @@
+"""Navigating a frame by its bright limb."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy import ndimage, optimize
+
+from ...schemas.arrays import Bools, Floats
+from ...schemas.clouds import Navigation
+from ..statistics import robust_sigma
+from .camera import Camera, every_pixel
+from .photometry import reflectance
+
+LIMB_LEVEL = 0.63  # of the brightness just inside
+_TRIALS = 600
+_NEAR_PX = 1.5
+_LEAST_ARC_DEG = 40.0
+_RADIUS_TOLERANCE = 0.15
+_LEAST_LIMB_SUN = 0.12  # cosine of the sun's zenith angle
+_STEPS_PX = np.arange(-8, 8.1, 0.25)
+
+
+@dataclass(frozen=True)
+class Disc:
+    """A circle through the sharpest edge of a frame."""
+
+    centre: Floats
+    radius_px: float
+
+
+def find_disc(values: Floats, radius_px: float | None = None) -> Disc | None:
+    """The disc to about a pixel, of about this radius if one is given; None where too little limb shows."""
+    valid = np.isfinite(values)
+    smooth = cv2.GaussianBlur(_bridged(values), (0, 0), 1.5)
+    gradient = np.stack(np.gradient(smooth), axis=-1)
+    strength = np.hypot(*np.moveaxis(gradient, -1, 0)) * (
+        cv2.erode(valid.astype("u1"), np.ones((5, 5), "u1"), borderValue=0)
+    )
+    strong = strength > 0.04 * np.ptp(np.percentile(smooth[::3, ::3], [1, 99.5]))
+    places = np.argwhere(strong)
+    inward = gradient[strong] / strength[strong, None]
+    beside = [ndimage.map_coordinates(strength, (places + side * inward).T, order=1) for side in (-1, 1)]
+    crest = strength[strong] >= np.maximum(*beside)
+    places, inward = places[crest].astype(float), inward[crest]
+    if len(places) < 30:
+        return None
+
+    def on_circle(centre: Floats, radius: float) -> Bools:
+        apart = np.hypot(*(centre - places).T)
+        return (np.abs(apart - radius) < _NEAR_PX) & (((centre - places) * inward).sum(axis=1) > 0.9 * apart)
+
+    triples = places[np.random.default_rng(0).integers(len(places), size=(_TRIALS, 3))]
+    circles = [c for c in map(_circle, triples) if radius_px is None or abs(c[1] / radius_px - 1) < _RADIUS_TOLERANCE]
+    if not circles:
+        return None
+    centre, radius = max(circles, key=lambda circle: on_circle(*circle).sum())
+    for _ in range(3):
+        if (used := on_circle(centre, radius)).sum() < 30:
+            return None
+        centre, radius = _circle(places[used])
+    outward = (places[on_circle(centre, radius)] - centre) / radius
+    if len(np.unique(np.degrees(np.arctan2(*outward.T)) // 2)) * 2 < _LEAST_ARC_DEG:
+        return None
+    return Disc(centre, radius)
+
+
+def fit_limb(values: Floats, start: Navigation, albedo: float, free_radius: bool) -> Navigation | None:
+    """Move a navigation to where brightness, less the law's own shading, is `LIMB_LEVEL` of its plateau."""
+    found = start
+    for _ in range(4):
+        points = _limb_points(values, Camera(found), albedo)
+        if len(points) < np.radians(_LEAST_ARC_DEG) * Camera(found).radius_px * 0.8:
+            return None
+
+        def moved(change: Floats, at: Navigation = found) -> Navigation:
+            radius_km = at.radius_km * (1 + change[2] / Camera(at).radius_px) if free_radius else at.radius_km
+            return at.model_copy(
+                update={
+                    "centre_row": at.centre_row + float(change[0]),
+                    "centre_col": at.centre_col + float(change[1]),
+                    "radius_km": float(radius_km),
+                }
+            )
+
+        fit = optimize.least_squares(
+            lambda c, p=points: Camera(moved(c)).to_ground(p)[1], np.zeros(2 + free_radius), loss="cauchy", f_scale=0.3
+        )
+        found = moved(fit.x).model_copy(update={"points": len(points), "residual_px": round(robust_sigma(fit.fun), 3)})
+    return found
+
+
+def _limb_points(values: Floats, camera: Camera, albedo: float) -> Floats:
+    angle = np.arange(0, 2 * np.pi, 1 / camera.radius_px)
+    outward, centre = (
+        np.column_stack([np.sin(angle), np.cos(angle)]),
+        np.array([camera.navigation.centre_row, camera.navigation.centre_col]),
+    )
+    radius_px = camera.radius_px - camera.to_ground(centre + camera.radius_px * outward)[1]  # less, on an oblate body
+    places = centre + (radius_px[:, None] + _STEPS_PX)[..., None] * outward[:, None]
+    # The law changes too fast at the limb to interpolate, so it is divided out pixel by pixel first.
+    pixels, even = every_pixel(values.shape), np.zeros(values.shape)
+    apart_px = np.hypot(*np.moveaxis(pixels - centre, -1, 0))
+    ring = (apart_px > radius_px.min() + 2 * _STEPS_PX[0]) & (apart_px < radius_px.max() + 2 * _STEPS_PX[-1])
+    mu, mu0 = camera.cosines(camera.to_ground(pixels[ring])[0])
+    even[ring] = _bridged(values)[ring] / reflectance(mu, np.maximum(mu0, _LEAST_LIMB_SUN / 2), albedo)
+    where, usable = np.moveaxis(places, -1, 0), np.isfinite(values).astype(np.float32)
+    kept = camera.cosines(camera.to_ground(places[:, [0, -1]])[0])[1].min(axis=1) > _LEAST_LIMB_SUN
+    kept &= ndimage.map_coordinates(usable, where, order=1).min(axis=1) > 0.99
+    level = ndimage.map_coordinates(even, where[:, kept], mode="nearest")
+    level = (
+        level / np.maximum(level[:, (_STEPS_PX >= -6) & (_STEPS_PX <= -3)].mean(axis=1, keepdims=True), 1e-9)
+        - LIMB_LEVEL
+    )
+    last = level.shape[1] - 1 - (level[:, ::-1] > 0).argmax(axis=1)
+    rows = np.flatnonzero((last < level.shape[1] - 1) & (level[:, -1] < -LIMB_LEVEL / 2))
+    inner, outer = level[rows, last[rows]], level[rows, last[rows] + 1]
+    crossing_px = radius_px[kept][rows] + _STEPS_PX[last[rows]] + 0.25 * inner / (inner - outer)
+    return centre + crossing_px[:, None] * outward[kept][rows]
+
+
+def _circle(points: Floats) -> tuple[Floats, float]:
+    fit = np.linalg.lstsq(np.column_stack([2 * points, np.ones(len(points))]), (points**2).sum(axis=1), rcond=None)[0]
+    return fit[:2], float(np.sqrt(max(fit[2] + fit[:2] @ fit[:2], 1e-9)))
+
+
+def _bridged(values: Floats) -> Floats:
+    nearest = np.asarray(
+        ndimage.distance_transform_edt(~np.isfinite(values), return_distances=False, return_indices=True)
+    )
+    return np.nan_to_num(values[*nearest]).astype(np.float32)
