@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from ...schemas.arrays import Floats
 from ..geometry.sphere import direction
@@ -14,7 +15,7 @@ PROFILE_DEG = np.arange(-89.5, 90)
 _WELL_SEEN = 0.15
 _TROPICS_DEG, _COLLAR_DEG = 30.0, (35.0, 75.0)
 _LEAST_COLLAR = 1.05
-_FEWEST_DEGREES = 5
+_SMOOTHING_DEG = 5
 
 
 @dataclass(frozen=True)
@@ -66,19 +67,22 @@ def disc_figures(raw: Floats, normalised: Floats, profiles: Profiles) -> dict[st
         rows = np.flatnonzero(
             (sign * PROFILE_DEG > _COLLAR_DEG[0]) & (sign * PROFILE_DEG < _COLLAR_DEG[1]) & np.isfinite(relative)
         )[::sign]
-        edge_deg, level = _step(PROFILE_DEG[rows], relative[rows])
+        edge_deg, level = _collar(PROFILE_DEG[rows], relative[rows])
         figures |= {f"{name}_collar_deg": edge_deg, f"{name}_collar_ratio": level}
     return {name: float(f"{value:.5g}") if np.isfinite(value) else None for name, value in figures.items()}
 
 
-def _step(lat_deg: Floats, relative: Floats) -> tuple[float, float]:
-    """Where a profile that runs poleward is best split into two levels, and the second. A faint step has no place."""
-    if len(relative) <= 2 * _FEWEST_DEGREES:
+def _collar(lat_deg: Floats, relative: Floats) -> tuple[float, float]:
+    """Of a profile that runs poleward, where it is halfway up to its peak, and the peak. A faint one has no edge."""
+    if len(relative) <= 2 * _SMOOTHING_DEG:
         return np.nan, np.nan
-    splits = range(_FEWEST_DEGREES, len(relative) - _FEWEST_DEGREES)
-    split = min(splits, key=lambda k: k * relative[:k].var() + (len(relative) - k) * relative[k:].var())
-    level = float(np.median(relative[split:]))
-    return float(lat_deg[split - 1 : split + 1].mean()) if level > _LEAST_COLLAR else np.nan, level
+    smooth = ndimage.uniform_filter1d(relative, _SMOOTHING_DEG, mode="nearest")
+    peak = float(smooth.max())
+    below = np.flatnonzero(smooth[: smooth.argmax()] < (1 + peak) / 2)
+    if peak < _LEAST_COLLAR or not len(below):
+        return np.nan, peak
+    rise = slice(below[-1], below[-1] + 2)
+    return float(np.interp((1 + peak) / 2, smooth[rise], lat_deg[rise])), peak
 
 
 def _mean(values: Floats) -> Floats:

@@ -79,9 +79,9 @@ def test_the_collar_shows_in_the_table_and_on_the_map(simulated):
         for key in row
         if key.endswith("collar_deg") and row[key]
     ]
-    assert len(edges_deg) >= 6 and np.median(edges_deg) == pytest.approx(COLLAR_DEG, abs=3)
+    assert len(edges_deg) >= 6 and COLLAR_DEG - 8 < np.median(edges_deg) < COLLAR_DEG - 3  # of a ring centred there
     with rasterio.open(simulated[1] / f"projected/{Path(first['file']).stem}.tif") as file:
-        collar, tropics = (np.nanmean(file.read(1)[file.index(file.bounds.left, lat)[0]]) for lat in (-62, 0))
+        collar, tropics = (np.nanmean(file.read(1)[file.index(file.bounds.left, lat)[0]]) for lat in (-COLLAR_DEG, 0))
     assert collar / tropics == pytest.approx(1.15, abs=0.07)
 
 
