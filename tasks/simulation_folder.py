@@ -7,7 +7,7 @@ from ..formats.atomic import replacing
 from ..schemas.errors import InputError
 
 CAMPAIGN = "campaign.toml"
-TRUTH_TAGS = {"NOTE": "Simulated by Cytherea. The terrain is invented."}
+TRUTH_TAGS = {"NOTE": "Simulated by Cytherea. The scene is invented."}
 _FILE_LIST = "truth/files.txt"
 _FILE_LIST_TITLE = "Cytherea simulated these files. A new simulation in this folder replaces them."
 
@@ -46,7 +46,7 @@ def claim_folder(out: Path, files: Sequence[str]) -> None:
 
 def write_campaign(out: Path, seed: int, keys: Mapping[str, str]) -> Path:
     """Write the campaign file, and return it."""
-    lines = [f"# Simulated by Cytherea with seed {seed}. The terrain is invented; this is not spacecraft data."]
+    lines = [f"# Simulated by Cytherea with seed {seed}. The scene is invented; this is not spacecraft data."]
     lines += [f'{key} = "{value}"' for key, value in keys.items()]
     with replacing(out / CAMPAIGN) as temporary:
         temporary.write_text("\n".join([*lines, ""]), encoding="utf-8")
