@@ -203,4 +203,6 @@ def _record(path: Path, where: str, cells: Mapping[str, str], model: type[Model]
             raise InputError(path, f"{error['msg']}. Correct the row.", where) from None
         if STRIP_ID.pattern in error["msg"]:
             raise refuse(name, "which is not of the form B-16-001-A (station 15 or 16, day, A or B)") from None
-        raise refuse(name, error["msg"].replace("Input", "but it").replace("String", "but it")) from None
+        raise refuse(
+            name, error["msg"].replace("Input", "but it").replace("String", "but it").replace("Value error, ", "")
+        ) from None

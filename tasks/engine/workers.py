@@ -1,6 +1,7 @@
 """The threads or Dask workers that perform a run's tasks."""
 
 import os
+import sys
 from contextlib import ExitStack
 from functools import cache
 from types import TracebackType
@@ -15,6 +16,7 @@ from ...schemas.options import RunOptions
 from .server import LOOPBACK
 
 _MOST_DEFAULT_WORKERS = 8  # each holds a sheet in memory
+_SWITCH_S = 3e-4
 _CLUSTER_IN_FLIGHT = 256
 _SCHEDULER_WAIT_S = 15
 _WORKER_WAIT_S = 60
@@ -84,3 +86,5 @@ def one_thread_a_task() -> None:
 
     threadpool_limits(1)
     cv2.setNumThreads(1)
+    # Each zarr call passes through several threads, and at every step waits this long for a busy task to yield.
+    sys.setswitchinterval(_SWITCH_S)
