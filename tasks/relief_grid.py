@@ -26,7 +26,7 @@ def relief_posts(grid: MapGrid, post_km: float) -> MapGrid:
     return grid.coarser(max(round(post_km / pixel_km(grid)), math.ceil(math.sqrt(grid.rows * grid.cols / _MOST_POSTS))))
 
 
-@stage("heights", version=1)
+@stage("altimetric", version=1)
 def relief_grid(
     work: Path,
     relief: ReliefProduct,
