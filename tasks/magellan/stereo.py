@@ -40,7 +40,7 @@ def tile_of(sheet: MapGrid) -> MapGrid:
     return sheet.window(-MARGIN_PX, -MARGIN_PX, side, side)
 
 
-@stage("stereo", version=3)
+@stage("stereo", version=4)
 def stereo(
     work: Path,
     sources: Sequence[OrbitSource],
