@@ -2,8 +2,9 @@
 
 import cv2
 import numpy as np
+from scipy import ndimage
 
-from ..schemas.arrays import Floats
+from ..schemas.arrays import Bools, Floats
 
 
 def blur(values: Floats, sigma_px: float) -> Floats:
@@ -19,3 +20,8 @@ def blur(values: Floats, sigma_px: float) -> Floats:
 def local_mean(values: Floats, weight: Floats, sigma_px: float) -> Floats:
     """The weighted mean round each pixel; 0 far from any weight. Values must be finite even where they have none."""
     return blur(values * weight, sigma_px) / np.maximum(blur(weight, sigma_px), np.float32(1e-4))
+
+
+def fill_from_nearest(values: Floats, valid: Bools) -> Floats:
+    """The image with each gap taking the nearest valid value."""
+    return values[*np.asarray(ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True))]

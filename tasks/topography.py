@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
 
 from ..formats.images import open_placed
+from ..methods.filters import fill_from_nearest
 from ..methods.relief.raster import Heights
 from ..schemas.errors import InputError
 from ..schemas.mapped import MappedImage
@@ -34,8 +34,7 @@ def topography(work: Path, files: Inputs) -> MappedImage:
     if missing.all():
         raise InputError(image.path, "it holds no height on Venus. Heights above 6051 km, or radii, are in metres.")
     if missing.any():
-        nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
-        height_km = height_km[*np.asarray(nearest)]
+        height_km = fill_from_nearest(height_km, ~missing)
     save_bundle(work, Heights(height_km, np.where(missing, GAP_ERROR_KM, _TOPOGRAPHY_ERROR_KM).astype(np.float32)))
     return MappedImage(
         crs=crs,

@@ -8,6 +8,7 @@ from scipy import ndimage, optimize
 
 from ...schemas.arrays import Bools, Floats
 from ...schemas.clouds import Navigation
+from ..filters import fill_from_nearest
 from ..statistics import robust_sigma
 from .camera import Camera, every_pixel
 from .photometry import reflectance
@@ -125,7 +126,4 @@ def _circle(points: Floats) -> tuple[Floats, float]:
 
 
 def _bridged(values: Floats) -> Floats:
-    nearest = np.asarray(
-        ndimage.distance_transform_edt(~np.isfinite(values), return_distances=False, return_indices=True)
-    )
-    return np.nan_to_num(values[*nearest]).astype(np.float32)
+    return np.nan_to_num(fill_from_nearest(values, np.isfinite(values))).astype(np.float32)

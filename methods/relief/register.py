@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from ...schemas.arrays import Floats
 from ...schemas.errors import UnusableDataError
 from ...schemas.venus import RADIUS_KM
-from ..filters import local_mean
+from ..filters import fill_from_nearest, local_mean
 from ..geometry.sphere import east_north, length, unit
 from ..mapped.model import MappedModel
 from ..mosaicking.reduce import block_means
@@ -49,8 +49,9 @@ class _Spline:
 
     def __init__(self, dem: Dem, smoothing_posts: float = 0) -> None:
         self._model, valid = dem.model, np.isfinite(dem.height_m)
-        nearest = np.asarray(ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True))
-        smooth = ndimage.gaussian_filter(dem.height_m[*nearest].astype(float), smoothing_posts, mode="nearest")
+        smooth = ndimage.gaussian_filter(
+            fill_from_nearest(dem.height_m, valid).astype(float), smoothing_posts, mode="nearest"
+        )
         self._coefficients = ndimage.spline_filter(smooth, mode="mirror")
         self._valid = np.pad(valid.astype(np.float32), 1)
 

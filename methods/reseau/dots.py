@@ -9,9 +9,10 @@ from functools import cache
 
 import cv2
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import linalg
 
 from ...schemas.arrays import Bools, Floats, Ints
+from ..filters import fill_from_nearest
 from ..statistics import robust_sigma
 from ..tables import Table
 
@@ -45,8 +46,7 @@ def has_data(values: Floats) -> Bools:
 
 def log_brightness(values: Floats, valid: Bools) -> Floats:
     """The frame above its black level, softened by its noise. Gaps take the nearest value."""
-    nearest = np.asarray(ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True))
-    filled = values[*nearest].astype(np.float32)
+    filled = fill_from_nearest(values, valid).astype(np.float32)
     known = filled[valid][::7]
     black, white = np.percentile(known, [0.05, 99.5])
     softening = max(4 * robust_sigma(np.diff(filled, axis=1)[valid[:, 1:]][::7]), 0.04 * (white - black), 1e-30)
