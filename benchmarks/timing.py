@@ -1,12 +1,15 @@
-"""Timing whole commands."""
+"""Timing whole commands, and calls side by side."""
 
+import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -42,3 +45,33 @@ def timed(*words: object, env: Mapping[str, str] | None = None, cwd: Path | None
     if child.returncode:
         raise SystemExit(f"{' '.join(command)} failed:\n{stdout}{stderr}")
     return Timed(round(time.perf_counter() - started, 2), round(peak_bytes / 2**30, 2), stdout)
+
+
+def side_by_side(rounds: int = 5, **rivals: Callable[[], object]) -> dict[str, float]:
+    """Each call's best time, as NAME_s. They take turns, so that a slow spell of the machine falls on all alike."""
+    seconds: dict[str, list[float]] = {name: [] for name in rivals}
+    for _ in range(rounds):
+        for name, call in rivals.items():
+            started = time.perf_counter()
+            call()
+            seconds[name].append(time.perf_counter() - started)
+    return {f"{name}_s": round(min(times), 4) for name, times in seconds.items()}
+
+
+def reference_set(script: str, *options: object) -> Path:
+    """A reference set, made once for all the benchmarks. CYTHEREA_BENCH_SETS names a folder that keeps them."""
+    home = Path(os.environ.get("CYTHEREA_BENCH_SETS") or _sets().name)
+    folder = home / "-".join(str(word).strip("-") for word in (Path(script).stem, *options))
+    if not (folder / "campaign.toml").exists():
+        timed(sys.executable, SHARED / "reference" / script, "make", folder, *options)
+    return folder
+
+
+def score(script: str, made: Path, out: Path) -> dict[str, object]:
+    """What a reference set's own scorer says of a run."""
+    return json.loads(timed(sys.executable, SHARED / "reference" / script, "score", made, out).stdout.splitlines()[-1])
+
+
+@cache
+def _sets() -> tempfile.TemporaryDirectory:
+    return tempfile.TemporaryDirectory(prefix="cytherea-sets-")
