@@ -5,27 +5,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-import zarr
-from zarr.codecs import BloscCodec
 
 from ...schemas.arrays import Array
+from .chunked import ChunkedArray
 
 Bundle = TypeVar("Bundle")
 _CHUNK_BYTES = 4 * 2**20
 CHUNK_PX = 1024
-
-
-def create_array(path: Path, shape: tuple[int, ...], dtype: Any, chunks: tuple[int, ...]) -> zarr.Array:
-    """An empty array. Every chunk written is kept, since one that is absent would read silently as zeros."""
-    codec = BloscCodec(cname="lz4", shuffle="shuffle")
-    return zarr.create_array(
-        path, shape=shape, dtype=dtype, chunks=chunks, compressors=codec, config={"write_empty_chunks": True}
-    )
-
-
-def open_array(path: Path) -> zarr.Array:
-    """An array to read in parts."""
-    return zarr.open_array(path, mode="r", zarr_format=3)
+create_array, open_array = ChunkedArray.create, ChunkedArray.open
 
 
 def save_array(path: Path, values: Array) -> None:
@@ -39,7 +26,7 @@ def save_array(path: Path, values: Array) -> None:
 
 def load_array(path: Path) -> Array:
     """A whole array."""
-    return np.asarray(open_array(path)[...])
+    return open_array(path)[...]
 
 
 def field_path(folder: Path, kind: type, name: str) -> Path:
