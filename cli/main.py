@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..schemas.errors import CythereaError
+from ..tasks.engine.garbage import collect_seldom
 from . import messages
 
 if TYPE_CHECKING:
@@ -204,6 +205,7 @@ def main() -> None:
     """Run the command line. Faults that a user can mend are messages, not tracebacks."""
     # The dashboard keeps Prefect's log, and the terminal keeps to progress and results.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    collect_seldom()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a service manager's stop is as clean as Ctrl-C
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # pyright: ignore[reportAttributeAccessIssue]

@@ -1,5 +1,6 @@
 """What a radar campaign leaves for an archive: vector layers, PDS4 copies, and a catalogue of all its products."""
 
+from functools import partial
 from pathlib import PurePosixPath
 
 from ..formats.missions import MISSIONS
@@ -24,6 +25,7 @@ def archive(run: Run, campaign: RadarCampaign, made: MadeMap) -> None:
     grid = made.plan.grid if made.plan.whole_grid else export.extent(made.tiles)
     mission = _mission(campaign, made)
     _draw_vectors(run, made, grid)
+    run.settle()
     if campaign.pds4:
         _copy_to_pds4(run, mission)
     outputs = dict(sorted(run.outputs.items()))
@@ -50,7 +52,7 @@ def _draw_vectors(run: Run, made: MadeMap, grid: MapGrid) -> None:
         SHEET_INDEX: map_vectors.sheet_index(list(made.frames.values()), list(made.rasters), grid),
     }
     for name, job in jobs.items():
-        run.output(name, run.one(job))
+        run.meanwhile(job, partial(run.output, name))
 
 
 def _copy_to_pds4(run: Run, mission: str | None) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..methods.adjustment.verdict import doubts, figures
 from ..methods.geometry.projection import pixel_km
@@ -74,10 +74,13 @@ def report_adjustment(
     """Record an adjustment's figures and doubts, and have its tie points published."""
     run.quality |= figures(adjustment.value, pixel_km(grid))
     run.warnings += doubts(adjustment.value)
-    written = run.one(tie_points.tie_points(adjustment, grid, [point.name for point in priors.control], levelling))
-    run.output(tie_points.TIES, written)
-    if adjustment.value.ties:
-        run.picture("Tie residuals", written, tie_points.RESIDUAL_PICTURE)
+
+    def show(written: Product[Any]) -> None:
+        run.output(tie_points.TIES, written)
+        if adjustment.value.ties:
+            run.picture("Tie residuals", written, tie_points.RESIDUAL_PICTURE)
+
+    run.meanwhile(tie_points.tie_points(adjustment, grid, [point.name for point in priors.control], levelling), show)
 
 
 def publish(

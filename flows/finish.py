@@ -11,5 +11,7 @@ RADAR_PRODUCTS = (*MAP_PRODUCTS, "maps", *ARCHIVE_PRODUCTS)
 
 def finish(run: Run, campaign: RadarCampaign, made: MadeMap) -> None:
     """Print the maps, then describe every product."""
+    if campaign.prints_maps:
+        run.settle()  # they show the contours
     print_maps(run, campaign, made)
     archive(run, campaign, made)

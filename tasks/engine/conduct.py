@@ -54,7 +54,7 @@ def _conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, option
             with store.writing():
                 store.unlisted.touch()
         with workers:
-            run = LiveRun(store, workers)
+            run = LiveRun(store, workers, journal)
             try:
                 with suppress(HaltError):
                     steps(run)
@@ -63,6 +63,8 @@ def _conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, option
             except Exception as error:  # a fault in the flow itself, which must not pass for an interruption
                 run.fail("campaign", "", error)
                 run.to_raise = error
+            with suppress(HaltError):
+                run.settle()
         try:
             journal = _publish(run, journal)
         except (StoreError, OSError) as error:

@@ -1,37 +1,42 @@
 """A run that does the work: each job becomes a Prefect task run."""
 
-import time
-from collections.abc import Collection, Iterator, Mapping
-from itertools import islice
+from collections.abc import Callable, Collection, Iterator, Mapping
+from concurrent.futures import Future
+from functools import cache
 from queue import SimpleQueue
 from typing import Any
 
+from prefect import Task
 from prefect.context import TagsContext
 from prefect.futures import PrefectWrappedFuture
 
 from ...schemas.errors import CythereaError, InputError, StoreError
-from ...schemas.manifest import TaskTrace
+from ...schemas.manifest import Journal, TaskTrace
 from ...schemas.summary import Failure, StageReport
 from ..store.folder import Store
 from ..store.product import Product
 from .artifacts import ProgressArtifact
-from .observer import MemoryWatch, progress
-from .prefect_task import perform, state_data
+from .observer import CostWatch, progress
+from .prefect_task import perform, record_cached, state_data
 from .run import HaltError, Run, Value
 from .stage import Job, Outcome
 from .workers import Workers
+
+_Result = Outcome | BaseException
+_Ended = tuple[_Result, CostWatch]
 
 
 class LiveRun(Run):
     """Submits jobs to its workers, a few at a time so that a run can stop promptly."""
 
-    def __init__(self, store: Store, workers: Workers) -> None:
+    def __init__(self, store: Store, workers: Workers, journal: Journal) -> None:
         super().__init__(store)
-        self._workers = workers
+        self._workers, self._last = workers, journal.tasks
         self.traces: dict[str, dict[str, TaskTrace]] = {}
         self.failures: list[Failure] = []
         self.stages: list[StageReport] = []
         self.to_raise: Exception | None = None
+        self._pending: list[tuple[Future[_Ended], dict[str, Job[Any]], Callable[[Product[Any]], object]]] = []
 
     def each(
         self, jobs: Mapping[str, Job[Value]], *, go_on: bool = False, force: Collection[str] = ()
@@ -39,29 +44,61 @@ class LiveRun(Run):
         """Run the jobs."""
         if not jobs:
             return {}
-        stage = next(iter(jobs.values())).stage.name
-        title = f"{stage} {next(iter(jobs))}".strip() if len(jobs) == 1 else stage
-        started, ended = time.perf_counter(), {}
+        title, ended = _title(jobs), {}
         tell, artifact = progress.get() or (lambda *_: None), ProgressArtifact(title, len(jobs))
         tell(title, 0, len(jobs))
-        with MemoryWatch() as memory:
-            for name, result in self._results(stage, jobs, force):
+        cost = CostWatch()
+        try:
+            for name, result in self._results(jobs, force):
                 ended[name] = result
                 tell(title, len(ended), len(jobs))
                 artifact.update(len(ended))
+        finally:
+            cost.stop()
+        products = self._record(jobs, ended, cost)
+        errors = [result for result in ended.values() if not isinstance(result, Outcome)]
+        if errors and (not go_on or any(isinstance(error, StoreError) for error in errors)):
+            raise HaltError
+        return products
 
+    def meanwhile(self, job: Job[Value], then: Callable[[Product[Value]], object], name: str = "") -> None:
+        """Submit the job."""
+        cost, ended = CostWatch(), Future[_Ended]()
+        submitted = self._submit(name, job, force=False)
+
+        def end(_: object) -> None:
+            cost.stop()
+            ended.set_result((_result(submitted), cost))
+
+        submitted.add_done_callback(end)
+        self._pending.append((ended, {name: job}, then))
+
+    def settle(self) -> None:
+        """Wait for them all, in the order given."""
+        pending, self._pending, failures = self._pending, [], len(self.failures)
+        for ended, jobs, then in pending:
+            result, cost = ended.result()
+            for product in self._record(jobs, dict.fromkeys(jobs, result), cost).values():
+                then(product)
+        if len(self.failures) > failures:
+            raise HaltError
+
+    def _record(
+        self, jobs: Mapping[str, Job[Value]], ended: Mapping[str, _Result], cost: CostWatch
+    ) -> dict[str, Product[Value]]:
+        stage = next(iter(jobs.values())).stage.name
         results = {name: ended[name] for name in jobs if name in ended}
         outcomes = {name: result for name, result in results.items() if isinstance(result, Outcome)}
         errors = {name: result for name, result in results.items() if not isinstance(result, Outcome)}
         cached = sum(outcome.cached for outcome in outcomes.values())
         self.stages.append(
             StageReport(
-                name=title,
+                name=_title(jobs),
                 ran=len(outcomes) - cached,
                 cached=cached,
                 failed=len(errors),
-                seconds=round(time.perf_counter() - started, 2),
-                peak_memory_mib=memory.peak_mib,
+                seconds=cost.seconds,
+                peak_memory_mib=cost.peak_mib,
             )
         )
         for name, error in errors.items():
@@ -73,8 +110,6 @@ class LiveRun(Run):
                 products[name] = jobs[name].product(self.store, outcome.trace, outcome.manifest)
             else:
                 self.leave_out(name, outcome.manifest.refusal)
-        if errors and (not go_on or any(isinstance(error, StoreError) for error in errors.values())):
-            raise HaltError
         return products
 
     def fail(self, stage: str, name: str, error: BaseException) -> None:
@@ -84,25 +119,56 @@ class LiveRun(Run):
         if isinstance(error, InputError):
             self.to_raise = error
 
-    def _results(
-        self, stage: str, jobs: Mapping[str, Job[Any]], force: Collection[str]
-    ) -> Iterator[tuple[str, Outcome | BaseException]]:
-        task = perform.with_options(name=stage)
+    def _results(self, jobs: Mapping[str, Job[Any]], force: Collection[str]) -> Iterator[tuple[str, _Result]]:
         waiting, ended = iter(jobs), SimpleQueue[str]()
         running: dict[str, PrefectWrappedFuture[Any, Any]] = {}
         while True:
-            for name in islice(waiting, self._workers.in_flight - len(running)):
-                given = {"label": f"{stage} {name}".strip(), "job": jobs[name], "out": str(self.store.root)}
-                with TagsContext():  # see `perform`
-                    running[name] = self._workers.runner.submit(task, given | {"force": name in force})
+            while len(running) < self._workers.in_flight and (name := next(waiting, None)) is not None:
+                if name not in force and (outcome := self._still_stored(name, jobs[name])):
+                    yield name, outcome
+                    continue
+                running[name] = self._submit(name, jobs[name], name in force)
                 running[name].add_done_callback(lambda _, name=name: ended.put(name))
             if not running:
                 return
             name = ended.get()
-            try:
-                result = state_data(running.pop(name).wrapped_future.result())
-            except Exception as error:  # the runner itself failed, as when a task has killed several workers
-                result = error
+            result = _result(running.pop(name))
             if isinstance(result, StoreError):
                 waiting = iter(())
             yield name, result
+
+    def _still_stored(self, name: str, job: Job[Any]) -> Outcome | None:
+        """The last run's work, if it stands. On a cluster the workers look instead, since they share the reading."""
+        if self._workers.on_dask or name not in self._last.get(job.stage.name, {}):
+            return None
+        manifest = job.stored(self.store, trace := job.trace())
+        if manifest is None or manifest.refusal is not None:
+            return None
+        record_cached(_label(name, job), job.stage.name)
+        return Outcome(trace, manifest, cached=True)
+
+    def _submit(self, name: str, job: Job[Any], force: bool) -> PrefectWrappedFuture[Any, Any]:
+        given = {"label": _label(name, job), "job": job, "out": str(self.store.root), "force": force}
+        with TagsContext():  # see `perform`
+            return self._workers.runner.submit(_task_named(job.stage.name), given)
+
+
+@cache
+def _task_named(stage: str) -> Task[..., Any]:
+    return perform.with_options(name=stage)
+
+
+def _result(ended: PrefectWrappedFuture[Any, Any]) -> _Result:
+    try:
+        return state_data(ended.wrapped_future.result())
+    except Exception as error:  # the runner itself failed, as when a task has killed several workers
+        return error
+
+
+def _title(jobs: Mapping[str, Job[Any]]) -> str:
+    name, job = next(iter(jobs.items()))
+    return _label(name, job) if len(jobs) == 1 else job.stage.name
+
+
+def _label(name: str, job: Job[Any]) -> str:
+    return f"{job.stage.name} {name}".strip()

@@ -1,9 +1,9 @@
-"""Who is told how a run is going, and how much memory it takes."""
+"""Who is told how a run is going, and how much time and memory it takes."""
 
 import threading
+import time
 from collections.abc import Callable
 from contextvars import ContextVar
-from types import TracebackType
 
 import psutil
 
@@ -11,25 +11,20 @@ import psutil
 progress: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("progress", default=None)
 
 
-class MemoryWatch:
-    """Samples this process's resident memory while it is entered."""
+class CostWatch:
+    """The time from its making until `stop`, and this process's greatest resident memory in that time."""
 
     def __init__(self) -> None:
-        self.peak_mib = 0
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._watch, daemon=True)
+        self.seconds, self.peak_mib = 0.0, psutil.Process().memory_info().rss >> 20
+        self._started, self._stop = time.perf_counter(), threading.Event()
+        threading.Thread(target=self._watch, daemon=True).start()
 
-    def __enter__(self) -> "MemoryWatch":
-        self._thread.start()
-        return self
-
-    def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+    def stop(self) -> None:
+        """End the watch."""
         self._stop.set()
-        self._thread.join()
+        self.seconds = round(time.perf_counter() - self._started, 2)
 
     def _watch(self) -> None:
         process = psutil.Process()
-        while True:
+        while not self._stop.wait(0.05):
             self.peak_mib = max(self.peak_mib, process.memory_info().rss >> 20)
-            if self._stop.wait(0.05):
-                return

@@ -8,7 +8,9 @@ from prefect import State, Task, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import TaskRun
 from prefect.context import TaskRunContext
+from prefect.runtime import flow_run
 from prefect.states import Completed
+from prefect.utilities.engine import emit_task_run_state_change_event
 
 from ...schemas.errors import CythereaError
 from ..store.folder import Store
@@ -53,3 +55,19 @@ def perform(label: str, job: Job[Any], out: str, force: bool) -> State[Outcome]:
     seconds = time.perf_counter() - started
     get_run_logger().info("Wrote work/%s/%s in %.2f s", job.stage.name, outcome.trace.key, seconds)
     return Completed(data=outcome)
+
+
+def record_cached(label: str, stage: str) -> None:
+    """Put a task run on record as Cached without starting it: one event in place of three, and no engine."""
+    state = Completed(name="Cached")
+    task_run = TaskRun(
+        name=label,
+        flow_run_id=flow_run.get_id(),  # pyright: ignore[reportArgumentType]
+        task_key=perform.task_key,
+        dynamic_key=str(state.id),
+        tags=["cytherea", stage],
+        expected_start_time=state.timestamp,
+        start_time=state.timestamp,
+        end_time=state.timestamp,
+    )
+    emit_task_run_state_change_event(task_run, None, state)

@@ -1,7 +1,7 @@
 """What a flow talks to: it hands over jobs, and gets references to their work."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
 from pydantic import JsonValue
@@ -42,6 +42,13 @@ class Run(ABC):
     def one(self, job: Job[Value], name: str = "") -> Product[Value]:
         """Run one job. `name` tells it from others of its stage in the same flow."""
         return self.each({name: job})[name]
+
+    def meanwhile(self, job: Job[Value], then: Callable[[Product[Value]], object], name: str = "") -> None:
+        """Run one job beside the flow's next steps, which must not need it. `then` gets its work, by `settle`."""
+        then(self.one(job, name))
+
+    def settle(self) -> None:  # noqa: B027, since only a run that works side by side has anything to wait for
+        """Wait for the jobs given to `meanwhile`. If one failed, the flow halts."""
 
     def output(self, name: str, product: Product[Any], file: str | None = None) -> None:
         """Have a file of some work published as `name` when the flow ends."""

@@ -4,6 +4,8 @@ import os
 import sys
 import threading
 
+from .garbage import collect_seldom
+
 _GRACE_S = 10.0
 
 
@@ -13,6 +15,7 @@ def main() -> None:
     orphaned = threading.Event()
     threading.Thread(target=_watch_parent, args=[orphaned], daemon=True).start()
 
+    collect_seldom()
     import uvicorn
     from prefect.server.api import collections
     from prefect.server.api.server import create_app

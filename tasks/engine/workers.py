@@ -31,13 +31,13 @@ class Workers:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self._options, self._stack = options, ExitStack()
         self._count = options.workers or min(cores, _MOST_DEFAULT_WORKERS)
+        self.on_dask = options.runner == "dask" or bool(options.scheduler)
         self.in_flight = _CLUSTER_IN_FLIGHT if options.scheduler else 2 * self._count
         if options.scheduler:  # now, so that a wrong address leaves the folder's last run as it was
             check_scheduler(options.scheduler)
 
     def __enter__(self) -> Self:
-        on_dask = self._options.runner == "dask" or self._options.scheduler
-        self.runner = self._stack.enter_context(self._dask() if on_dask else ThreadPoolTaskRunner(self._count))
+        self.runner = self._stack.enter_context(self._dask() if self.on_dask else ThreadPoolTaskRunner(self._count))
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
@@ -86,5 +86,5 @@ def one_thread_a_task() -> None:
 
     threadpool_limits(1)
     cv2.setNumThreads(1)
-    # Each zarr call passes through several threads, and at every step waits this long for a busy task to yield.
+    # A task that returns from compiled code waits this long for a thread that is running Python to yield.
     sys.setswitchinterval(_SWITCH_S)
