@@ -13,7 +13,7 @@ from .sources.source import ReliefProduct, Source, terrain
 from .store.arrays import save_bundle
 
 
-@stage("reference", version=1)
+@stage("reference", version=2)
 def reference(work: Path, sources: Sequence[Source], window: MapGrid, relief: ReliefProduct, search: Search) -> int:
     """Save `Ties`, whose scenes are the sources' numbers less 1, and return how many."""
     ties = find_ties([source.open(relief) for source in sources], window, terrain(relief, window), search)

@@ -1,8 +1,9 @@
 """Tie points between all the images that overlap in one window of a map."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import cv2
 import numpy as np
 
 from ...schemas.arrays import Floats, Ints
@@ -71,20 +72,16 @@ def _match_blocks(scenes: Sequence[Scene], blocks: Blocks, search: Search) -> Ti
     pairs = choose_pairs(chips, search.reach, search.chip**2 // 6, search.every_overlap)
     if not len(pairs):
         return Ties.none()
-    used, pairs = np.unique(pairs, return_inverse=True)
-    chips = chips.take(used)
     valid = chips.weight > TRUSTED_WEIGHT
     if search.aligned:
         matches = match_aligned(chips.level, valid, pairs, search.reach, _HIGH_PASS_SAMPLES)
     else:
-        matches = match_chips(high_pass(chips.level, valid, _HIGH_PASS_SAMPLES), valid, pairs, search.reach)
+        used, among = np.unique(pairs, return_inverse=True)
+        detail = high_pass(chips.level[used], valid[used], _HIGH_PASS_SAMPLES)
+        matches = match_chips(detail, valid[used], among, search.reach)
     pairs, shift = pairs[matches.found], matches.shift_px[matches.found]
 
-    inner = slice(search.reach, search.reach + search.chip)
-    shared = valid[pairs[:, 0], inner, inner] & valid[pairs[:, 1], inner, inner]
-    profiles = np.stack([shared.sum(axis=2), shared.sum(axis=1)], axis=1)
-    middle = profiles @ np.arange(inner.start, inner.stop) / profiles.sum(axis=2)
-    in_chip = middle[:, None] + shift[:, None] * np.array([[-0.5], [0.5]])
+    in_chip = matches.middle_px[matches.found, None] + shift[:, None] * np.array([[-0.5], [0.5]])
     on_map = blocks.origins[chips.block[pairs]] + (in_chip * binning + (binning - 1) / 2) * blocks.stride
     directions = grid_directions(blocks.grid, on_map[..., 0], on_map[..., 1])
     positions_km = (directions * blocks.terrain.radius_km(directions)[..., None]).reshape(-1, 3)
@@ -103,11 +100,14 @@ def _match_blocks(scenes: Sequence[Scene], blocks: Blocks, search: Search) -> Ti
 def _binned(patch: Patch, factor: int) -> Patch:
     if factor == 1:
         return patch
+    size = patch.level.shape[-1] // factor
 
-    def summed(values: Floats) -> Floats:
-        rows = np.add.reduce([values[:, start::factor] for start in range(factor)])
-        return np.add.reduce([rows[:, :, start::factor] for start in range(factor)])
+    def mean(values: Floats) -> Floats:
+        if not len(values):
+            return values[:, :size, :size]
+        column = np.asarray(values, np.float32).reshape(-1, size * factor)
+        binned = cv2.resize(column, (size, len(values) * size), interpolation=cv2.INTER_AREA)
+        return np.asarray(binned, np.float32).reshape(-1, size, size)
 
-    weight = summed(patch.weight)
-    level = summed(patch.level * patch.weight) / np.maximum(weight, 1e-9)
-    return Patch(patch.index, level, weight / factor**2, patch.place, patch.incidence_deg)
+    weight = mean(patch.weight)
+    return replace(patch, level=mean(patch.level * patch.weight) / np.maximum(weight, 1e-9), weight=weight)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from cytherea.methods.matching.matcher import high_pass, match_aligned, match_chips
+from cytherea.methods.matching.matcher import high_pass, match_aligned, match_chips, match_maps
 
 SIZE, REACH = 40, 4
 
@@ -75,3 +75,23 @@ def test_a_match_that_holds_one_way_only_is_refused():
     assert not match_chips(chips * valid, valid, pairs, REACH).found.any()
     valid[:60, 4:36] = valid[60:, 4:36] = True
     assert match_chips(chips * valid, valid, pairs, REACH).found.all()
+
+
+def test_a_bright_feature_in_the_margin_does_not_draw_the_match():
+    chips, valid, pairs = views((1.2, 0.6))
+    chips = high_pass(chips, valid, 4.0)
+    chips[60:, 0:2, 10:30] += 10 * chips.std()
+    matches = match_chips(chips, valid, pairs, REACH)
+    assert matches.found.all()
+    assert matches.shift_px.mean(axis=0) == pytest.approx((1.2, 0.6), abs=0.04)
+
+
+def test_chips_of_two_maps_are_matched_in_place_and_located_by_the_ground_they_share():
+    chips, valid, _ = views((1.4, -0.6), count=6)
+    maps = high_pass(chips, valid, 4.0).reshape(2, 2, 3, SIZE, SIZE).swapaxes(2, 3).reshape(2, 2 * SIZE, 3 * SIZE)
+    maps[1, SIZE : SIZE + 12] = np.nan
+    matches = match_maps(maps, np.array([[0, SIZE], [SIZE, 2 * SIZE]]), SIZE, REACH)
+    assert matches.shift_px == pytest.approx(np.array([(1.4, -0.6)] * 2), abs=0.15)
+    assert matches.middle_px == pytest.approx(np.array([(19.5, 19.5), (23.5, 19.5)]))
+    with pytest.raises(ValueError, match="do not fit"):
+        match_maps(maps, np.array([[SIZE + 1, 0]]), SIZE, REACH)
