@@ -55,10 +55,14 @@ def _steps(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
     catalogue = run.one(ingest.catalogue(Inputs.of(campaign.catalogue))) if campaign.catalogue else None
     listed = catalogue.value if catalogue else _NO_STRIPS
     control = run.one(ingest.control(Inputs.of(campaign.control))).value if campaign.control else []
-    prepared = _preprocess(run, campaign, listed)
-
+    gridded: list[Product[relief.ReliefQuality]] = []
     if campaign.altimetry:
-        ground = run.one(relief.from_altimetry(Inputs.of(campaign.altimetry), [], None), "a priori")
+        run.meanwhile(relief.from_altimetry(Inputs.of(campaign.altimetry), [], None), gridded.append, "a priori")
+    prepared = _preprocess(run, campaign, listed)
+    run.settle()
+
+    if gridded:
+        ground = gridded[0]
     else:
         on_sphere = _transform(run, campaign, listed, prepared, [], None)
         prepared = {strip.name: strip.strip for strip in on_sphere}

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from ..schemas.arrays import Array, Floats
 
@@ -11,7 +10,7 @@ _MAD_TO_SIGMA = 1.4826
 
 def robust_sigma(residuals: ArrayLike) -> float:
     """The standard deviation of residuals about zero, unmoved by outliers."""
-    return float(_MAD_TO_SIGMA * np.median(np.abs(residuals)))
+    return float(_MAD_TO_SIGMA * np.median(np.abs(residuals), overwrite_input=True))
 
 
 def rms(values: ArrayLike) -> float:
@@ -26,8 +25,12 @@ def cauchy_weight(standardised: Floats, scale: float = 2.5) -> Floats:
 
 def smooth_series(values: Floats, weight: Array, sigma: float) -> Floats:
     """A weighted Gaussian mean along a series, with straight lines across gaps too long for it."""
-    support = ndimage.gaussian_filter1d(weight.astype(float), sigma, mode="constant")
-    total = ndimage.gaussian_filter1d(np.where(weight > 0, values * weight, 0.0), sigma, mode="constant")
+    reach = int(4 * sigma + 0.5)
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    support, total = (
+        np.convolve(series, kernel)[reach : reach + len(values)]
+        for series in (weight, np.where(weight > 0, values * weight, 0.0))
+    )
     known = np.flatnonzero(support > 0.02 * support.max())
     return np.interp(np.arange(len(values)), known, total[known] / support[known])
 

@@ -10,7 +10,7 @@ from .store.arrays import save_bundle
 from .store.product import Inputs
 
 
-@stage("preprocess", version=1, sets_aside=True)
+@stage("preprocess", version=2, sets_aside=True)
 def preprocess(work: Path, files: Inputs) -> StripQuality:
     """Save a `PreparedStrip`."""
     strip, quality = prepare_strip(read_strip(files.paths))

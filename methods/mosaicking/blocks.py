@@ -7,9 +7,10 @@ sheet on the slant then costs only the blocks that it touches.
 from dataclasses import dataclass
 from functools import cache, cached_property
 
+import numba
 import numpy as np
 
-from ...schemas.arrays import Floats, Ints
+from ...schemas.arrays import Bools, Floats, Ints
 from ...schemas.grid import MapGrid
 from ..geometry.projection import grid_directions
 from ..geometry.sensor import Terrain
@@ -53,8 +54,7 @@ class Blocks:
     def touching(self, footprint: Footprint) -> Ints:
         """The blocks that may show part of a footprint."""
         centres, radii = self.discs
-        reach = np.nan_to_num(radii) + footprint.radius
-        return np.flatnonzero((centres @ footprint.centres.T).max(axis=1, initial=-1) > 1 - reach**2 / 2)
+        return np.flatnonzero(_within(centres, radii + footprint.radius, np.ascontiguousarray(footprint.centres)))
 
     def expand(self, at_nodes: Floats) -> Floats:
         """From (..., nodes, nodes) to float32 (..., size, size)."""
@@ -90,3 +90,24 @@ def interpolation_matrix(size: int, nodes: int) -> Floats:
 def node_positions(size: int, nodes: int) -> Floats:
     """Where a block's nodes lie among its samples."""
     return (size - 1) / 2 * (1 - np.cos(np.linspace(0, np.pi, nodes)))  # Chebyshev points, which do not ring
+
+
+@numba.njit(nogil=True, cache=True)
+def _within(centres: Floats, reach: Floats, others: Floats) -> Bools:
+    """Which centres have one of the others within their reach. A run of others that lies far off is passed over."""
+    found, run = np.zeros(len(centres), np.bool_), int(np.sqrt(len(others))) + 1
+
+    def squared(first: Floats, i: int, second: Floats, j: int) -> float:
+        x, y, z = first[i, 0] - second[j, 0], first[i, 1] - second[j, 1], first[i, 2] - second[j, 2]
+        return x * x + y * y + z * z
+
+    for start in range(0, len(others), run):
+        stop = min(start + run, len(others))
+        middle, spread = (start + stop) // 2, 0.0
+        for other in range(start, stop):
+            spread = max(spread, np.sqrt(squared(others, other, others, middle)))
+        for i in range(len(centres)):
+            if not (found[i] or squared(centres, i, others, middle) > (reach[i] + spread) ** 2):
+                for other in range(start, stop):
+                    found[i] |= squared(centres, i, others, other) < reach[i] ** 2
+    return found

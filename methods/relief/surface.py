@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+import numba
 import numpy as np
-from scipy import ndimage
 
 from ...schemas.arrays import Floats
 from ...schemas.venus import RADIUS_KM
@@ -35,6 +35,22 @@ class Relief:
 
     def _sample(self, posts: Floats, directions: Floats) -> Floats:
         x_km, y_km = to_polar_km(directions)
-        where = np.nan_to_num([(y_km - self.corner_km[1]) / POST_KM, (x_km - self.corner_km[0]) / POST_KM])
-        values = ndimage.map_coordinates(posts, where.reshape(2, -1), np.float64, order=1, mode="nearest")
-        return values.reshape(x_km.shape)
+        rows, cols = (
+            np.ravel(km - corner) / POST_KM for km, corner in zip((y_km, x_km), self.corner_km[::-1], strict=True)
+        )
+        return _between_posts(posts, rows, cols).reshape(x_km.shape)
+
+
+@numba.njit(nogil=True, cache=True)
+def _between_posts(posts: Floats, rows: Floats, cols: Floats) -> Floats:
+    """Bilinear values. A place beyond the grid takes its edge's, and NaN the first post's."""
+    values, (last_row, last_col) = np.empty(len(rows)), (posts.shape[0] - 1, posts.shape[1] - 1)
+    for point in range(len(rows)):
+        row = min(rows[point], last_row) if rows[point] > 0 else 0.0
+        col = min(cols[point], last_col) if cols[point] > 0 else 0.0
+        top, left = int(row), int(col)
+        bottom, right = min(top + 1, last_row), min(left + 1, last_col)
+        upper = posts[top, left] + (col - left) * (posts[top, right] - posts[top, left])
+        lower = posts[bottom, left] + (col - left) * (posts[bottom, right] - posts[bottom, left])
+        values[point] = upper + (row - top) * (lower - upper)
+    return values

@@ -1,5 +1,7 @@
 """The antenna pattern: log amplitude against offset from the middle of the beam."""
 
+from functools import cache
+
 import numpy as np
 from scipy import interpolate, ndimage
 
@@ -17,10 +19,11 @@ def fit_pattern(straight: Floats, good: Bools, climb: Floats) -> Floats:
 
     A beam of fixed angle spans more elements from higher up, hence the second row.
     """
-    profiles = straight[good] - straight[good][:, BEAM_CORE].mean(axis=1, keepdims=True)
-    design = np.column_stack([np.ones(len(profiles)), climb[good]])
+    design = np.column_stack([good, climb * good])
+    sums = (design.T.astype(np.float32) @ (straight - straight[good.argmax()].mean())).astype(float)
+    sums -= sums[:, BEAM_CORE].mean(axis=1, keepdims=True)
     # Held toward no change, for a strip whose height varies too little to tell that from the ground's own tone.
-    return np.linalg.solve(design.T @ design + np.diag([0, 0.02 * len(profiles)]), design.T @ profiles)
+    return np.linalg.solve(design.T @ design + np.diag([0, 0.02 * good.sum()]), sums)
 
 
 def pattern_table(pattern: Floats) -> Floats:
@@ -29,9 +32,16 @@ def pattern_table(pattern: Floats) -> Floats:
     The weight falls where noise and the beam's other edge intrude, and where the pattern is so steep that a small
     error in pointing would show.
     """
-    level, change = interpolate.CubicSpline(OFFSETS, pattern, axis=1)(TABLE_OFFSETS)
+    spline, smooth_slope = _table_operators()
+    level, change = pattern @ spline
     clearance = np.clip((level - level.min() - _LEAST_CLEARANCE) / (level.max() - level.min()) * 2.5, 0, 1)
-    slope = np.gradient(ndimage.gaussian_filter1d(level, TABLE_STEPS), TABLE_OFFSETS)
-    weight = clearance**2 / (1 + (slope / 0.2) ** 2)
+    weight = clearance**2 / (1 + (pattern[0] @ smooth_slope / 0.2) ** 2)
     weight[[0, -1]] = 0
     return np.array([level, change, weight], np.float32)
+
+
+@cache
+def _table_operators() -> tuple[Floats, Floats]:
+    """Matrices from a pattern to its spline at `TABLE_OFFSETS`, and to that spline's smoothed slope."""
+    spline = interpolate.CubicSpline(OFFSETS, np.eye(len(OFFSETS)), axis=1)(TABLE_OFFSETS)
+    return spline, np.asarray(np.gradient(ndimage.gaussian_filter1d(spline, TABLE_STEPS), TABLE_OFFSETS, axis=1))

@@ -1,6 +1,6 @@
 """The phase curve against orbit and relief: it gives what the catalogue lacks, and where the beam pointed."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -80,10 +80,14 @@ def locate_control(point: ControlPoint, strip: PreparedStrip, quality: StripQual
     return Control(image=point.id, sample=sample, **point.model_dump(exclude={"id", "element"}))
 
 
+def for_every_line(smooth: Callable[[Floats], Floats], lines: int) -> Floats:
+    """A smooth function of the line, computed at every fourth."""
+    sparse_line = np.linspace(1, lines, lines // 4)
+    return np.interp(np.arange(1.0, lines + 1), sparse_line, smooth(sparse_line))
+
+
 def _predicted_for_every_line(model: StripModel, strip: PreparedStrip, terrain: Terrain) -> Floats:
-    line = np.arange(1.0, len(strip.centre) + 1)
-    sparse_line = np.linspace(1, line[-1], len(line) // 4)
-    return np.interp(line, sparse_line, predicted_centre(model, sparse_line, terrain))
+    return for_every_line(lambda line: predicted_centre(model, line, terrain), len(strip.centre))
 
 
 def _fit(

@@ -1,9 +1,10 @@
 """Lost and garbled lines, and the automatic gain."""
 
+import numba
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
-from ...schemas.arrays import Array, Bools, Floats
+from ...schemas.arrays import Array, Bools, Floats, Ints
 from ...schemas.venera import CHANNELS, FULL_SCALE
 from ..statistics import robust_sigma
 
@@ -16,16 +17,15 @@ def sort_lines(values: Array, level: Floats) -> tuple[Bools, Bools]:
 
     Neighbouring elements of an echo differ by speckle. Those of a garbled line differ by far more.
     """
-    present = np.count_nonzero(values, axis=2) > values.shape[2] // 2
+    filled, highest, roughness, longest_jump = _line_figures(values, level)
+    present = filled > values.shape[2] // 2
     if not present.any():
         return present, present
-    jumps = np.abs(np.diff(level, axis=2))
-    roughness = jumps.mean(axis=2)
     usual = np.median(roughness[present])
     garbled = present & (roughness > usual + _GARBLED_SIGMAS * robust_sigma(roughness[present] - usual))
-    garbled |= present & (values.max(axis=2) > FULL_SCALE)
+    garbled |= present & (highest > FULL_SCALE)
     # A burst of noise may end a few elements into the next channel, so its neighbours face a stricter test.
-    garbled |= present & garbled.any(axis=1, keepdims=True) & (jumps.max(axis=2) > 4 * usual)
+    garbled |= present & garbled.any(axis=1, keepdims=True) & (longest_jump > 4 * usual)
     return present & ~garbled, garbled
 
 
@@ -39,21 +39,14 @@ def line_gains(means: Floats, good: Bools, lag_lines: Floats, noise: float) -> F
     channel_gain = (means[whole] - means[whole].mean(axis=1, keepdims=True)).mean(axis=0)
     means = np.where(good, means - channel_gain, 0.0)
     lines = len(means)
-    seen = np.clip(np.arange(lines)[:, None] + np.outer(lag_lines, [-1, 0, 1]), 0, lines - 1.001).ravel()
-    before, share = seen.astype(int), seen % 1
-    taps = np.column_stack([1 - share, share]) * good.reshape(-1, 1)
-    columns = np.column_stack([before, before + 1])
-    sees = sparse.csr_array((taps.ravel(), columns.ravel(), np.arange(0, taps.size + 1, 2)), (seen.size, lines))
-    summed = sparse.csr_array(
-        (taps.ravel(), columns.ravel(), np.arange(0, taps.size + 1, 2 * CHANNELS)), (lines, lines)
-    )
+    seen = np.clip(np.arange(lines)[:, None] + np.outer(lag_lines, [-1, 0, 1]), 0, lines - 1.001)
+    before, share = seen.astype(np.int64), seen % 1
+    taps, columns = np.dstack([1 - share, share]) * good[..., None], np.dstack([before, before + 1])
     per_channel = 1 / np.maximum(good.sum(axis=1), 1)
-    normal = sees.T @ sees - summed.T @ (summed * per_channel[:, None])
     line_mean = means.sum(axis=1) * per_channel
-    right = sees.T @ (means - line_mean[:, None]).ravel()
+    right = np.bincount(columns.ravel(), (taps * (means - line_mean[:, None])[..., None]).ravel(), lines)
 
-    reach = int(np.ceil(2 * np.abs(lag_lines).max())) + 2
-    bands = np.array([np.pad(normal.diagonal(k), (0, k)) for k in range(reach + 1)])
+    bands = _normal_bands(taps, columns, per_channel, int(np.ceil(2 * np.abs(lag_lines).max())) + 2)
     outer_variance = np.var(means[whole, 2] - means[whole, 0]) - 2 * noise**2
     step_variance = max(outer_variance / (2 * np.abs(lag_lines).mean()), (0.2 * noise) ** 2)
     stiffness = noise**2 / step_variance
@@ -61,4 +54,37 @@ def line_gains(means: Floats, good: Bools, lag_lines: Floats, noise: float) -> F
     bands[0, [0, -1]] -= stiffness
     bands[1] -= stiffness
     ground = linalg.solveh_banded(bands, right, lower=True)
-    return (line_mean - (summed @ ground) * per_channel)[:, None] + channel_gain
+    return (line_mean - np.einsum("ijk,ijk->i", taps, ground[columns]) * per_channel)[:, None] + channel_gain
+
+
+@numba.njit(nogil=True, cache=True, fastmath=True)
+def _line_figures(values: Array, level: Floats) -> Floats:
+    """For each line and channel: its elements that are not 0, its highest, and its mean and longest jump of level."""
+    lines, channels, elements = values.shape
+    figures = np.empty((4, lines, channels), np.float32)
+    for line in range(lines):
+        for channel in range(channels):
+            filled, highest, total, longest = 0, values[line, channel, 0], np.float32(0), np.float32(0)
+            for element in range(elements):
+                filled += values[line, channel, element] != 0
+                highest = max(highest, values[line, channel, element])
+            for element in range(elements - 1):
+                jump = abs(level[line, channel, element + 1] - level[line, channel, element])
+                total, longest = total + jump, max(longest, jump)
+            figures[0, line, channel], figures[1, line, channel] = filled, highest
+            figures[2, line, channel], figures[3, line, channel] = total / (elements - 1), longest
+    return figures
+
+
+@numba.njit(nogil=True, cache=True)
+def _normal_bands(taps: Floats, columns: Ints, per_channel: Floats, reach: int) -> Floats:
+    """The lower bands of the ground's normal equations, with each line's gain eliminated."""
+    bands = np.zeros((reach + 1, len(taps)))
+    for line in range(len(taps)):
+        for first in range(2 * CHANNELS):
+            for second in range(2 * CHANNELS):
+                one, other = (line, first // 2, first % 2), (line, second // 2, second % 2)
+                if columns[one] >= columns[other]:
+                    coupling = (first // 2 == second // 2) - per_channel[line]
+                    bands[columns[one] - columns[other], columns[other]] += taps[one] * taps[other] * coupling
+    return bands

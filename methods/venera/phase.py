@@ -1,6 +1,6 @@
 """The phase curve: which element the middle of the beam falls in, line by line."""
 
-import cv2
+import numba
 import numpy as np
 
 from ...schemas.arrays import Array, Bools, Floats
@@ -17,7 +17,7 @@ _RESIDUAL_SMOOTHING_LINES = 6.0
 def track_beam(level: Floats, good: Bools) -> Floats:
     """The unfolded element of the beam's middle in each line of log amplitudes, to about one element."""
     angles = _RAD_PER_ELEMENT * np.arange(ELEMENTS)
-    wave = level @ np.cos(angles) + 1j * (level @ np.sin(angles))
+    wave = (level @ np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32)) @ np.array([1, 1j])
     wave = np.where(good, wave / np.maximum(np.abs(wave), 1e-9), 0)
     lines = np.arange(len(level), dtype=float)
     paired = good[1:] & good[:-1]
@@ -32,10 +32,9 @@ def track_beam(level: Floats, good: Bools) -> Floats:
 
 
 def straighten(level: Floats, centre: Floats) -> Floats:
-    """Each line shifted round so that its column k lies `OFFSETS[k]` from `centre`."""
-    columns = ((centre % ELEMENTS).astype(np.float32)[:, None] + OFFSETS.astype(np.float32)).astype(np.float32)
-    rows = np.repeat(np.arange(len(level), dtype=np.float32)[:, None], ELEMENTS, axis=1)
-    return np.asarray(cv2.remap(level, columns, rows, cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP), np.float32)
+    """Each line, of one channel or of all, shifted round so that its column k lies `OFFSETS[k]` from `centre`."""
+    lines = np.ascontiguousarray(level, np.float32).reshape(-1, len(centre), ELEMENTS)
+    return _rolled(lines, (centre + OFFSETS[0]) % ELEMENTS).reshape(level.shape)
 
 
 def refine_beam(level: Floats, good: Bools, centre: Floats) -> Floats:
@@ -47,10 +46,10 @@ def refine_beam(level: Floats, good: Bools, centre: Floats) -> Floats:
     clutter = np.eye(ELEMENTS) + 8 * np.exp(-apart / 12) + 100
     for _ in range(3):
         straight = straighten(level, centre)
-        profile = straight[good].mean(axis=0)
+        profile = (good / good.sum()).astype(np.float32) @ straight
         slope = (np.roll(profile, -1) - np.roll(profile, 1)) / 2
         matched = np.linalg.solve(clutter, slope)
-        shift = np.clip((profile - straight) @ matched / (slope @ matched), -4, 4)
+        shift = np.clip((profile - straight) @ (matched / (slope @ matched)).astype(np.float32), -4, 4)
         centre = centre + smooth_series(shift, good, _RESIDUAL_SMOOTHING_LINES) + _dark_zone_offset(profile)
     return centre
 
@@ -74,3 +73,18 @@ def _dark_zone_offset(profile: Floats) -> float:
     """How far the dark zone of a mean profile lies from the two ends of the line."""
     depth = np.maximum((profile.max() + profile.min()) / 2 - profile, 0)
     return float(np.angle(-depth @ np.exp(1j * _RAD_PER_ELEMENT * OFFSETS)) / _RAD_PER_ELEMENT)
+
+
+@numba.njit(nogil=True, cache=True, fastmath=True)
+def _rolled(channels: Floats, first: Floats) -> Floats:
+    """Each line read round from its fractional element `first`."""
+    rolled, twice = np.empty_like(channels), np.empty(2 * ELEMENTS, np.float32)
+    for channel in range(len(channels)):
+        for line in range(len(first)):
+            for element in range(ELEMENTS):
+                twice[element] = twice[element + ELEMENTS] = channels[channel, line, element]
+            whole = np.uint32(first[line]) % np.uint32(ELEMENTS)
+            share, ahead = np.float32(first[line] - np.floor(first[line])), twice[whole:]
+            for element in range(ELEMENTS):
+                rolled[channel, line, element] = ahead[element] + share * (ahead[element + 1] - ahead[element])
+    return rolled

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
 from ...schemas.arrays import Array, Bools, Floats
@@ -18,6 +17,7 @@ FILLED_WEIGHT = 1e-3
 _FEWEST_LINES = 200
 _MOST_LINES = 30_000
 _LONGEST_FILL_LINES = 48
+_CORE = slice(antenna.BEAM_CORE.argmax(), ELEMENTS - antenna.BEAM_CORE.argmax())
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,8 @@ class PreparedStrip:
 
 def prepare_strip(values: Array) -> tuple[PreparedStrip, StripQuality]:
     """Undo what can be undone in raw lines of shape (lines, 3, 63), and say what was found."""
-    level = np.log(np.maximum(values, 0.5, dtype=np.float32))
+    level = np.maximum(values, 0.5, dtype=np.float32)
+    np.log(level, out=level)
     good, garbled = sort_lines(values, level)
     whole = np.asarray(good.all(axis=1))
     if whole.sum() < _FEWEST_LINES or len(values) > _MOST_LINES:
@@ -57,17 +58,20 @@ def prepare_strip(values: Array) -> tuple[PreparedStrip, StripQuality]:
     curve = robust_polynomial(np.flatnonzero(whole).astype(float), centre[whole], 4)(np.arange(len(centre)))
     climb = (curve - curve.min()) * ELEMENT_KM / 1000
 
-    straight = np.array([phase.straighten(channel, centre) for channel in level])
-    pattern = antenna.fit_pattern(straight.mean(axis=0), whole, climb)
-    core = (straight - (pattern[0] + climb[:, None] * pattern[1]).astype(np.float32))[..., antenna.BEAM_CORE]
+    straight = phase.straighten(level, centre)
+    pattern = antenna.fit_pattern(phase.straighten(combined, centre), whole, climb)
+    expected = np.column_stack([np.ones_like(climb), climb]).astype(np.float32) @ pattern.astype(np.float32)
+    core = straight[..., _CORE] - expected[:, _CORE]
     lag_lines = channel_lag(core, good, climb)
-    speckle = robust_sigma(np.diff(level[1, whole][::8], axis=1)) / np.sqrt(2)
-    gains = line_gains(core.mean(axis=2).T, good, lag_lines, speckle / np.sqrt(core.shape[2])).T[..., None]
+    speckle = robust_sigma(np.diff(level[1, np.flatnonzero(whole)[::8]], axis=1)) / np.sqrt(2)
+    means = core @ np.full(core.shape[2], 1 / core.shape[2], np.float32)
+    gains = line_gains(means.T, good, lag_lines, speckle / np.sqrt(core.shape[2])).T[..., None].astype(np.float32)
     level -= gains
-    straight -= gains
-    weight = np.array([_fill(level[c], straight[c], centre, good[:, c]) for c in range(CHANNELS)], np.float32)
+    weight = np.array([_fill(level[c], centre, good[:, c]) for c in range(CHANNELS)], np.float32)
 
-    counts = np.rint(np.dstack([level, level[..., :1]]) / LEVEL_STEP).astype(np.int16)
+    counts = np.empty((*level.shape[:2], ELEMENTS + 1), np.int16)
+    counts[..., :-1] = np.rint(np.multiply(level, 1 / LEVEL_STEP, out=level), out=level)
+    counts[..., -1] = counts[..., 0]
     quality = StripQuality(
         lines=len(values),
         lost_lines=int((~good & ~garbled).all(axis=1).sum()),
@@ -81,7 +85,7 @@ def prepare_strip(values: Array) -> tuple[PreparedStrip, StripQuality]:
     return PreparedStrip(counts, weight, centre, climb, lag_lines, pattern), quality
 
 
-def _fill(level: Floats, straight: Floats, centre: Floats, good: Bools) -> Floats:
+def _fill(level: Floats, centre: Floats, good: Bools) -> Floats:
     """Bridge one channel's short gaps in place, smoothly so as to invent no feature, and return its line weights."""
     known, missing = np.flatnonzero(good), np.flatnonzero(~good)
     level[missing] = 0
@@ -91,9 +95,10 @@ def _fill(level: Floats, straight: Floats, centre: Floats, good: Bools) -> Float
     missing, after = missing[short], after[short]
     weight = good.astype(float)
     if len(missing):
-        calm = np.asarray(cv2.blur(straight[known], (1, 7)), np.float32)
+        beside = known[np.clip(after[:, None] + np.arange(-4, 4), 0, len(known) - 1)].ravel()
+        straight = phase.straighten(level[beside], centre[beside]).reshape(len(missing), -1, ELEMENTS)
         share = ((missing - known[after - 1]) / (known[after] - known[after - 1]))[:, None]
-        bridge = ((1 - share) * calm[after - 1] + share * calm[after]).astype(np.float32)
+        bridge = (1 - share) * straight[:, :-1].mean(axis=1) + share * straight[:, 1:].mean(axis=1)
         level[missing] = phase.straighten(bridge, ELEMENTS - 1 - centre[missing])
         weight[missing] = FILLED_WEIGHT
     return weight

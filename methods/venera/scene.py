@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numba
 import numpy as np
+from numpy import float32, int32, int64, uint32, uint64
 
 from ...schemas.arrays import Array, Floats
 from ...schemas.venera import CHANNELS, ELEMENT_KM, ELEMENTS
@@ -12,13 +13,15 @@ from ..geometry.sphere import length
 from ..mosaicking.blocks import Blocks, Footprint
 from ..mosaicking.scene import Patch
 from .antenna import TABLE_OFFSETS, TABLE_STEPS
-from .beam import beam_across_rad
+from .beam import beam_across_rad, for_every_line
 from .preprocess import LEVEL_STEP, PreparedStrip
 from .sensor import StripModel, beam_range_km
 
 _FIRST_OFFSET = float(TABLE_OFFSETS[0])
 _FOOTPRINT_OFFSETS = np.array([-34.0, 34.0])
 _FOOTPRINT_LINES = 24
+_STEPS = 4096  # to an element, in fixed point
+_FOLD = ELEMENTS * _STEPS
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class StripScene:
 
     def __init__(self, strip: PreparedStrip, model: StripModel, radiometry: StripRadiometry) -> None:
         self.strip, self.model, self._table = strip, model, radiometry.table
-        station_km = model.station_radius_km(np.arange(1.0, len(strip.centre) + 1))
+        station_km = for_every_line(model.station_radius_km, len(strip.centre))
         look_deg = abs(model.ephemeris.look_deg)
         middle_km = beam_range_km(station_km, look_deg) + radiometry.pointing_elements * ELEMENT_KM
         # The range to a fixed point grows by up to 1.7 elements a line as the station climbs.
@@ -43,6 +46,7 @@ class StripScene:
         self._by_line = np.column_stack(
             [station_km - RADIUS_KM, middle_km, walk, strip.lag_lines, strip.climb, radiometry.gain]
         ).astype(np.float32)
+        self._walk = (np.rint(walk * _STEPS) % _FOLD).astype(uint32)
         self._footprint = strip_footprint(model, len(strip.centre))
 
     def render(self, blocks: Blocks) -> Patch:
@@ -52,7 +56,7 @@ class StripScene:
         line, sample, across = blocks.expand(np.array([view.line, view.sample, view.across_rad]))
         level, weight = np.zeros(line.shape, np.float32), np.zeros(line.shape, np.float32)
         flat = (array.reshape(-1) for array in (line, sample, across, level, weight))
-        _resample(self.strip.level, self.strip.weight, self._by_line, self._table, *flat)
+        _resample(self.strip.level, self.strip.weight, self._by_line, self._walk, self._table, *flat)
         shown = weight.any(axis=(1, 2))
         return Patch(index[shown], level[shown], weight[shown], (line[shown], across[shown]), view.incidence_deg[shown])
 
@@ -71,6 +75,7 @@ def _resample(
     counts: Array,
     line_weight: Floats,
     by_line: Floats,
+    walk: Array,
     table: Floats,
     line: Floats,
     sample: Floats,
@@ -79,42 +84,46 @@ def _resample(
     weight: Floats,
 ) -> None:
     """Fill `level` and `weight`, and overwrite `across` with the offset from the middle of the beam."""
-    last = len(by_line) - 1
+    # Single precision, unsigned indices and fixed-point elements each spare an instruction in the innermost loop.
+    one, radius_km, last = float32(1), float32(RADIUS_KM), float32(len(by_line) - 1)
     for pixel in range(len(line)):
-        at, angle = line[pixel] - 1, across[pixel]
+        at, angle = line[pixel] - one, across[pixel]
         across[pixel] = 0
-        if not (0 <= at < last and angle > 0):
+        if not (float32(0) <= at < last and angle > 0):
             continue
-        row = int(at)
-        part = at - row
-        height_km = by_line[row, 0] + part * (by_line[row + 1, 0] - by_line[row, 0])
-        middle_km = by_line[row, 1] + part * (by_line[row + 1, 1] - by_line[row, 1])
-        chord_squared = angle * angle * (1 - angle * angle / 12)
-        bare_km = np.sqrt(height_km * height_km + (RADIUS_KM + height_km) * RADIUS_KM * chord_squared)
-        offset = (bare_km - middle_km) / ELEMENT_KM
-        entry = (offset - _FIRST_OFFSET) * TABLE_STEPS
-        if not 0 <= entry < table.shape[1] - 1:
+        row, next_row = uint32(int32(at)), uint32(int32(at) + 1)
+        part = at - float32(row)
+        height_km = by_line[row, 0] + part * (by_line[next_row, 0] - by_line[row, 0])
+        middle_km = by_line[row, 1] + part * (by_line[next_row, 1] - by_line[row, 1])
+        chord_squared = angle * angle * (one - angle * angle * float32(1 / 12))
+        bare_km = np.sqrt(height_km * height_km + (radius_km + height_km) * radius_km * chord_squared)
+        offset = (bare_km - middle_km) * float32(1 / ELEMENT_KM)
+        entry = (offset - float32(_FIRST_OFFSET)) * float32(TABLE_STEPS)
+        if not float32(0) <= entry < float32(table.shape[1] - 1):
             continue
-        below = int(entry)
+        below = uint32(int32(entry))
         if table[2, below] <= 0:
             continue
-        unwalked = sample[pixel] - by_line[row, 2] - part * (by_line[row + 1, 2] - by_line[row, 2]) + 100 * ELEMENTS
-        total, support = 0.0, 0.0
+        unwalked = sample[pixel] - by_line[row, 2] - part * (by_line[next_row, 2] - by_line[row, 2])
+        start = uint64(int64(unwalked * float32(_STEPS)) + 1000 * _FOLD) % uint64(_FOLD)
+        total, support = float32(0), float32(0)
         for channel in range(CHANNELS):
-            seen_at = at - (channel - 1) * by_line[row, 3]
-            if not 0 <= seen_at < last:
+            seen_at = at - float32(channel - 1) * by_line[row, 3]
+            if not float32(0) <= seen_at < last:
                 continue
-            first = int(seen_at)
-            for tap in range(first, first + 2):
-                share = (1 - abs(seen_at - tap)) * line_weight[channel, tap]
-                element = unwalked + by_line[tap, 2]
-                whole = int(element)
-                column = whole % ELEMENTS
+            first = int32(seen_at)
+            beyond = seen_at - float32(first)
+            for later in range(2):
+                tap = uint32(first + later)
+                share = (beyond if later else one - beyond) * line_weight[channel, tap]
+                element = min(start + walk[tap], start + walk[tap] - uint64(_FOLD))
+                column, rest = element // uint64(_STEPS), int64(element % uint64(_STEPS))
                 left = counts[channel, tap, column]
-                total += share * (left + (element - whole) * (counts[channel, tap, column + 1] - left))
+                total += share * float32(left * _STEPS + rest * (counts[channel, tap, column + uint64(1)] - left))
                 support += share
         if support > 0:
-            pattern = table[0, below] + (entry - below) * (table[0, below + 1] - table[0, below])
-            level[pixel] = total / support * LEVEL_STEP - pattern - by_line[row, 4] * table[1, below] - by_line[row, 5]
-            weight[pixel] = support / CHANNELS * table[2, below]
+            pattern = table[0, below] + (entry - float32(below)) * (table[0, uint32(below + 1)] - table[0, below])
+            pattern += by_line[row, 4] * table[1, below] + by_line[row, 5]
+            level[pixel] = total / support * float32(LEVEL_STEP / _STEPS) - pattern
+            weight[pixel] = support * float32(1 / CHANNELS) * table[2, below]
             across[pixel] = offset
