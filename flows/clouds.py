@@ -61,7 +61,8 @@ def _steps(run: Run, campaign: CloudsCampaign, _options: RunOptions) -> None:
     )
     radius_km = _limb_radius_km(campaign, list(limbs.values()))
     settled = run.each({n: navigate.settle(frames[n], at, radius_km, albedo) for n, at in limbs.items()})
-    placed = run.each({name: navigate.normalised(frames[name], at.value, albedo) for name, at in settled.items()})
+    navigations = {name: at.value for name, at in settled.items()}
+    placed = run.each({name: navigate.textured(frames[name], at, albedo) for name, at in navigations.items()})
 
     blemishes = run.one(winds.blemishes(list(placed.values())[:_SAMPLE_FRAMES]))
     sample = [(placed[a], placed[b]) for a, b in _pairs(campaign, placed, 1)]
@@ -75,10 +76,8 @@ def _steps(run: Run, campaign: CloudsCampaign, _options: RunOptions) -> None:
             (order.index(a), order.index(b), found) for (a, b), found in zip(pairs, tracks.values(), strict=True)
         ]
         turned = run.one(winds.rolls(list(placed.values()), [not has_north[n] for n in order], indexed, wind)).value
-        again = run.each(
-            {f"{n}, rolled": navigate.normalised(frames[n], at, albedo) for n, at in zip(order, turned, strict=True)}
-        )
-        placed = dict(zip(order, again.values(), strict=True))
+        navigations = dict(zip(order, turned, strict=True))
+    placed = run.each({name: navigate.normalised(frames[name], at, albedo) for name, at in navigations.items()})
     limbless = {n: at.model_copy(update={"radius_km": radius_km}) for n, at in starts.items() if n not in limbs}
     if limbless and not wind.value:
         run.warnings.append("No wind was measured, so frames with no limb were matched on a wind of 100 m/s westward.")

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import ndimage
 
 from ...schemas.arrays import Floats
-from ..geometry.sphere import direction
 from ..mosaicking.sampling import bilinear
 from .camera import Camera
 from .photometry import reflectance
@@ -31,11 +30,18 @@ class Profiles:
 
 
 def on_map(values: Floats, camera: Camera, lat_deg: Floats, lon_deg: Floats, least_cosine: float = 0.0) -> Floats:
-    """A frame at a 2-D array of places; NaN where they are hidden or dark."""
-    ground = direction(lat_deg, lon_deg)
-    row, col = np.moveaxis(camera.to_image(ground) + 1, -1, 0).astype(np.float32, order="C")
-    level = bilinear(np.pad(values, 1, constant_values=np.nan), row, col)
-    return np.where(np.minimum(*camera.cosines(ground)) > least_cosine, level, np.nan)
+    """A frame where these parallels and meridians cross; NaN where they are hidden or dark."""
+    padded, mapped = (
+        np.pad(values, 1, constant_values=np.nan),
+        np.full((len(lat_deg), len(lon_deg)), np.nan, np.float32),
+    )
+    row, col = camera.graticule(lat_deg, lon_deg, (least_cosine, least_cosine))
+    # A close-up fills little of its map.
+    inside = (row > -1) & (row < values.shape[0]) & (col > -1) & (col < values.shape[1])
+    if inside.any():
+        box = tuple(slice(used[0], used[-1] + 1) for used in (np.flatnonzero(inside.any(axis=k)) for k in (1, 0)))
+        mapped[box] = bilinear(padded, row[box] + 1, col[box] + 1)
+    return mapped
 
 
 def measure_profiles(raw: Floats, normalised: Floats, camera: Camera, albedo: float) -> Profiles:
@@ -50,7 +56,7 @@ def measure_profiles(raw: Floats, normalised: Floats, camera: Camera, albedo: fl
     ground, outside_px = camera.to_ground(places)
     model = reflectance(*camera.cosines(ground), albedo) * (outside_px < 0) * _mean(scan[1])
     lon_deg = np.concatenate([[at.sub_lon_deg, at.sun_lon_deg], np.arange(0.0, 360)])
-    maps = np.array([on_map(values, camera, PROFILE_DEG[:, None], lon_deg, _WELL_SEEN) for values in frames])
+    maps = np.array([on_map(values, camera, PROFILE_DEG, lon_deg, _WELL_SEEN) for values in frames])
     return Profiles(scan_px, scan, model, maps[..., 0], maps[..., 1], _mean(maps[..., 2:]))
 
 

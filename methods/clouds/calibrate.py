@@ -7,7 +7,7 @@ import numpy as np
 from ...schemas.arrays import Floats
 from ..filters import local_mean
 from ..statistics import robust_sigma
-from .camera import Camera, every_pixel
+from .camera import Camera
 
 _SKY_PX = 15.0
 _TEXTURE_PX = 6.0
@@ -35,7 +35,7 @@ def linearise(counts: Floats, response: Floats | None, dark: Floats | None, flat
 
 def sky_level(values: Floats, camera: Camera) -> float:
     """The brightness of empty space, where enough of it shows; else 0."""
-    sky = values[::4, ::4][camera.to_ground(every_pixel(values.shape)[::4, ::4])[1] > _SKY_PX]
+    sky = values[::4, ::4][camera.shading(values.shape, 4)[2] > _SKY_PX]
     return float(np.nanmedian(sky)) if np.isfinite(sky).sum() > 100 else 0.0
 
 

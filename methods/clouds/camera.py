@@ -5,6 +5,7 @@ import numpy as np
 from ...schemas.arrays import Floats
 from ...schemas.clouds import Navigation, Viewpoint
 from ..geometry.sphere import direction, dot, east_north, length, unit
+from .rays import Optics, trace_graticule, trace_pixels
 
 
 class Camera:
@@ -42,6 +43,33 @@ class Camera:
         """Of the spacecraft's zenith angle and the sun's."""
         normal = unit(directions * self._to_unit**2)
         return dot(normal, unit(self._station_km - self._surface_km(directions))), dot(normal, self.sun)
+
+    def shading(self, shape: tuple[int, ...], step: int = 1) -> tuple[Floats, Floats, Floats]:
+        """At every `step`-th pixel of a frame: both `cosines`, and how many pixels outside the limb it is."""
+        rows, cols = (np.arange(0.0, side, step) for side in shape)
+        mu, mu0, outside_px = np.empty((3, len(rows), len(cols)), np.float32)
+        trace_pixels(self._optics(), rows, cols, mu, mu0, outside_px)
+        return mu, mu0, outside_px
+
+    def graticule(
+        self, lat_deg: Floats, lon_deg: Floats, least_cosines: tuple[float, float], east_deg: Floats | float = 0.0
+    ) -> tuple[Floats, Floats]:
+        """The rows and columns where parallels, each turned by its `east_deg`, cross meridians.
+
+        They are -2 where the spacecraft's cosine or the sun's is too small.
+        """
+        turns = np.array([np.cos(np.radians(lon_deg)), np.sin(np.radians(lon_deg))])
+        row, col = np.empty((2, len(lat_deg), len(lon_deg)), np.float32)
+        trace_graticule(self._optics(), direction(lat_deg, east_deg), turns, least_cosines, row, col)
+        return row, col
+
+    def _optics(self) -> Optics:
+        at = self.navigation
+        sub, sun, down, right = (tuple(vector.tolist()) for vector in (self.sub, self.sun, *self._axes))
+        lengths = at.range_km / at.radius_km, 1.0 - at.flattening
+        return Optics(
+            sub, sun, down, right, *lengths, float(at.centre_row), float(at.centre_col), self._pixel_rad, self.radius_px
+        )
 
     def _surface_km(self, directions: Floats) -> Floats:
         return directions / length(directions * self._to_unit)[..., None]

@@ -14,8 +14,8 @@ from ..mosaicking.sampling import bilinear
 from ..statistics import cauchy_weight, robust_sigma
 from .calibrate import texture
 from .camera import Camera, every_pixel
+from .map_pair import Shot
 from .photometry import normalise
-from .tracking import Shot
 from .wind_profile import WindProfile
 
 SEARCH_PX = 100
@@ -61,7 +61,7 @@ def _fitted(at: Navigation, expected: Floats, own: Floats, places: Floats, facto
     chips = np.concatenate(
         [sliding_window_view(v, (side, side))[::step, ::step].reshape(-1, side, side) for v in (expected, own)]
     )
-    matches = match_chips(np.nan_to_num(chips), np.isfinite(chips), np.arange(len(chips)).reshape(2, -1).T, _REACH)
+    matches = match_chips(chips, np.isfinite(chips), np.arange(len(chips)).reshape(2, -1).T, _REACH)
     kept = matches.found & (matches.correlation > 0.5)
     if kept.sum() < max(
         _FEWEST_CHIPS, 0.2 * (np.isfinite(chips).mean(axis=(1, 2)).reshape(2, -1).min(axis=0) > 0.7).sum()

@@ -10,7 +10,7 @@ from ...schemas.arrays import Bools, Floats
 from ...schemas.clouds import Navigation
 from ..filters import fill_from_nearest
 from ..statistics import robust_sigma
-from .camera import Camera, every_pixel
+from .camera import Camera
 from .photometry import reflectance
 
 LIMB_LEVEL = 0.63  # of the brightness just inside
@@ -20,6 +20,8 @@ _LEAST_ARC_DEG = 40.0
 _RADIUS_TOLERANCE = 0.15
 _LEAST_LIMB_SUN = 0.12  # cosine of the sun's zenith angle
 _STEPS_PX = np.arange(-8, 8.1, 0.25)
+_SETTLED_PX = 0.01
+_TO_SPLINE = 3**0.5 * (3**0.5 - 2) ** np.abs(np.arange(-9, 10))  # turns samples into a cubic spline's coefficients
 
 
 @dataclass(frozen=True)
@@ -34,43 +36,46 @@ def find_disc(values: Floats, radius_px: float | None = None) -> Disc | None:
     """The disc to about a pixel, of about this radius if one is given; None where too little limb shows."""
     valid = np.isfinite(values)
     smooth = cv2.GaussianBlur(_bridged(values), (0, 0), 1.5)
-    gradient = np.stack(np.gradient(smooth), axis=-1)
-    strength = np.hypot(*np.moveaxis(gradient, -1, 0)) * (
-        cv2.erode(valid.astype("u1"), np.ones((5, 5), "u1"), borderValue=0)
-    )
+    down, right = np.gradient(smooth)
+    strength = np.sqrt(down**2 + right**2) * cv2.erode(valid.astype("u1"), np.ones((5, 5), "u1"), borderValue=0)
     strong = strength > 0.04 * np.ptp(np.percentile(smooth[::3, ::3], [1, 99.5]))
     places = np.argwhere(strong)
-    inward = gradient[strong] / strength[strong, None]
+    inward = np.column_stack([down[strong], right[strong]]) / strength[strong, None]
     beside = [ndimage.map_coordinates(strength, (places + side * inward).T, order=1) for side in (-1, 1)]
     crest = strength[strong] >= np.maximum(*beside)
     places, inward = places[crest].astype(float), inward[crest]
     if len(places) < 30:
         return None
 
-    def on_circle(centre: Floats, radius: float) -> Bools:
-        apart = np.hypot(*(centre - places).T)
-        return (np.abs(apart - radius) < _NEAR_PX) & (((centre - places) * inward).sum(axis=1) > 0.9 * apart)
+    rows, cols = places.T.copy()
+
+    def on_circle(centre: Floats, radius: Floats) -> Bools:
+        near = np.abs((apart := np.sqrt((centre[0] - rows) ** 2 + (centre[1] - cols) ** 2)) - radius) < _NEAR_PX
+        near[near] = ((centre - places[near]) * inward[near]).sum(axis=1) > 0.9 * apart[near]
+        return near
 
     triples = places[np.random.default_rng(0).integers(len(places), size=(_TRIALS, 3))]
-    circles = [c for c in map(_circle, triples) if radius_px is None or abs(c[1] / radius_px - 1) < _RADIUS_TOLERANCE]
-    if not circles:
+    centres, radii = _circles(triples)
+    likely = np.flatnonzero(np.abs(radii / radius_px - 1) < _RADIUS_TOLERANCE) if radius_px else range(_TRIALS)
+    if not len(likely):
         return None
-    centre, radius = max(circles, key=lambda circle: on_circle(*circle).sum())
+    best = max(likely, key=lambda trial: on_circle(centres[trial], radii[trial]).sum())
+    centre, radius = centres[best], radii[best]
     for _ in range(3):
         if (used := on_circle(centre, radius)).sum() < 30:
             return None
-        centre, radius = _circle(places[used])
+        centre, radius = _circles(places[used])
     outward = (places[on_circle(centre, radius)] - centre) / radius
     if len(np.unique(np.degrees(np.arctan2(*outward.T)) // 2)) * 2 < _LEAST_ARC_DEG:
         return None
-    return Disc(centre, radius)
+    return Disc(centre, float(radius))
 
 
 def fit_limb(values: Floats, start: Navigation, albedo: float, free_radius: bool) -> Navigation | None:
     """Move a navigation to where brightness, less the law's own shading, is `LIMB_LEVEL` of its plateau."""
-    found = start
+    found, bridged, usable = start, _bridged(values), np.isfinite(values).astype(np.float32)
     for _ in range(4):
-        points = _limb_points(values, Camera(found), albedo)
+        points = _limb_points(bridged, usable, Camera(found), albedo)
         if len(points) < np.radians(_LEAST_ARC_DEG) * Camera(found).radius_px * 0.8:
             return None
 
@@ -88,10 +93,12 @@ def fit_limb(values: Floats, start: Navigation, albedo: float, free_radius: bool
             lambda c, p=points: Camera(moved(c)).to_ground(p)[1], np.zeros(2 + free_radius), loss="cauchy", f_scale=0.3
         )
         found = moved(fit.x).model_copy(update={"points": len(points), "residual_px": round(robust_sigma(fit.fun), 3)})
+        if np.abs(fit.x).max() < _SETTLED_PX:
+            break
     return found
 
 
-def _limb_points(values: Floats, camera: Camera, albedo: float) -> Floats:
+def _limb_points(bridged: Floats, usable: Floats, camera: Camera, albedo: float) -> Floats:
     angle = np.arange(0, 2 * np.pi, 1 / camera.radius_px)
     outward, centre = (
         np.column_stack([np.sin(angle), np.cos(angle)]),
@@ -100,15 +107,14 @@ def _limb_points(values: Floats, camera: Camera, albedo: float) -> Floats:
     radius_px = camera.radius_px - camera.to_ground(centre + camera.radius_px * outward)[1]  # less, on an oblate body
     places = centre + (radius_px[:, None] + _STEPS_PX)[..., None] * outward[:, None]
     # The law changes too fast at the limb to interpolate, so it is divided out pixel by pixel first.
-    pixels, even = every_pixel(values.shape), np.zeros(values.shape)
-    apart_px = np.hypot(*np.moveaxis(pixels - centre, -1, 0))
-    ring = (apart_px > radius_px.min() + 2 * _STEPS_PX[0]) & (apart_px < radius_px.max() + 2 * _STEPS_PX[-1])
-    mu, mu0 = camera.cosines(camera.to_ground(pixels[ring])[0])
-    even[ring] = _bridged(values)[ring] / reflectance(mu, np.maximum(mu0, _LEAST_LIMB_SUN / 2), albedo)
-    where, usable = np.moveaxis(places, -1, 0), np.isfinite(values).astype(np.float32)
+    (mu, mu0, outside_px), even = camera.shading(bridged.shape), np.zeros_like(bridged)
+    ring = np.abs(outside_px) < 2 * _STEPS_PX[-1]
+    even[ring] = bridged[ring] / reflectance(mu[ring], np.maximum(mu0[ring], _LEAST_LIMB_SUN / 2), albedo)
+    spline = cv2.sepFilter2D(even, -1, _TO_SPLINE, _TO_SPLINE, borderType=cv2.BORDER_REPLICATE)
+    where = np.moveaxis(places, -1, 0)
     kept = camera.cosines(camera.to_ground(places[:, [0, -1]])[0])[1].min(axis=1) > _LEAST_LIMB_SUN
-    kept &= ndimage.map_coordinates(usable, where, order=1).min(axis=1) > 0.99
-    level = ndimage.map_coordinates(even, where[:, kept], mode="nearest")
+    kept[kept] = ndimage.map_coordinates(usable, where[:, kept], order=1).min(axis=1) > 0.99
+    level = ndimage.map_coordinates(spline, where[:, kept], float, mode="nearest", prefilter=False)
     level = (
         level / np.maximum(level[:, (_STEPS_PX >= -6) & (_STEPS_PX <= -3)].mean(axis=1, keepdims=True), 1e-9)
         - LIMB_LEVEL
@@ -120,10 +126,17 @@ def _limb_points(values: Floats, camera: Camera, albedo: float) -> Floats:
     return centre + crossing_px[:, None] * outward[kept][rows]
 
 
-def _circle(points: Floats) -> tuple[Floats, float]:
-    fit = np.linalg.lstsq(np.column_stack([2 * points, np.ones(len(points))]), (points**2).sum(axis=1), rcond=None)[0]
-    return fit[:2], float(np.sqrt(max(fit[2] + fit[:2] @ fit[:2], 1e-9)))
+def _circles(points: Floats) -> tuple[Floats, Floats]:
+    """The centre and radius that fit each set of points, shape (..., points, 2)."""
+    design = np.concatenate([2 * points, np.ones_like(points[..., :1])], axis=-1)
+    fit = (np.linalg.pinv(design) @ (points**2).sum(axis=-1, keepdims=True))[..., 0]
+    return fit[..., :2], np.sqrt(np.maximum(fit[..., 2] + (fit[..., :2] ** 2).sum(axis=-1), 1e-9))
 
 
 def _bridged(values: Floats) -> Floats:
-    return np.nan_to_num(fill_from_nearest(values, np.isfinite(values))).astype(np.float32)
+    valid, filled = np.isfinite(values), values.astype(np.float32)
+    # A gap's nearest value is no farther than the next whole line, so only the bands of lines with gaps are filled.
+    near = np.convolve(~valid.all(axis=1), np.ones(3), "same") > 0
+    for start, stop in np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2):
+        filled[start:stop] = np.nan_to_num(fill_from_nearest(values[start:stop], valid[start:stop]))
+    return filled

@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 
+import numba
 import numpy as np
 from scipy import optimize
 
@@ -30,17 +31,32 @@ def _integrate(mu: Floats, albedo: float, angle: Floats, weights: Floats) -> Flo
 
 def reflectance(mu: Floats, mu0: Floats, albedo: float) -> Floats:
     """The brightness of uniform cloud, less a constant factor; 0 on the night side."""
-    mu, mu0 = np.clip(mu, 0, 1), np.clip(mu0, 0, 1)
-    viewed, lit = (np.interp(np.sqrt(cosine), _TABLE, _table(albedo)) for cosine in (mu, mu0))
-    return mu0 / np.maximum(mu + mu0, 1e-9) * viewed * lit
+    cosines = [np.array(values, np.float32, order="C") for values in np.broadcast_arrays(mu, mu0)]
+    _reflect(cosines[0].reshape(-1), cosines[1].reshape(-1), _table(albedo))
+    return cosines[0]
+
+
+@numba.njit(nogil=True, cache=True, fastmath={"contract", "arcp"}, error_model="numpy")
+def _reflect(mu: Floats, mu0: Floats, table: Floats) -> None:
+    """Replace `mu` with the reflectance."""
+    for i in range(len(mu)):
+        viewed, lit = min(max(mu[i], 0.0), 1.0), min(max(mu0[i], 0.0), 1.0)
+        value = lit / max(viewed + lit, 1e-9)
+        if value > 0:
+            for cosine in (viewed, lit):
+                place = np.sqrt(cosine) * (len(table) - 1)
+                below = min(max(int(place), 0), len(table) - 2)
+                value *= table[below] + (place - below) * (table[below + 1] - table[below])
+        mu[i] = value
 
 
 def normalise(values: Floats, camera: Camera, albedo: float) -> Floats:
     """A frame divided by the law, and NaN off the lit disc."""
-    ground, outside_px = camera.to_ground(every_pixel(values.shape))
-    mu, mu0 = camera.cosines(ground)
+    mu, mu0, outside_px = camera.shading(values.shape)
     lit = (outside_px < -1.5) & (mu > LEAST_COSINE) & (mu0 > LEAST_COSINE)
-    return np.where(lit, values / np.maximum(reflectance(mu, mu0, albedo), 1e-9), np.nan).astype(np.float32)
+    level = np.full(values.shape, np.nan, np.float32)
+    level[lit] = values[lit] / reflectance(mu[lit], mu0[lit], albedo)
+    return level
 
 
 def shading_samples(values: Floats, camera: Camera) -> Floats:

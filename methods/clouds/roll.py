@@ -12,7 +12,7 @@ from ...schemas.arrays import Floats
 from ...schemas.clouds import Navigation
 from ..geometry.sphere import direction, east_north
 from ..statistics import cauchy_weight, robust_sigma
-from .camera import Camera, every_pixel, sun_rule_north_deg
+from .camera import Camera, sun_rule_north_deg
 from .photometry import reflectance
 from .wind_profile import LATITUDES_DEG, Vectors, WindProfile
 
@@ -25,15 +25,16 @@ _STEP_DEG = 0.01
 def sunlit_north_deg(values: Floats, at: Navigation, albedo: float) -> tuple[float, bool]:
     """The roll, and whether it is the sun rule's. Where the shading contradicts that rule, it is the shading's own."""
     step = max(int(Camera(at).radius_px / 25), 1)
-    places, level = every_pixel(values.shape)[::step, ::step], values[::step, ::step]
-    on_disc = (Camera(at).to_ground(places)[1] < -2) & np.isfinite(level)
-    places, level, rolls_deg = places[on_disc], level[on_disc], np.arange(0.0, 360, 2)
-    fits = []
-    for north_deg in rolls_deg.tolist():
-        camera = Camera(at.model_copy(update={"north_deg": north_deg}))
-        model = reflectance(*camera.cosines(camera.to_ground(places)[0]), albedo)
-        fits.append(model @ level / np.sqrt(model @ model + 1e-12))
-    shaded_deg = float(rolls_deg[np.argmax(fits)])
+    level = values[::step, ::step]
+    on_disc = (Camera(at).shading(values.shape, step)[2] < -2) & np.isfinite(level)
+
+    def fit(north_deg: float) -> float:
+        mu, mu0, _ = Camera(at.model_copy(update={"north_deg": north_deg})).shading(values.shape, step)
+        model = reflectance(mu[on_disc], mu0[on_disc], albedo).astype(float)
+        return float(model @ level[on_disc] / np.sqrt(model @ model + 1e-12))
+
+    rough_deg = max(range(0, 360, 12), key=fit)
+    shaded_deg = float(max(range(rough_deg - 10, rough_deg + 11, 2), key=fit) % 360)
     for ruled_deg in (sun_rule_north_deg(at, True), sun_rule_north_deg(at, False)):
         if abs((shaded_deg - ruled_deg + 180) % 360 - 180) < _SHADING_DEG:
             return ruled_deg, True

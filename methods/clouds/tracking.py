@@ -1,115 +1,55 @@
-"""Tracking clouds between two frames.
-
-Both are carried on the mean wind to the time midway between them and laid on one Mercator grid. The shear that would
-smear a chip is then out of it, and only a small residual motion is left to seek.
-"""
+"""Tracking clouds between two frames."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from ...schemas.arrays import Bools, Floats, Ints
-from ..filters import local_mean
-from ..geometry.sphere import direction
-from ..matching.matcher import match_chips
-from ..mosaicking.sampling import bilinear
+from ..matching.matcher import match_maps
 from ..statistics import robust_sigma
-from .camera import Camera
+from .map_pair import MapPair, Shot
 from .wind_profile import LATITUDES_DEG, Vectors, WindProfile
 
-_LIMIT_DEG = 72.0
-_LEAST_MU, _LEAST_MU0 = 0.3, 0.12
-_FINEST_KM = 8.0
-_CHIP_PX, _SPACING_PX = 36, 14
-_SMOOTHING_PX, _HIGH_PASS_PX = 0.7, 4.0
-_CLIP_SIGMAS = 2.5  # so that a blemish or a cosmic ray cannot outweigh the clouds
-_LEAST_CORRELATION = 0.4
+CHIP_PX, REACH_PX = 36, 4
+LEAST_CORRELATION = 0.4
+_FIRST_REACHES_PX = (12, 5)  # of the searches that refine the first guess
+_SPACING_PX = 14
+_LEAST_SHARED = 0.7  # of a chip
 _SIGMA_INFLATION = 3.0  # smoothed pixels share their noise, and clouds change in patches
 _STILL_PX = 2.0
+_STILL_ROWS = 8  # so many rows of a map cross the detector alike
 _SPEEDS_M_S = np.arange(-250.0, 251)
 _BAND_DEG = 8.0
 _OUTLIER_SIGMAS = 5.0
 _CALM = WindProfile(0 * LATITUDES_DEG, 0 * LATITUDES_DEG)
 
 
-@dataclass(frozen=True)
-class Shot:
-    """A frame's `texture`, NaN where it is not to be used, and its camera."""
-
-    texture: Floats
-    camera: Camera
-
-
-class _Pair:
-    """Two shots on one Mercator grid, whose rows run north and whose columns run east."""
-
-    def __init__(self, first: Shot, second: Shot, wind: WindProfile) -> None:
-        at = first.camera.navigation
-        self.shots, self.seconds, self.radius_km = (
-            (first, second),
-            second.camera.navigation.time_s - at.time_s,
-            at.radius_km,
-        )
-        self.pixel_km = max(first.camera.pixel_km, second.camera.pixel_km, _FINEST_KM)
-        self.step_rad, self.wind = self.pixel_km / self.radius_km, wind
-        top = np.arcsinh(np.tan(np.radians(_LIMIT_DEG)))
-        self.lat_deg = np.degrees(np.arctan(np.sinh(np.arange(-top, top, self.step_rad))))
-        self.lon_deg = at.sub_lon_deg + np.degrees(np.arange(-np.pi / 2, np.pi / 2, self.step_rad))
-        self.maps = [self._mapped(shot, half) for shot, half in zip(self.shots, (-0.5, 0.5), strict=True)]
-
-    def _mapped(self, shot: Shot, share: float) -> Floats:
-        # Geometry is smooth, so it is found at every fourth pixel.
-        nodes = [
-            np.interp(np.arange(1.5, len(axis) + 4, 4), np.arange(len(axis)), axis)
-            for axis in (self.lat_deg, self.lon_deg)
-        ]
-        north_deg, east_deg = self.wind.travel_deg(nodes[0][:, None], share * self.seconds, self.radius_km)
-        ground = direction(nodes[0][:, None] + north_deg, nodes[1] + east_deg)
-        (mu, mu0), image = shot.camera.cosines(ground), shot.camera.to_image(ground)
-        margin = np.minimum(mu - _LEAST_MU, mu0 - _LEAST_MU0)
-        row, col, margin = (
-            cv2.resize(layer.astype(np.float32), None, fx=4, fy=4)[: len(self.lat_deg), : len(self.lon_deg)].astype(
-                np.float32
-            )
-            for layer in (image[..., 0], image[..., 1], margin)
-        )
-        valid = np.isfinite(shot.texture).astype(np.float32)
-        smooth = local_mean(np.nan_to_num(shot.texture), valid, _SMOOTHING_PX * self.pixel_km / shot.camera.pixel_km)
-        level = bilinear(np.pad(np.where(valid, smooth, np.nan), 1, constant_values=np.nan), row + 1, col + 1)
-        seen = (np.isfinite(level) & (margin > 0)).astype(np.float32)
-        level = np.nan_to_num(level) * seen
-        detail = level - local_mean(level, seen, _HIGH_PASS_PX)
-        limit = _CLIP_SIGMAS * np.sqrt(local_mean(detail**2, seen, 20.0).clip(0))
-        return np.where(seen, np.clip(detail, -limit, limit), np.nan)
-
-    def moves_on_detector(self, lat_deg: Floats, lon_deg: Floats, u_m_s: Floats, v_m_s: Floats) -> Floats:
-        """How many pixels of the detector tracks with these midpoints cross. A blemish crosses none."""
-        north_deg = np.degrees(v_m_s * self.seconds / (2000 * self.radius_km))
-        east_deg = np.degrees(u_m_s * self.seconds / (2000 * self.radius_km)) / np.cos(np.radians(lat_deg))
-        start, end = (
-            shot.camera.to_image(direction(lat_deg + side * north_deg, lon_deg + side * east_deg))
-            for shot, side in zip(self.shots, (-1, 1), strict=True)
-        )
-        return np.linalg.norm(end - start, axis=-1)
+def measure_wind(pairs: Sequence[tuple[Shot, Shot]]) -> WindProfile | None:
+    """The mean wind of pairs of shots, with no prior; None if too few clouds are tracked."""
+    wind = first_guess([speed_scores(*pair) for pair in pairs]) if pairs else None
+    for reach_px in _FIRST_REACHES_PX:
+        if wind:
+            found = Vectors.joined([track(*pair, wind, reach_px, sparse=reach_px > 8) for pair in pairs])
+            wind = WindProfile.through(found.lat_deg, found.u_m_s, found.v_m_s)
+    return wind
 
 
 def speed_scores(first: Shot, second: Shot) -> Floats:
     """Shape (latitudes, speeds): how well a band of the two frames agrees if its clouds move east at each speed."""
-    pair = _Pair(first, second, _CALM)
+    pair = MapPair(first, second, _CALM, whole=True)
     size = cv2.getOptimalDFTSize(2 * len(pair.lon_deg))
-    blurred = [cv2.GaussianBlur(np.nan_to_num(level), (0, 0), 1.5) for level in pair.maps]  # forgives a northward drift
-    products = np.fft.irfft(np.fft.rfft(blurred[1], size) * np.fft.rfft(blurred[0], size).conj(), size)
-    px_per_m_s = pair.seconds / (1000 * pair.pixel_km * np.cos(np.radians(pair.lat_deg)))
-    lags = np.multiply.outer(px_per_m_s, _SPEEDS_M_S)
+    # The blur forgives a northward drift.
+    blurred = [cv2.GaussianBlur(np.where(np.isnan(level), 0, level), (0, 0), 1.5) for level in pair.maps]
+    before, after = (np.asarray(fft.rfft(level, size)) for level in blurred)
+    products = np.asarray(fft.irfft(after * before.conj(), size))
+    lags = _SPEEDS_M_S / pair.pixel_m_s(pair.lat_deg)[:, None]
     by_speed = np.take_along_axis(products, np.rint(lags).astype(int) % size, axis=1) * (np.abs(lags) < size / 2)
-    middle_deg = first.camera.navigation.sub_lon_deg
-    by_speed *= (
-        pair.moves_on_detector(pair.lat_deg[:, None], np.array(middle_deg), _SPEEDS_M_S, np.array(0.0)) > 2 * _STILL_PX
-    )
+    middle_deg = np.array(first.camera.navigation.sub_lon_deg)
+    moves_px = pair.moves_on_detector(pair.lat_deg[::_STILL_ROWS, None], middle_deg, _SPEEDS_M_S, np.array(0.0))
+    by_speed *= (moves_px > 2 * _STILL_PX).repeat(_STILL_ROWS, axis=0)[: len(by_speed)]
     near = np.exp(-0.5 * ((LATITUDES_DEG[:, None] - pair.lat_deg) / (_BAND_DEG / 2)) ** 2)
     power = [near @ (level**2).sum(axis=1) for level in blurred]
     return near @ by_speed / np.sqrt(power[0] * power[1] + 1e-6 * power[0].max() * power[1].max() + 1e-30)[:, None]
@@ -120,50 +60,37 @@ def first_guess(scores: Sequence[Floats]) -> WindProfile:
     total, leap = np.mean(scores, axis=0), 3e-4 * (_SPEEDS_M_S[:, None] - _SPEEDS_M_S) ** 2
     best, back = total[0], []
     for row in total[1:]:
-        back.append((best - leap).argmax(axis=1))
-        best = row + (best - leap).max(axis=1)
+        back.append(choice := (best - leap).argmax(axis=1))
+        best = row + best[choice] - leap[np.arange(len(choice)), choice]
     path = [int(best.argmax())]
-    for choice in back[::-1]:
-        path.append(int(choice[path[-1]]))
+    for choices in back[::-1]:
+        path.append(int(choices[path[-1]]))
     return WindProfile(ndimage.gaussian_filter1d(_SPEEDS_M_S[path[::-1]], 1.5), 0 * LATITUDES_DEG)
 
 
 def track(first: Shot, second: Shot, wind: WindProfile, reach_px: int, sparse: bool = False) -> Vectors:
     """Vectors within `reach_px` of the mean wind. A peak on the edge of that search is no match."""
-    pair, side, spacing = _Pair(first, second, wind), _CHIP_PX + 2 * reach_px, _SPACING_PX * (2 if sparse else 1)
-    if min(pair.maps[0].shape) < side:
+    pair, spacing = MapPair(first, second, wind), _SPACING_PX * (2 if sparse else 1)
+    if not len(corners := chip_corners(pair, reach_px, spacing)):
         return Vectors.none()
-    shared = np.isfinite(pair.maps[0] + pair.maps[1])
-    inner = sliding_window_view(shared, (side, side))[::spacing, ::spacing, reach_px:-reach_px, reach_px:-reach_px]
-    rows, cols = np.nonzero(inner.mean(axis=(2, 3)) > 0.7)
-    if not len(rows):
-        return Vectors.none()
-    chips = np.concatenate(
-        [sliding_window_view(level, (side, side))[rows * spacing, cols * spacing] for level in pair.maps]
-    )
-    matches = match_chips(np.nan_to_num(chips), np.isfinite(chips), np.arange(len(chips)).reshape(2, -1).T, reach_px)
-    kept = matches.found & (matches.correlation > _LEAST_CORRELATION)
-    matches, used = matches.take(kept), inner[rows[kept], cols[kept]]
-    lat_deg, lon_deg = (
-        np.interp(
-            start[kept] * spacing + reach_px + used.sum(axis=other) @ np.arange(_CHIP_PX) / used.sum(axis=(1, 2)),
-            np.arange(len(axis)),
-            axis,
-        )
-        for start, other, axis in ((rows, 2, pair.lat_deg), (cols, 1, pair.lon_deg))
-    )
-    m_s_a_px = 1000 * pair.pixel_km * np.cos(np.radians(lat_deg)) / pair.seconds
-    (u_m_s, v_m_s), (north_m_s, east_m_s) = wind.at(lat_deg), matches.shift_px.T * m_s_a_px
-    vectors = Vectors(
-        lat_deg,
-        lon_deg % 360,
-        u_m_s + east_m_s,
-        v_m_s + north_m_s,
-        matches.correlation,
-        _SIGMA_INFLATION * matches.sigma_px * m_s_a_px,
-    )
-    still = pair.moves_on_detector(lat_deg, lon_deg, vectors.u_m_s, vectors.v_m_s) < _STILL_PX
-    return vectors.take(~still & _agrees_with_neighbours(rows[kept], cols[kept], matches.shift_px))
+    matches = match_maps(pair.maps, corners, CHIP_PX + 2 * reach_px, reach_px)
+    kept = matches.found & (matches.correlation > LEAST_CORRELATION)
+    matches, corners = matches.take(kept), corners[kept]
+    lat_deg, lon_deg = pair.place_deg(*(corners + matches.middle_px).T)
+    u_m_s, v_m_s = pair.wind_m_s(lat_deg, matches.shift_px)
+    sigma_m_s = _SIGMA_INFLATION * matches.sigma_px * pair.pixel_m_s(lat_deg)
+    vectors = Vectors(lat_deg, lon_deg % 360, u_m_s, v_m_s, matches.correlation, sigma_m_s)
+    still = pair.moves_on_detector(lat_deg, lon_deg, u_m_s, v_m_s) < _STILL_PX
+    rows, cols = corners.T // spacing
+    return vectors.take(~still & _agrees_with_neighbours(rows, cols, matches.shift_px))
+
+
+def chip_corners(pair: MapPair, reach_px: int, spacing_px: int = _SPACING_PX) -> Ints:
+    """Shape (n, 2): the first row and column of the search round each chip that both maps show enough of."""
+    sums = cv2.integral(np.isfinite(pair.maps[0] + pair.maps[1]).view(np.uint8))
+    rows, cols = (np.arange(reach_px, side - CHIP_PX - reach_px + 1, spacing_px) for side in pair.maps.shape[1:])
+    bands = sums[rows + CHIP_PX] - sums[rows]
+    return np.argwhere(bands[:, cols + CHIP_PX] - bands[:, cols] > _LEAST_SHARED * CHIP_PX**2) * spacing_px
 
 
 def _agrees_with_neighbours(rows: Ints, cols: Ints, shift_px: Floats) -> Bools:
@@ -172,6 +99,7 @@ def _agrees_with_neighbours(rows: Ints, cols: Ints, shift_px: Floats) -> Bools:
         return np.ones(len(rows), bool)
     grid = np.full((rows.max() + 7, cols.max() + 7, 2), np.nan)
     grid[rows + 3, cols + 3] = shift_px
-    around = np.ma.masked_invalid(sliding_window_view(grid, (7, 7), axis=(0, 1))[rows, cols].reshape(len(rows), 2, -1))
-    miss = shift_px - np.ma.median(around, axis=2).filled(0)
-    return (np.hypot(*miss.T) < max(_OUTLIER_SIGMAS * robust_sigma(miss), 0.5)) & (around[:, 0].count(axis=1) > 3)
+    around = np.sort(sliding_window_view(grid, (7, 7), axis=(0, 1))[rows, cols].reshape(len(rows), 2, -1))
+    count = np.isfinite(around[:, :1]).sum(axis=2, keepdims=True)
+    miss = shift_px - np.take_along_axis(around, np.dstack([count - 1, count]) // 2, axis=2).mean(axis=2)
+    return (np.hypot(*miss.T) < max(_OUTLIER_SIGMAS * robust_sigma(miss), 0.5)) & (count.ravel() > 3)

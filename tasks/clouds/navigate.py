@@ -8,7 +8,7 @@ from affine import Affine
 
 from ...formats.geotiff import write_cog
 from ...methods.clouds.brightness import disc_figures, measure_profiles, on_map
-from ...methods.clouds.calibrate import sky_level
+from ...methods.clouds.calibrate import sky_level, texture
 from ...methods.clouds.camera import Camera
 from ...methods.clouds.limb import find_disc, fit_limb
 from ...methods.clouds.photometry import fit_albedo, normalise, shading_samples
@@ -31,6 +31,13 @@ class Levels:
 
     raw: Floats
     normalised: Floats
+
+
+@dataclass(frozen=True)
+class Texture:
+    """The fine detail of a normalised frame."""
+
+    detail: Floats
 
 
 class Placed(Record):
@@ -61,7 +68,7 @@ def above_sky(frame: Frame, navigation: Navigation) -> Floats:
     return values - np.float32(sky_level(values, Camera(navigation)))
 
 
-@stage("limb", version=1)
+@stage("limb", version=2)
 def limb(_work: Path, frame: Frame, start: Navigation, has_north: bool, albedo: float) -> Navigation | None:
     """The frame's navigation with a radius of its own; None if it shows too little limb."""
     expected_px = Camera(start).radius_px
@@ -80,13 +87,13 @@ def limb(_work: Path, frame: Frame, start: Navigation, has_north: bool, albedo: 
     return fit_limb(above_sky(frame, start), start, albedo, free_radius=True)
 
 
-@stage("albedo", version=1)
+@stage("albedo", version=2)
 def albedo(_work: Path, frames: list[tuple[Frame, Navigation]]) -> float:
     """The single-scattering albedo that fits these frames."""
     return fit_albedo([shading_samples(above_sky(frame, at), Camera(at)) for frame, at in frames])
 
 
-@stage("navigate", version=1)
+@stage("navigate", version=2)
 def settle(_work: Path, frame: Frame, own: Navigation, radius_km: float, albedo: float) -> Navigation:
     """Fit again with the sequence's radius, since half a limb cannot tell a larger disc from a shifted one."""
     values, pooled = above_sky(frame, own), own.model_copy(update={"radius_km": radius_km})
@@ -94,18 +101,24 @@ def settle(_work: Path, frame: Frame, own: Navigation, radius_km: float, albedo:
     return fit_limb(values, pooled if agrees else own, albedo, free_radius=not agrees) or own
 
 
-@stage("normalise", version=1)
+@stage("texture", version=1)
+def textured(work: Path, frame: Frame, navigation: Navigation, albedo: float) -> Placed:
+    """Save only the `Texture`, which is all that tracking needs, of a frame that may yet be rolled."""
+    save_bundle(work, Texture(texture(normalise(above_sky(frame, navigation), Camera(navigation), albedo))))
+    return Placed(navigation=navigation, figures={})
+
+
+@stage("normalise", version=2)
 def normalised(work: Path, frame: Frame, navigation: Navigation, albedo: float) -> Placed:
-    """Save `Levels` and `Profiles`, and write the normalised frame on its own grid and on a map."""
+    """Save `Levels`, `Texture` and `Profiles`, and write the normalised frame on its own grid and on a map."""
     camera, raw = Camera(navigation), above_sky(frame, navigation)
     level = normalise(raw, camera, albedo)
     save_bundle(work, Levels(raw, level))
+    save_bundle(work, Texture(texture(level)))
     save_bundle(work, profiles := measure_profiles(raw, level, camera, albedo))
     step = float(_MAP_STEPS_DEG[np.abs(_MAP_STEPS_DEG - np.degrees(camera.pixel_km / navigation.radius_km)).argmin()])
     west = round(navigation.sub_lon_deg % 360) - 90
-    mapped = on_map(
-        level, camera, np.arange(90 - step / 2, -90, -step)[:, None], np.arange(west + step / 2, west + 180, step)
-    )
+    mapped = on_map(level, camera, np.arange(90 - step / 2, -90, -step), np.arange(west + step / 2, west + 180, step))
     crs = f"+proj=longlat +R={1000 * navigation.radius_km:.0f}"
     tags = {
         "ALBEDO": albedo,

@@ -10,11 +10,12 @@ from scipy import ndimage
 from ...formats.geopackage import write_points
 from ...formats.netcdf import write_cf_points
 from ...formats.table import write_table
-from ...methods.clouds.calibrate import find_blemishes, texture
+from ...methods.clouds.calibrate import find_blemishes
 from ...methods.clouds.camera import Camera
 from ...methods.clouds.leapfrog import match_frame
+from ...methods.clouds.map_pair import Shot
 from ...methods.clouds.roll import steady_rolls_deg
-from ...methods.clouds.tracking import Shot, first_guess, speed_scores, track
+from ...methods.clouds.tracking import REACH_PX, measure_wind, track
 from ...methods.clouds.wind_profile import LATITUDES_DEG, Vectors, WindProfile, band_means
 from ...report.cloud_figures import draw_winds
 from ...schemas.arrays import Bools
@@ -24,12 +25,11 @@ from ..engine.stage import stage
 from ..fidelity.marks import Frame
 from ..store.arrays import save_bundle
 from ..store.product import Product
-from .navigate import Levels, Placed, above_sky
+from .navigate import Placed, Texture, above_sky
 
 VECTOR_FILES = WINDS, PROFILE, GEOPACKAGE, NETCDF = ("winds.csv", "wind_profile.csv", "winds.gpkg", "winds.nc")
 WIND_PICTURE = "winds.png"
 _USUAL_M_S = -100.0  # at the equator, for want of any tracked pair
-_REACHES_PX = (12, 5, 4)  # of the searches that refine the first guess, and last of the one that counts
 _CF = {
     "lat": ("lat_deg", {"standard_name": "latitude", "units": "degrees_north"}),
     "lon": ("lon_deg", {"standard_name": "longitude", "units": "degrees_east"}),
@@ -49,7 +49,7 @@ class Blemishes:
 
 
 def _shot(frame: Product[Placed], blemishes: Product[int]) -> Shot:
-    detail, mask = texture(frame.load(Levels).normalised), blemishes.load(Blemishes).mask
+    detail, mask = frame.load(Texture).detail, blemishes.load(Blemishes).mask
     return Shot(
         np.where(mask, np.nan, detail) if mask.shape == detail.shape else detail, Camera(frame.value.navigation)
     )
@@ -58,21 +58,16 @@ def _shot(frame: Product[Placed], blemishes: Product[int]) -> Shot:
 @stage("blemishes", version=1)
 def blemishes(work: Path, frames: list[Product[Placed]]) -> int:
     """Save the `Blemishes` of the frames that are the size of the first, and return how many pixels they cover."""
-    levels = [frame.load(Levels).normalised for frame in frames]
-    found = find_blemishes([texture(level) for level in levels if level.shape == levels[0].shape])
+    details = [frame.load(Texture).detail for frame in frames]
+    found = find_blemishes([detail for detail in details if detail.shape == details[0].shape])
     save_bundle(work, Blemishes(mask := np.asarray(ndimage.binary_dilation(found), bool)))
     return int(mask.sum())
 
 
-@stage("mean wind", version=1)
+@stage("mean wind", version=2)
 def mean_wind(work: Path, pairs: list[Pair], blemishes: Product[int]) -> bool:
     """Save a `WindProfile`, and return whether it was measured. If not, it is the usual superrotation."""
-    shots = [(_shot(first, blemishes), _shot(second, blemishes)) for first, second in pairs]
-    wind = first_guess([speed_scores(*pair) for pair in shots]) if shots else None
-    for reach_px in _REACHES_PX[:-1]:
-        if wind:
-            found = Vectors.joined([track(*pair, wind, reach_px, sparse=reach_px > 8) for pair in shots])
-            wind = WindProfile.through(found.lat_deg, found.u_m_s, found.v_m_s)
+    wind = measure_wind([(_shot(first, blemishes), _shot(second, blemishes)) for first, second in pairs])
     save_bundle(work, wind or WindProfile(_USUAL_M_S * np.cos(np.radians(LATITUDES_DEG)), 0 * LATITUDES_DEG))
     return wind is not None
 
@@ -97,7 +92,7 @@ def rolls(
     ]
 
 
-@stage("leapfrog", version=1)
+@stage("leapfrog", version=2)
 def leapfrog(
     _work: Path,
     frame: Frame,
@@ -114,11 +109,11 @@ def leapfrog(
         return str(error)
 
 
-@stage("track", version=1)
+@stage("track", version=2)
 def vectors(work: Path, pair: Pair, wind: Product[bool], blemishes: Product[int]) -> int:
     """Save a pair's `Vectors`, and return how many."""
     first, second = (_shot(frame, blemishes) for frame in pair)
-    save_bundle(work, found := track(first, second, wind.load(WindProfile), _REACHES_PX[-1]))
+    save_bundle(work, found := track(first, second, wind.load(WindProfile), REACH_PX))
     return len(found)
 
 

@@ -10,8 +10,9 @@ from cytherea.formats.campaign import read_campaign
 from cytherea.methods.clouds.calibrate import linearise, texture
 from cytherea.methods.clouds.camera import Camera, every_pixel
 from cytherea.methods.clouds.limb import find_disc, fit_limb
+from cytherea.methods.clouds.map_pair import Shot
 from cytherea.methods.clouds.photometry import h_function, reflectance
-from cytherea.methods.clouds.tracking import Shot, track
+from cytherea.methods.clouds.tracking import track
 from cytherea.methods.clouds.wind_profile import LATITUDES_DEG, WindProfile
 from cytherea.methods.geometry.sphere import direction
 from cytherea.methods.simulate.clouds import COLLAR_DEG
@@ -146,6 +147,21 @@ def test_perspective_is_exact_and_not_mirrored():
     )
     assert near.to_ground(np.array([200.3, 190.6 + across_px]))[0] == pytest.approx(direction(0, 40))
     assert Camera(AT.model_copy(update={"north_deg": 90})).to_image(direction(40, 0))[1] > 250
+
+
+@pytest.mark.parametrize("flattening", [0, 0.08])
+def test_whole_grids_are_traced_as_single_points_are(flattening):
+    view = {"range_km": 20_000, "pixel_urad": 2000, "north_deg": 70, "sub_lat_deg": 25, "sun_lon_deg": 50}
+    camera = Camera(AT.model_copy(update=view | {"flattening": flattening}))
+    ground, outside_px = camera.to_ground(every_pixel((420, 400))[::3, ::3])
+    assert np.array(camera.shading((420, 400), 3)) == pytest.approx(
+        np.array([*camera.cosines(ground), outside_px]), abs=1e-4
+    )
+    lat_deg, lon_deg = np.arange(-88.0, 90, 4), np.arange(0.0, 360, 5)
+    ground = direction(lat_deg[:, None], lon_deg + lat_deg[:, None] / 3)
+    mu, mu0 = camera.cosines(ground)
+    expected = np.where(((mu > 0.2) & (mu0 > 0.1))[..., None], camera.to_image(ground), -2)
+    assert np.dstack(camera.graticule(lat_deg, lon_deg, (0.2, 0.1), lat_deg / 3)) == pytest.approx(expected, abs=1e-4)
 
 
 def test_an_oblate_limb_is_fitted_as_an_ellipse():
