@@ -1,19 +1,20 @@
 """The reference sets of vidicon frames and of clouds."""
 
-import json
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from timing import CYTHEREA, SHARED, timed
+from timing import CYTHEREA, reference_set, score, timed
+
+_SEEDS = {"vidicon": (1, 2, 3, 4), "clouds": (1, 4, 5, 6)}
 
 
-def measure(script: str, seeds: tuple[int, ...], scratch: Path) -> Iterator[dict[str, object]]:
-    """For each seed: the time and the score."""
-    reference, home = (sys.executable, SHARED / "reference/frames" / script), {"PREFECT_HOME": str(scratch / "prefect")}
-    for seed in seeds:
-        frames, out = scratch / f"frames-{seed}", scratch / f"result-{seed}"
-        timed(*reference, "make", frames, "--seed", seed)
-        run = timed(*CYTHEREA, "run", frames / "campaign.toml", "--out", out, env=home)
-        score = json.loads(timed(*reference, "score", frames, out).stdout.splitlines()[-1])
-        yield {"seed": seed, "run_s": run.seconds, **score}
+def measure(scratch: Path) -> Iterator[dict[str, object]]:
+    """For each set: the time, the memory and the score."""
+    home = {"PREFECT_HOME": str(scratch / "prefect")}
+    for name, seeds in _SEEDS.items():
+        for seed in seeds:
+            script, out = f"frames/{name}.py", scratch / f"{name}-{seed}"
+            frames = reference_set(script, "--seed", seed)
+            run = timed(*CYTHEREA, "run", frames / "campaign.toml", "--out", out, env=home)
+            figures = {"set": name, "seed": seed, "run_s": run.seconds, "peak_gib": run.peak_gib}
+            yield figures | score(script, frames, out)
