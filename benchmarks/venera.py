@@ -5,20 +5,23 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from timing import CYTHEREA, SHARED, timed
+from timing import CYTHEREA, SHARED, reference_set, score, timed
 
-_SCRIPT = (sys.executable, SHARED / "reference/venera/venera.py")
+_SCRIPT = "venera/venera.py"
 
 
 def measure(scratch: Path) -> Iterator[dict[str, object]]:
-    """For each seed: the times, the memory and the map's score. Prefect starts with no history."""
+    """The times, the memory and the score of two seeds. Prefect starts with no history."""
+    made = timed(sys.executable, SHARED / "reference" / _SCRIPT, "make", scratch / "survey", "--seed", 1)
     for seed in (1, 2):
-        survey, out = scratch / f"survey-{seed}", scratch / f"map-{seed}"
-        made = timed(*_SCRIPT, "make", survey, "--seed", seed)
+        survey, out = (
+            reference_set(_SCRIPT, "--seed", seed) if seed > 1 else scratch / "survey",
+            scratch / f"map-{seed}",
+        )
         command = (*CYTHEREA, "run", survey / "campaign.toml", "--out", out, "--workers", 2)
         home = {"PREFECT_HOME": str(scratch / f"prefect-{seed}")}
         first = timed(*command, env=home)
-        set_aside = [item["id"] for item in json.loads((out / "summary.json").read_text())["set_aside"]]
+        summary = json.loads((out / "summary.json").read_text())
         again = timed(*command, env=home)
         yield {
             "seed": seed,
@@ -27,6 +30,8 @@ def measure(scratch: Path) -> Iterator[dict[str, object]]:
             "run_over_make": round(first.seconds / made.seconds, 2),
             "peak_gib": first.peak_gib,
             "unchanged_s": again.seconds,
-            "set_aside": set_aside,
-            **json.loads(timed(*_SCRIPT, "score", survey, out).stdout.splitlines()[-1]),
+            "unchanged_over_make": round(again.seconds / made.seconds, 3),
+            "stages_s": [(stage["name"], stage["seconds"]) for stage in summary["stages"]],
+            "set_aside": [item["id"] for item in summary["set_aside"]],
+            **score(_SCRIPT, survey, out),
         }

@@ -10,7 +10,7 @@ from .sources.source import ReliefProduct, terrain
 from .store.product import Product
 
 
-@stage("transform", version=2, sets_aside=True)
+@stage("transform", version=3, sets_aside=True)
 def transform(
     _work: Path, strip: Product[StripQuality], row: CheckedRow, control: list[ControlPoint], relief: ReliefProduct
 ) -> Placement:

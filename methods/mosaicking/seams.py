@@ -2,10 +2,9 @@
 
 import cv2
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from ...schemas.arrays import Bools, Floats, Ints
+from .min_cut import source_side
 
 CELL_PX = 4
 _LEAST_RIVAL_WEIGHT = 0.2  # as a share of the best image's; a seam does not enter ground seen worse than this
@@ -50,29 +49,15 @@ def route_seams(source: Ints, level: Floats, weight: Floats) -> Floats:
 def _cut(source: Ints, free: Bools, cost: Ints) -> Bools:
     """Which free cells take the earlier of their two images: the minimum cut, for every overlap in one graph."""
     earlier, later = source.min(axis=0), source.max(axis=0)
-    count = int(free.sum())
-    node = np.cumsum(free).reshape(free.shape) - 1
-    start, end = count, count + 1
-    edges = []
-    rows, cols = np.nonzero(free)
-    here = (rows, cols)
-    for there in ((rows + 1, cols), (rows - 1, cols), (rows, cols + 1), (rows, cols - 1)):
-        price = cost[here] + cost[there]
-        same_overlap = free[there] & (earlier[there] == earlier[here]) & (later[there] == later[here])
-        pulls_earlier = ~same_overlap & (source[0][there] == earlier[here])
-        pulls_later = ~same_overlap & (source[0][there] == later[here])
-        edges += [
-            np.array([node[here], node[there], price])[:, same_overlap],
-            np.array([np.full(count, start), node[here], price])[:, pulls_earlier],
-            np.array([node[here], np.full(count, end), price])[:, pulls_later],
-        ]
+    node = np.cumsum(free, dtype=np.int32).reshape(free.shape) - 1
+    rows, cols = here = np.nonzero(free)
+    there = (np.add.outer(rows, [1, -1, 0, 0]), np.add.outer(cols, [0, 0, 1, -1]))
+    first, second, price = earlier[here][:, None], later[here][:, None], cost[here][:, None] + cost[there]
+    same_overlap = free[there] & (earlier[there] == first) & (later[there] == second)
+    side = (source[0][there] == first).astype(np.int32) - (source[0][there] == second)
+    pull = (price * side * ~same_overlap).sum(axis=1)
     # A slight pull to the better image settles overlaps that touch neither image's own ground.
-    better_is_earlier = source[0][here] == earlier[here]
-    anchored = better_is_earlier & (rows % 4 == 0) & (cols % 4 == 0)
-    edges.append(np.array([np.full(count, start), node[here], np.ones(count, int)])[:, anchored])
-    tail, head, capacity = np.concatenate(edges, axis=1).astype(np.int32)
-    graph = sparse.csr_array((capacity, (tail, head)), (count + 2, count + 2))
-    spare = graph - maximum_flow(graph, start, end).flow
-    reached = np.zeros(count + 2, bool)
-    reached[breadth_first_order(spare > 0, start, return_predecessors=False)] = True
-    return free & reached[node]
+    pull += (source[0][here] == earlier[here]) & (rows % 4 == 0) & (cols % 4 == 0)
+    takes_earlier = np.zeros_like(free)
+    takes_earlier[here] = source_side(node[there], price * same_overlap, pull)
+    return takes_earlier

@@ -21,21 +21,26 @@ _STEP_LINES = 8
 _INDEPENDENT_LINES = 200  # roll and errors of relief last about this long
 _LOOK_SIGMA_DEG = {False: 0.1, True: 1.0}  # the paper says that a polar strip's roll was known only roughly
 _WORST_FIT_ELEMENTS = 8.0
+_LINEAR_ELEMENTS = 5.0  # a step that moves the curve less than this leaves its derivatives as they were
 _POINTING_SMOOTHING_LINES = 40.0
 _DARK_ZONE_SIGMA_KM = 0.3
 
 
 def beam_across_rad(model: StripModel, line: Floats, offsets: Floats) -> Floats:
     """Shape (lines, offsets): angles from the orbit plane of the bare ground so many elements from the beam axis."""
-    station_km = model.station_radius_km(line)[:, None]
+    return _across_from_axis(model, model.station_radius_km(line)[:, None], offsets)
+
+
+def _across_from_axis(model: StripModel, station_km: Floats, offsets: Floats) -> Floats:
     return across_rad(station_km, beam_range_km(station_km, abs(model.ephemeris.look_deg)) + offsets * ELEMENT_KM)
 
 
 def predicted_centre(model: StripModel, line: Floats, terrain: Terrain) -> Floats:
     """The sample midway between the beam's two flanks, over this terrain."""
-    across = beam_across_rad(model, line, _EDGES)
+    station_km = model.station_radius_km(line)[:, None]
+    across = _across_from_axis(model, station_km, _EDGES)
     radius_km = terrain.radius_km(model.direction(line[:, None], across))
-    return model.sample(slant_range_km(model.station_radius_km(line)[:, None], across, radius_km).mean(axis=1))
+    return model.sample(slant_range_km(station_km, across, radius_km).mean(axis=1))
 
 
 def fit_ephemeris(
@@ -104,17 +109,21 @@ def _fit(
         return predicted_centre(StripModel(at(values)), rows + 1.0, terrain)
 
     values, covariance, scatter = first, np.diag(prior_sigma**2), np.inf
+    design, moved_elements = np.empty(0), np.inf
     for _ in range(8):
         predicted = predict(values)
         misfit = strip.centre[rows] - predicted
         if not np.isfinite(misfit).all():
             return start, dict(priors), np.inf
-        design = np.column_stack([(predict(values + nudge) - predicted) / 1e-3 for nudge in 1e-3 * np.eye(len(first))])
+        if moved_elements > _LINEAR_ELEMENTS:
+            design = (
+                np.column_stack([predict(values + nudge) - predicted for nudge in 1e-3 * np.eye(len(first))]) / 1e-3
+            )
         scatter = max(robust_sigma(misfit), 0.3)
         weighted = design.T * cauchy_weight(misfit / scatter) * _STEP_LINES / (_INDEPENDENT_LINES * scatter**2)
         covariance = np.linalg.inv(weighted @ design + np.diag(prior_sigma**-2.0))
         step = covariance @ (weighted @ misfit + (first - values) / prior_sigma**2)
         values = values + step
-        if np.abs(design @ step).max() < 0.05:
+        if (moved_elements := np.abs(design @ step).max()) < 0.05:
             break
     return at(values), dict(zip(priors, np.sqrt(np.diag(covariance)).tolist(), strict=True)), scatter
