@@ -78,7 +78,7 @@ def measure(_scratch: Path) -> Iterator[dict[str, object]]:
             figures[f"{name}_rms_of_own_m_s"] = round(float(np.sqrt(np.nanmean(miss**2))), 3)
         yield figures
         for threads in (1, 2):
-            yield {"templates": templates, "threads": threads} | _times(jobs, peer, threads)
+            yield {"templates": templates, "threads": threads, **_times(jobs, peer, threads)}
 
 
 def _shots(made: Path) -> Iterator[Shot]:
