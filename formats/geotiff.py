@@ -1,29 +1,32 @@
-"""Writing Cloud Optimized GeoTIFFs, tile by tile."""
+"""Writing Cloud Optimized GeoTIFFs, tile by tile.
+
+GDAL words the tags. The blocks are written here, since its COG driver can only copy a finished image.
+"""
 
 import errno
-import math
-import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO
 
 import numpy as np
 import rasterio
-import rasterio.shutil
 from affine import Affine
 from numpy.typing import DTypeLike
-from rasterio.enums import Resampling
 from rasterio.errors import RasterioIOError
-from rasterio.io import DatasetReader, MemoryFile
-from rasterio.windows import Window
+from rasterio.io import MemoryFile
 
 from ..schemas.arrays import Array
 from ..schemas.errors import InputError
-from .atomic import replacing, scratch
+from .atomic import replacing
 from .gdal_setup import GdalError, set_up_gdal
+from .tiff_blocks import BlockStore
+from .tiff_codec import BLOCK_PX, FLOAT_PREDICTOR, INTEGER_PREDICTOR, NO_PREDICTOR, Codec
+from .tiff_layout import read_fields, write_levels
+from .tiff_overviews import add_overviews, level_shapes
 
-BLOCK_PX = 512
-_IN_MEMORY_BYTES = 16 * 2**20
+__all__ = ["BLOCK_PX", "write_cog"]
 
 
 def write_cog(
@@ -40,96 +43,62 @@ def write_cog(
     scale: float = 1.0,
     offset: float = 0.0,
     overview_resampling: str = "average",
-    threads: int = 1,
     rgba: bool = False,
 ) -> None:
     """Write one band from `tiles` of (first row, first column, values). What no tile covers is `nodata`, or else 0.
 
     With `rgba` there are four bands, red, green, blue and alpha, on the first axis of each tile's values.
-    `transform` maps pixel corners to the CRS. The same input gives the same bytes, whatever `threads` is.
-    A failed write raises OSError and leaves `path` as it was.
+    `transform` maps pixel corners to the CRS. Overviews are "average" or "nearest". The same input gives the same
+    bytes. A failed write raises OSError and leaves `path` as it was.
     """
     set_up_gdal()
-    dtype, bands = np.dtype(dtype), 4 if rgba else 1
-    profile = {"height": shape[0], "width": shape[1], "count": bands, "dtype": dtype.name, "nodata": nodata}
+    dtype, bands = np.dtype(dtype).newbyteorder("="), 4 if rgba else 1
+    profile = {"count": bands, "dtype": dtype.name, "nodata": nodata, "crs": crs, "transform": transform}
     profile |= {"photometric": "RGB", "alpha": "YES"} if rgba else {}
-    layout = {"tiled": True, "blockxsize": BLOCK_PX, "blockysize": BLOCK_PX, "sparse_ok": True, "bigtiff": "YES"}
-    levels = math.ceil(math.log2(max(*shape, BLOCK_PX) / BLOCK_PX))
-    # A COG keeps its overviews first, so it can only be copied from a finished image.
-    with replacing(path) as temporary, _draft(path, bands * math.prod(shape) * dtype.itemsize) as draft:
+    # Without side files, what the tags cannot hold is seen to be lost.
+    with _writing(path), rasterio.Env(GDAL_PAM_ENABLED=False), MemoryFile() as memory:
+        with memory.open(driver="GTiff", height=1, width=1, endianness="LITTLE", **profile) as model:
+            model.scales, model.offsets, model.units = (scale,) * bands, (offset,) * bands, (units,) * bands
+            model.update_tags(**(tags or {}))
+        fields = read_fields(bytes(memory.getbuffer()))
+        with memory.open() as model:
+            if crs is not None and model.crs is None:
+                raise InputError(path, "a GeoTIFF cannot hold this CRS. Choose another projection.")
+
+    average = {"average": True, "nearest": False}[overview_resampling]
+    predictor = (FLOAT_PREDICTOR if dtype.kind == "f" else INTEGER_PREDICTOR) if average else NO_PREDICTOR
+    shapes = level_shapes(shape)
+    with ExitStack() as stack:
         with _writing(path):
-            image = rasterio.open(draft, "w", "GTiff", crs=crs, transform=transform, **profile, **layout)
-        with image:
-            image.scales, image.offsets, image.units = (scale,) * bands, (offset,) * bands, (units,) * bands
-            image.update_tags(**(tags or {}))
-            for row, col, values in tiles:
-                _check_inside(row, col, values.shape[-2:], shape)
-                with _writing(path):
-                    window = Window.from_slices((row, row + values.shape[-2]), (col, col + values.shape[-1]))
-                    image.write(values.astype(dtype, copy=False).reshape(bands, *values.shape[-2:]), window=window)
+            spill = TemporaryFile(dir=path.parent)  # noqa: SIM115
+        stack.callback(_discard, spill)
+        blocks = BlockStore(Codec(dtype, bands, predictor), nodata or 0, spill)
+        for row, col, values in tiles:
+            _check_inside(row, col, values.shape[-2:], shape)
+            values = values.astype(dtype, copy=False).reshape(bands, *values.shape[-2:])
             with _writing(path):
-                if levels:
-                    image.build_overviews([2 << level for level in range(levels)], Resampling[overview_resampling])
-                rasterio.shutil.copy(
-                    image,
-                    temporary,
-                    driver="COG",
-                    compress="DEFLATE",
-                    level=1,
-                    predictor="YES" if overview_resampling != "nearest" else "NO",
-                    blocksize=BLOCK_PX,
-                    overviews="FORCE_USE_EXISTING",
-                    bigtiff="IF_SAFER",
-                    num_threads=threads,
-                )
-        with _writing(path):
-            _check_written(path, temporary, levels, has_crs=crs is not None)
-
-
-@contextmanager
-def _draft(path: Path, size_bytes: int) -> Iterator[str]:
-    if size_bytes <= _IN_MEMORY_BYTES:
-        with MemoryFile() as memory:
-            yield memory.name
-    else:
-        with scratch(path) as beside:
-            yield str(beside)
+                blocks.write(0, row, col, np.moveaxis(values, 0, -1))
+        with _writing(path), replacing(path) as temporary, temporary.open("wb") as file:
+            add_overviews(blocks, shapes, nodata, average)
+            write_levels(file, blocks, shapes, fields)
 
 
 @contextmanager
 def _writing(path: Path) -> Iterator[None]:
-    """Put GDAL's failures as OSError, and keep it from making side files that the rename would leave behind."""
+    """Put a failure as an OSError that names the target, and not a temporary file."""
     try:
-        with rasterio.Env(GDAL_PAM_ENABLED=False):
-            yield
+        yield
     except (GdalError, RasterioIOError) as error:
-        raise _failure(path, str(error.__cause__ or error)) from error
+        raise OSError(errno.EIO, f"The GeoTIFF could not be written ({error.__cause__ or error})", str(path)) from error
+    except OSError as error:
+        raise OSError(error.errno, f"The GeoTIFF could not be written ({error.strerror})", str(path)) from error
 
 
-def _failure(path: Path, detail: str) -> OSError:
-    is_full = path.parent.is_dir() and shutil.disk_usage(path.parent).free < _IN_MEMORY_BYTES
-    cause = "No space left on device" if is_full else f"The GeoTIFF could not be written ({detail})"
-    return OSError(errno.ENOSPC if is_full else errno.EIO, cause, str(path))
+def _discard(spill: IO[bytes]) -> None:
+    with suppress(OSError):  # on a full disk, closing would fail again to write what nothing will read
+        spill.close()
 
 
 def _check_inside(row: int, col: int, size: tuple[int, ...], shape: tuple[int, int]) -> None:
     if not (0 <= row <= shape[0] - size[0] and 0 <= col <= shape[1] - size[1]):
         raise ValueError(f"a tile of {size} at ({row}, {col}) does not fit in {shape}")
-
-
-def _check_written(path: Path, temporary: Path, levels: int, *, has_crs: bool) -> None:
-    """GDAL does not report every failed write, so see that each block lies within the file."""
-    size = temporary.stat().st_size
-    with rasterio.open(temporary) as image:
-        if has_crs and image.crs is None:
-            raise InputError(path, "a GeoTIFF cannot hold this CRS. Choose another projection.")
-        for level in range(levels + 1):
-            if not all(0 < end <= size for end in _block_ends(image, level)):
-                raise _failure(path, "it came out incomplete")
-
-
-def _block_ends(image: DatasetReader, level: int) -> Iterator[int]:
-    overview = level - 1 if level else None
-    for y, x in np.ndindex(*(math.ceil(side / (BLOCK_PX << level)) for side in image.shape)):
-        start, size = (image.get_tag_item(f"BLOCK_{key}_{x}_{y}", "TIFF", 1, overview) for key in ("OFFSET", "SIZE"))
-        yield int(start) + int(size) if start and size else 0

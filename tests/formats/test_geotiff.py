@@ -3,7 +3,10 @@ import pyproj
 import pytest
 import rasterio
 from affine import Affine
+from cytherea.formats import tiff_blocks
 from cytherea.formats.geotiff import write_cog
+from cytherea.schemas.errors import InputError
+from rasterio.enums import Resampling
 
 POLAR = "+proj=aeqd +lat_0=90 +lon_0=0 +R=6051000 +units=m"
 TRANSFORM = Affine(2500, 0, -1_000_000, 0, -2500, 1_000_000)
@@ -31,7 +34,7 @@ def test_target_keeps_its_place_and_the_rest_is_nodata(tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
-@pytest.mark.parametrize("shape", [(513, 1025), (2049, 2100)], ids=["drafted in memory", "drafted on disk"])
+@pytest.mark.parametrize("shape", [(513, 1025), (2049, 2100)])
 def test_layout_is_cloud_optimized(tmp_path, shape):
     path = write(tmp_path / "a.tif", [(0, 0, np.full(shape, 3))], shape)
     with rasterio.open(path) as image:
@@ -76,10 +79,51 @@ def test_crs_projects_as_the_one_given(tmp_path, projection):
         assert pyproj.CRS(image.crs.to_wkt()).ellipsoid.semi_major_metre == 6_051_000
 
 
-def test_bytes_do_not_depend_on_threads(tmp_path):
-    tiles = [(0, 0, np.random.default_rng(1).random((600, 600)))]
-    one, two = (write(tmp_path / f"{count}.tif", tiles, (600, 600), threads=count) for count in (1, 2))
-    assert one.read_bytes() == two.read_bytes()
+@pytest.mark.parametrize("resampling", ["average", "nearest"])
+@pytest.mark.parametrize("dtype", ["u1", "i1", ">i2", "u2", "i4", "u4", "i8", "f4", "f8"])
+def test_gdal_reads_every_value_back_after_blocks_are_spilled_and_rewritten(tmp_path, monkeypatch, dtype, resampling):
+    monkeypatch.setattr(tiff_blocks, "_HELD_BYTES", 2 * 512**2 * np.dtype(dtype).itemsize)
+    values = np.frombuffer(np.random.default_rng(1).bytes(1100 * 1300 * np.dtype(dtype).itemsize), dtype)
+    values = np.where(np.abs(values) < 1e30, values, 0).astype(dtype).reshape(1100, 1300)
+    values[:600, :600] = 7
+    tiles = [(0, 0, np.ones((1024, 1024))), *((row, 0, values[row : row + 300]) for row in (600, 0, 900, 300))]
+    path = write(tmp_path / "a.tif", tiles, values.shape, dtype=dtype, nodata=None, overview_resampling=resampling)
+    with rasterio.open(path) as image:
+        np.testing.assert_array_equal(image.read(1), values)
+
+
+@pytest.mark.parametrize(("dtype", "nodata"), [("float32", np.nan), ("float64", -9999), ("int16", -9999)])
+@pytest.mark.parametrize("shape", [(1031, 2051), (1200, 1024), (1, 700)])
+def test_overview_is_the_mean_by_area_that_gdal_takes(tmp_path, shape, dtype, nodata):
+    values = np.random.default_rng(1).integers(1000, size=shape).astype(dtype)
+    values[values < 200] = values[:, 300:400] = nodata
+    path = write(tmp_path / "a.tif", [(0, 0, values)], shape, dtype=dtype, nodata=nodata)
+    with rasterio.open(path, overview_level=0) as overview, rasterio.open(path, overview_level="NONE") as image:
+        expected = image.read(1, out_shape=overview.shape, resampling=Resampling.average)
+        np.testing.assert_allclose(overview.read(1), expected, atol=1 if dtype == "int16" else 0.01)
+
+
+def test_transparent_pixels_do_not_tint_an_overview(tmp_path):
+    values = np.zeros((4, 2, 1024), np.uint8)
+    values[:, 0] = np.array([10, 20, 30, 200])[:, None]
+    path = write(tmp_path / "a.tif", [(0, 0, values)], (2, 1024), dtype="uint8", nodata=None, rgba=True)
+    with rasterio.open(path) as image, rasterio.open(path, overview_level=0) as overview:
+        assert image.colorinterp[3].name == "alpha"
+        np.testing.assert_array_equal(image.read(), values)
+        assert overview.read()[:, 0, 5].tolist() == [10, 20, 30, 100]
+
+
+def test_image_that_could_pass_4_gib_is_a_bigtiff(tmp_path):
+    path = write(tmp_path / "a.tif", [(39_000, 29_000, np.array([[1, 2]]))], (40_000, 30_000))
+    assert path.read_bytes()[:4] == b"II+\0"
+    with rasterio.open(path) as image:
+        assert image.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
+        np.testing.assert_array_equal(image.read(1, window=((39_000, 39_001), (29_000, 29_003))), [[1, 2, np.nan]])
+
+
+def test_crs_that_the_tags_cannot_hold_is_refused(tmp_path):
+    with pytest.raises(InputError, match="cannot hold this CRS"):
+        write(tmp_path / "a.tif", [], (2, 2), crs="+proj=ob_tran +o_proj=longlat +o_lat_p=30 +R=6051000")
 
 
 @pytest.mark.parametrize("shape", [(4, 4), (2100, 2100)])
