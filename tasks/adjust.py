@@ -30,20 +30,25 @@ class Priors:
     altimetry: Product[int] | None = None  # `Footprints` to level stereo ties on
 
 
-@stage("adjust", version=4)
+@stage("adjust", version=5)
 def adjust(
     work: Path, priors: Priors, ties: list[Product[int]], relief: ReliefProduct, start: Product[Adjustment] | None
 ) -> Adjustment:
     """Save the `Solution`, and the `Ties` that its rows refer to. Control points come last."""
-    names = [source.name for source in priors.sources]
-    points = np.array([(p.line, p.sample, p.lat_deg, p.lon_deg) for p in priors.control]).reshape(-1, 4)
-    scene = np.array([names.index(point.image) for point in priors.control], int)
-    control = control_ties(scene, points[:, :2], direction(*points[:, 2:].T), priors.control_sigma_km)
-    observations = Ties.joined([*(product.load(Ties) for product in ties if product.value), control])
-    block = bundle.Block(names, [source.model() for source in priors.sources], np.array(priors.sigmas))
-    first = np.array([start.value.images[name].corrections for name in names]) if start else None
+    block, observations = gather(priors, ties)
+    first = np.array([start.value.images[name].corrections for name in block.names]) if start else None
     altimetry = priors.altimetry.load(Footprints) if priors.altimetry else None
     solution = bundle.adjust(block, observations, terrain(relief), first, altimetry)
     save_bundle(work, observations)
     save_bundle(work, solution)
     return judge(block, observations, solution, priors.control)
+
+
+def gather(priors: Priors, ties: list[Product[int]]) -> tuple[bundle.Block, Ties]:
+    """The images, and the ties followed by the control points."""
+    names = [source.name for source in priors.sources]
+    points = np.array([(p.line, p.sample, p.lat_deg, p.lon_deg) for p in priors.control]).reshape(-1, 4)
+    scene = np.array([names.index(point.image) for point in priors.control], int)
+    control = control_ties(scene, points[:, :2], direction(*points[:, 2:].T), priors.control_sigma_km)
+    observations = Ties.joined([*(product.load(Ties) for product in ties if product.value), control])
+    return bundle.Block(names, [source.model() for source in priors.sources], np.array(priors.sigmas)), observations

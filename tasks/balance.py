@@ -44,7 +44,7 @@ def antenna(work: Path, strips: dict[str, Product[StripQuality]]) -> None:
     save_bundle(work, pool_patterns(patterns, stations, np.array([strip.value.lines for strip in strips.values()])))
 
 
-@stage("balance", version=1)
+@stage("balance", version=2)
 def balance(work: Path, tone: Product[object], measured: list[Product[int]]) -> Balance:
     """Save the `Tone` under which the strips agree."""
     differences = joined_differences(measured)
@@ -53,7 +53,7 @@ def balance(work: Path, tone: Product[object], measured: list[Product[int]]) -> 
     return Balance(before=rms(differences.difference), after=left)
 
 
-@stage("equalise", version=1)
+@stage("equalise", version=2)
 def equalise(_work: Path, sources: int, measured: list[Product[int]]) -> Balance:
     """One offset for each source."""
     differences = joined_differences(measured)

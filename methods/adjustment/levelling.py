@@ -31,12 +31,12 @@ class Levelling:
     design: sparse.csr_array
     sigma_km: Floats
 
-    def normal_equations(self, step: Floats) -> tuple[Floats, Floats]:
-        """Their share of both sides, weighted by how they fit after `step`. False pits get no weight."""
+    def whitened(self, step: Floats) -> tuple[sparse.csr_array, Floats]:
+        """The design and the residuals, weighted by how they fit after `step`. False pits get no weight."""
         miss = (self.residual_km + self.design @ step.ravel()) / self.sigma_km
         miss /= max(robust_sigma(miss), 1.0) if len(miss) else 1.0
-        weighted = self.design.T * ((np.abs(miss) < _BLUNDER_SIGMAS) * cauchy_weight(miss) / self.sigma_km**2)
-        return (weighted @ self.design).toarray(), -(weighted @ self.residual_km)
+        root = np.sqrt((np.abs(miss) < _BLUNDER_SIGMAS) * cauchy_weight(miss)) / self.sigma_km
+        return sparse.csr_array(self.design * root[:, None]), self.residual_km * root
 
 
 def level(

@@ -4,16 +4,17 @@ An observation's residual is the distance, east and north, between the places at
 height is known only as well as the terrain is, so that unknown is eliminated into the observation's covariance.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
+import numba
 import numpy as np
 
 from ...schemas.arrays import Bools, Floats, Ints
 from ..geometry.sensor import SensorModel, Terrain
-from ..geometry.sphere import east_north, length, unit
+from ..geometry.sphere import dot
 from ..matching.ties import Ties
-from ..tables import groups
 
 FIXED = -1  # stands for the second scene of a control point, which is the planet itself
 
@@ -35,43 +36,120 @@ class Equations:
     lean: Floats  # (n, 2): of the place midway, by height
     usable: Bools
 
-    def whitening(self, sigma_km: Floats, height_sigma_km: Floats) -> Floats:
-        """Shape (n, 2, 2): turns a residual into independent standard errors."""
-        size = length(self.parallax)
-        along = self.parallax / np.maximum(size, 1e-12)[:, None]
-        relaxed = 1 - sigma_km / np.hypot(sigma_km, height_sigma_km * size)
-        return (np.eye(2) - relaxed[:, None, None] * along[:, :, None] * along[:, None]) / sigma_km[:, None, None]
+    def misses(self, residual_km: Floats, sigma_km: Floats, height_sigma_km: Floats) -> Floats:
+        """The lengths of residuals once whitened."""
+        along = height_sigma_km * dot(self.parallax, residual_km)
+        excused = along**2 / (sigma_km**2 + height_sigma_km**2 * dot(self.parallax, self.parallax))
+        return np.sqrt(np.maximum(dot(residual_km, residual_km) - excused, 0)) / sigma_km
+
+    def whitening(self, sigma_km: Floats, height_sigma_km: Floats, weight: Floats | float = 1.0) -> Floats:
+        """Shape (n, 2, 2): turns a residual into independent standard errors, times the root of a weight."""
+        east, north = self.parallax.T * height_sigma_km
+        total_km, gain = np.sqrt(sigma_km**2 + east**2 + north**2), np.sqrt(weight) / sigma_km
+        relaxed = gain / (total_km * (total_km + sigma_km))
+        across = -relaxed * east * north
+        return np.stack([gain - relaxed * east**2, across, across, gain - relaxed * north**2], -1).reshape(-1, 2, 2)
 
 
-def ground_km(models: Sequence[SensorModel], ties: Ties, radius_km: Floats) -> Floats:
-    """Shape (n, 2, 3): where each of the two images puts each tie."""
-    ground = np.repeat(ties.direction * radius_km[:, None], 2, axis=0)
-    for scene, rows in groups(ties.scenes.ravel()):
-        if scene != FIXED:
-            ground[rows] = models[scene].to_ground(ties.image.reshape(-1, 2)[rows], radius_km[rows // 2])
-    return ground.reshape(-1, 2, 3)
+class Observer:
+    """Linearises ties again and again. Derivatives cost most and change least, so they are kept until renewed."""
+
+    def __init__(self, ties: Ties, terrain: Terrain, parameters: int) -> None:
+        self._ties, self._terrain, self._control = ties, terrain, ties.scenes[:, 1] == FIXED
+        # Both ends of every tie are held in the order of their scenes, so that a model's share is a slice.
+        order = np.argsort(ties.scenes.ravel(), kind="stable")
+        self._image, self._tie = ties.image.reshape(-1, 2)[order], order // 2
+        self._ends = np.empty((len(ties), 2), np.int64)
+        self._ends.ravel()[order] = np.arange(len(order))
+        starts = np.searchsorted(ties.scenes.ravel()[order], np.arange(ties.scenes.max(initial=0) + 2))
+        self._shares = [(scene, slice(*ends)) for scene, ends in enumerate(pairwise(starts)) if ends[0] < ends[1]]
+        self._derivatives = np.zeros((len(order), 3, parameters + 1))
+
+    def equations(self, models: Sequence[SensorModel], direction: Floats, renew: Container[int] = ()) -> Equations:
+        """With each tie at the terrain's height near `direction`, and new derivatives for the scenes in `renew`."""
+        radius_km = self._terrain.radius_km(direction)
+        ground, at_ends_km = np.zeros((len(self._tie), 3)), radius_km[self._tie]
+        for scene, share in self._shares:
+            ground[share] = models[scene].to_ground(self._image[share], at_ends_km[share])
+            if scene in renew:
+                self._derivatives[share] = models[scene].derivatives(self._image[share], at_ends_km[share])
+        given, count = np.ascontiguousarray(self._ties.direction, float), len(direction)
+        direction = given.copy()
+        _midway(self._ends, self._control, ground, direction)
+        settled_km = self._terrain.radius_km(direction)
+        found = (given.copy(), np.zeros((count, 2)), np.zeros((count, 2, 2, self._derivatives.shape[2] - 1)))
+        found += (np.zeros((count, 2)), np.zeros((count, 2)), np.zeros(count, bool))
+        _project(self._ends, self._control, ground, self._derivatives, radius_km, settled_km, *found)
+        return Equations(*found)
 
 
 def linearise(models: Sequence[SensorModel], ties: Ties, terrain: Terrain, direction: Floats) -> Equations:
     """The equations, with each tie at the terrain's height near `direction`, its last known place."""
-    control = ties.scenes[:, 1] == FIXED
+    return Observer(ties, terrain, len(models[0].parameters)).equations(models, direction, range(len(models)))
 
-    def midway(ground: Floats) -> Floats:
-        middle = unit(ground.sum(axis=1))
-        return np.where(control[:, None] | np.isnan(middle), ties.direction, middle)
 
-    direction = midway(ground_km(models, ties, terrain.radius_km(direction)))
-    radius_km = terrain.radius_km(direction)
-    ground = ground_km(models, ties, radius_km)
-    derivatives = np.zeros((2 * len(ties), 3, len(models[0].parameters) + 1))
-    for scene, rows in groups(ties.scenes.ravel()):
-        if scene != FIXED:
-            derivatives[rows] = models[scene].derivatives(ties.image.reshape(-1, 2)[rows], radius_km[rows // 2])
-    axes = east_north(direction)
-    design = axes[:, None] @ derivatives.reshape(len(ties), 2, *derivatives.shape[1:])
-    design[:, 1] *= -1
-    residual_km = np.einsum("nij,nj->ni", axes, ground[:, 0] - ground[:, 1])
-    usable = np.isfinite(design.sum(axis=(1, 2, 3)) + residual_km.sum(axis=1))
-    design[~usable], residual_km[~usable] = 0, 0
-    first, second = design[:, 0, :, -1], -design[:, 1, :, -1]
-    return Equations(midway(ground), residual_km, design[..., :-1], first - second, (first + second) / 2, usable)
+@numba.njit(nogil=True, cache=True)
+def _midway(ends: Ints, control: Bools, ground: Floats, direction: Floats) -> None:
+    for tie in range(len(ends)):
+        a, b = ends[tie, 0], ends[tie, 1]
+        x, y, z = ground[a, 0] + ground[b, 0], ground[a, 1] + ground[b, 1], ground[a, 2] + ground[b, 2]
+        size = np.sqrt(x * x + y * y + z * z)
+        if size > 0 and not control[tie]:
+            direction[tie, 0], direction[tie, 1], direction[tie, 2] = x / size, y / size, z / size
+
+
+@numba.njit(nogil=True, cache=True, fastmath={"contract"}, error_model="numpy")
+def _project(
+    ends: Ints,
+    control: Bools,
+    ground: Floats,
+    derivatives: Floats,
+    radius_km: Floats,
+    settled_km: Floats,
+    direction: Floats,
+    residual_km: Floats,
+    design: Floats,
+    parallax: Floats,
+    lean: Floats,
+    usable: Bools,
+) -> None:
+    """Slide both places from `radius_km` to `settled_km`, and take everything east and north of their middle."""
+    count, place = design.shape[3], np.empty((2, 3))
+    for tie in range(len(ends)):
+        for side in range(2):
+            end = ends[tie, side]
+            for axis in range(3):
+                place[side, axis] = ground[end, axis] + derivatives[end, axis, count] * (
+                    settled_km[tie] - radius_km[tie]
+                )
+        x, y, z = place[0, 0] + place[1, 0], place[0, 1] + place[1, 1], place[0, 2] + place[1, 2]
+        if control[tie]:
+            x, y, z = direction[tie, 0], direction[tie, 1], direction[tie, 2]
+            place[1, 0], place[1, 1], place[1, 2] = x * settled_km[tie], y * settled_km[tie], z * settled_km[tie]
+        size = np.sqrt(x * x + y * y + z * z)
+        if not np.isfinite(size):
+            continue
+        x, y, z = x / size, y / size, z / size
+        direction[tie, 0], direction[tie, 1], direction[tie, 2] = x, y, z
+        off_axis = np.sqrt(x * x + y * y)
+        cos, sin = (x / off_axis, y / off_axis) if off_axis > 0 else (1.0, 0.0)
+        total = 0.0
+        for side in range(2):
+            end, sign = ends[tie, side], 1 - 2 * side
+            for p in range(count + 1):
+                dx, dy, dz = derivatives[end, 0, p], derivatives[end, 1, p], derivatives[end, 2, p]
+                east, north = dy * cos - dx * sin, dz * off_axis - z * (dx * cos + dy * sin)
+                total += east + north
+                if p < count:
+                    design[tie, side, 0, p], design[tie, side, 1, p] = sign * east, sign * north
+                else:
+                    parallax[tie, 0] += sign * east
+                    parallax[tie, 1] += sign * north
+                    lean[tie, 0] += east / 2
+                    lean[tie, 1] += north / 2
+        usable[tie] = np.isfinite(total)
+        if usable[tie]:
+            dx, dy, dz = place[0, 0] - place[1, 0], place[0, 1] - place[1, 1], place[0, 2] - place[1, 2]
+            residual_km[tie, 0], residual_km[tie, 1] = dy * cos - dx * sin, dz * off_axis - z * (dx * cos + dy * sin)
+        else:
+            design[tie], parallax[tie], lean[tie] = 0, 0, 0

@@ -7,11 +7,11 @@ import numba
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import cg
 
 from ...schemas.arrays import Floats, Ints
 from ...schemas.errors import SolveError
 from ...schemas.grid import MapGrid
+from ..adjustment.two_level import TwoLevelSolver
 from ..geometry.sensor import Terrain
 from ..statistics import cauchy_weight, rms, robust_sigma
 from ..tables import Table
@@ -59,18 +59,27 @@ def measure_overlaps(scenes: Sequence[Scene], window: MapGrid, terrain: Terrain)
     return Differences(scenes_compared, means[:, 1:3], means[:, 3:5], means[:, 0], support.astype(np.float32))
 
 
-def solve_brightness(design: sparse.csr_array, differences: Differences, prior: sparse.csr_array) -> Floats:
-    """The corrections x for which `design @ x` best gives the differences, under a prior and a Cauchy loss."""
+def solve_brightness(
+    design: sparse.csr_array, differences: Differences, prior: sparse.csr_array, broad: sparse.csr_array | None = None
+) -> Floats:
+    """The corrections x for which `design @ x` best gives the differences, under a prior and a Cauchy loss.
+
+    Where each image has many unknowns, the columns of `broad` are a few smooth shapes of them. They change only how
+    soon the answer is reached: overlaps say little about broad tone, which plain iteration is slow to find.
+    """
     solution = np.zeros(prior.shape[0])  # pyright: ignore[reportOptionalSubscript]
+    if not len(differences):
+        return solution
+    solver = TwoLevelSolver(design, prior, broad)
     root = np.sqrt(differences.support / (1 + differences.support / 50))  # not every error averages away
-    for tolerance in (1e-2, 1e-3, 3e-5) if len(differences) else ():  # the first rounds only find the weights
+    for turn, tolerance in enumerate((1e-2, 3e-3, 1e-4)):  # the first rounds only find the weights
         miss = (differences.difference - design @ solution) * root
         noise = max(robust_sigma(miss), 1e-6)
-        weighted = design.T * ((root / noise) ** 2 * cauchy_weight(miss / noise))
-        normal = sparse.csr_array(weighted @ design + prior)
-        scaling = sparse.diags_array(1 / normal.diagonal())
-        solution, unfinished = cg(normal, weighted @ differences.difference, solution, rtol=tolerance, M=scaling)
-        if unfinished:
+        weight = (root / noise) ** 2 * cauchy_weight(miss / noise)
+        if turn == 1:  # the weights change little from here on
+            solver.factorise(weight)
+        solution, settled = solver.solve(weight, differences.difference, solution, tolerance)
+        if not settled:
             raise SolveError("The brightness solution did not settle. Check the inputs for one of quite another kind.")
     return solution
 

@@ -16,6 +16,7 @@ from .scene import StripRadiometry
 GAIN_KNOTS = (12.0, 0.2, 600.0)
 POINTING_KNOTS = (24.0, 0.3, 48.0)
 _PATTERN = (4.0, 0.05, 20.0)
+_BROAD_KNOTS = 16  # of the gain, to each knot of the broad tone that is solved directly
 
 
 @dataclass(frozen=True)
@@ -53,13 +54,16 @@ def balance_strips(tone: Tone, differences: Differences) -> tuple[Tone, float]:
     slopes = np.gradient(tone.tables[:, 0], TABLE_OFFSETS, axis=1)
     slope = slopes[station, np.searchsorted(TABLE_OFFSETS[:-1], differences.across)]
     parts = [
-        gain.design(scene, differences.along, np.ones_like(slope)),
-        pointing.design(scene, differences.along, -slope),
-        pattern.design(station, differences.across - TABLE_OFFSETS[0], np.ones_like(slope)),
+        gain.terms(scene, differences.along, 1.0),
+        pointing.terms(scene, differences.along, -slope, gain.count),
+        pattern.terms(station, differences.across - TABLE_OFFSETS[0], 1.0, gain.count + pointing.count),
     ]
-    design = sparse.csr_array(sparse.hstack(parts, format="csr"))
+    values, columns = (np.hstack([array for part in parts for array in part[kind]]) for kind in (0, 1))
     prior = sparse.csr_array(sparse.block_diag([gain.prior(), pointing.prior(), pattern.prior()]))
-    solution = solve_brightness(design, differences, prior)
+    rows = np.arange(0, values.size + 1, values.shape[1], dtype=columns.dtype)
+    design = sparse.csr_array((values.ravel(), columns.ravel(), rows), (len(values), prior.diagonal().size))
+    shapes = [gain.coarser(_BROAD_KNOTS), sparse.csr_array((pointing.count, 0)), sparse.eye_array(pattern.count)]
+    solution = solve_brightness(design, differences, prior, sparse.csr_array(sparse.block_diag(shapes)))
     gains, pointings, patterns = np.split(solution, np.cumsum([gain.count, pointing.count]))
     tables = tone.tables.copy()
     for index, table in enumerate(tables):
@@ -76,14 +80,30 @@ class Knots:
         self.starts = np.concatenate([[0], np.cumsum((lengths // spacing).astype(int) + 2)])
         self.count = int(self.starts[-1])
 
-    def design(self, series: Ints, position: Floats, factor: Floats) -> sparse.csr_array:
-        """The first of each pair of series less the second, at these positions, each times its factor."""
-        knot, share = np.divmod(np.maximum(position, 0) / self.spacing, 1)
-        first = self.starts[series] + knot.astype(int)
-        signed = factor * [1, -1]
-        values, columns = np.hstack([signed * (1 - share), signed * share]), np.hstack([first, first + 1])
-        rows = np.arange(0, values.size + 1, 4)
-        return sparse.csr_array((values.ravel(), columns.ravel(), rows), (len(series), self.count))
+    def terms(
+        self, series: Ints, position: Floats, factor: Floats | float, first_column: int = 0
+    ) -> tuple[list[Floats], list[Ints]]:
+        """Values and columns for the first of each pair of series less the second, each times its factor."""
+        place = np.maximum(position, 0, dtype=np.float32) / np.float32(self.spacing)
+        knot = np.floor(place)
+        first = (self.starts + first_column).astype(np.int32)[series] + knot.astype(np.int32)
+        signed, share = np.multiply(factor, [1, -1], dtype=np.float32), place - knot
+        return [signed * (1 - share), signed * share], [first, first + 1]
+
+    def coarser(self, step: int) -> sparse.csr_array:
+        """Shape (knots, fewer knots): the broken lines that bend only at about every `step`th knot."""
+        counts = np.diff(self.starts)
+        pieces, series = -((1 - counts) // step), np.repeat(np.arange(len(counts)), counts)
+        starts = np.concatenate([[0], np.cumsum(pieces + 1)])
+        place = (np.arange(self.count) - self.starts[series]) * (pieces / (counts - 1))[series]
+        piece = np.minimum(place.astype(int), pieces[series] - 1)
+        values, columns = (
+            np.column_stack([1 - (place - piece), place - piece]),
+            (starts[series] + piece)[:, None] + [0, 1],
+        )
+        return sparse.csr_array(
+            (values.ravel(), columns.ravel(), np.arange(self.count + 1) * 2), (self.count, starts[-1])
+        )
 
     def prior(self) -> sparse.csr_array:
         """The precision of a first-order Markov process along each series."""

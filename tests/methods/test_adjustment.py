@@ -2,8 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from cytherea.methods.adjustment import assembly, precision
 from cytherea.methods.adjustment.bundle import Block, adjust
 from cytherea.methods.adjustment.heights import tie_soundings
+from cytherea.methods.adjustment.normal import Clusters, Normal
 from cytherea.methods.adjustment.observations import control_ties
 from cytherea.methods.adjustment.verdict import doubts, judge, unconnected_groups
 from cytherea.methods.geometry.sphere import lat_lon_deg
@@ -13,6 +15,7 @@ from cytherea.methods.simulate.venera_orbits import true_ephemeris
 from cytherea.methods.venera.sensor import PARAMETERS, StripModel
 from cytherea.schemas.adjustment import Control
 from cytherea.schemas.errors import SolveError
+from scipy import sparse
 
 RADIUS_KM, TIE_KM, CONTROL_KM = 6051.0, 0.4, 0.5
 SIGMAS = np.array([0.002, 0.5, 0.05, 5.0, 0.2, 0.3, 0.5])
@@ -134,3 +137,37 @@ def test_ties_give_the_height_of_their_ground_by_parallax():
     soundings = tie_soundings(adjust(known, survey.ties, terrain), terrain)
     assert len(soundings) > 100
     assert np.median(soundings.height_km) == pytest.approx(0.5, abs=0.07)
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """Six strips take the paths that hundreds and thousands would."""
+    return lambda: (
+        monkeypatch.setattr(assembly, "_MOST_CLUSTER_UNKNOWNS", 2 * len(SIGMAS)),
+        monkeypatch.setattr(precision, "_MOST_EXACT_UNKNOWNS", 0),
+    )
+
+
+@pytest.mark.parametrize("links", [range(5), [0, 3]])
+def test_iteration_and_sampling_agree_with_the_direct_solution(as_if_large, links):
+    survey = Survey(links=links)
+    direct, _ = survey.solve()
+    as_if_large()
+    iterated, _ = survey.solve()
+    assert np.abs((iterated.corrections - direct.corrections) / direct.sigmas).max() < 0.1
+    assert iterated.sigmas / direct.sigmas == pytest.approx(1, abs=0.35)
+    assert np.mean(iterated.sigmas / direct.sigmas) == pytest.approx(1, abs=0.1)
+
+
+def test_normal_equations_in_blocks_are_solved_as_the_dense_ones_are():
+    rng, couples = np.random.default_rng(0), np.array([[0, 1], [1, 0], [1, 2], [3, 0], [1, 2]])
+    shared, more = rng.normal(size=(5, 3, 3)), rng.normal(size=(2, 12))
+    dense = 9 * np.eye(12) + more.T @ more
+    for (first, second), block in zip(couples, shared, strict=True):
+        dense.reshape(4, 3, 4, 3)[first, :, second] += block
+        dense.reshape(4, 3, 4, 3)[second, :, first] += block.T
+    normal = Normal(np.tile(9 * np.eye(3), (4, 1, 1)), couples, shared).plus(sparse.csr_array(more.T @ more))
+    for member, vectors in (([0, 1, 2, 3], 1), ([1, 0, 0, 1], 1), ([1, 0, 0, 1], 2)):
+        right = 1e6 * rng.normal(size=(12, vectors))
+        found = normal.solve(right.reshape(4, 3, -1), Clusters(np.array(member), rng.uniform(0.5, 1, (4, 3))))
+        assert found.reshape(12, -1) == pytest.approx(np.linalg.solve(dense, right), abs=0.05)

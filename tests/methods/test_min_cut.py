@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
+from cytherea.methods.mosaicking.min_cut import source_side
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
-
-from cytherea.methods.mosaicking.min_cut import source_side
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -9,7 +9,7 @@ import pytest
 import spiceypy
 from cytherea.formats.arcdr import read_arcdr
 from cytherea.methods.geometry.intersection import intersect
-from cytherea.methods.geometry.range_doppler import locate, observe, time_of_closing
+from cytherea.methods.geometry.range_doppler import geocode, locate, observe, time_of_closing
 from cytherea.methods.geometry.rotation import IAU_1982, IAU_1985, IAU_2015
 from cytherea.methods.geometry.sphere import direction, length, unit
 from cytherea.methods.geometry.trajectory import Trajectory
@@ -37,6 +37,19 @@ def test_the_time_of_a_closing_speed_on_a_straight_line_is_the_analytic_one():
     assert found_s[0] == pytest.approx((x[0] - 500 * np.tan(np.arcsin(1 / 8))) / 8, abs=1e-9)
     assert np.isnan(found_s[1]).all()
     assert np.isnan(time_of_closing(points, 9.0, line)).all()  # faster than the station flies
+
+
+@pytest.mark.parametrize("order", [np.sort, np.asarray])
+def test_times_and_ranges_on_a_circular_orbit_are_the_analytic_ones_in_any_order(order):
+    time_s, rate, rng = np.arange(0.0, 101, 5), 1e-3, np.random.default_rng(0)
+    cos, sin = np.cos(rate * time_s), np.sin(rate * time_s)
+    path = Trajectory.through(time_s, 7000 * np.c_[cos, sin, 0 * cos], 7000 * rate * np.c_[-sin, cos, 0 * cos])
+    true_s, aside_km = order(rng.uniform(-5, 105, 20_000)), rng.uniform(200, 600, 20_000)
+    found_s, range_km = geocode(np.c_[6000 * np.cos(rate * true_s), 6000 * np.sin(rate * true_s), aside_km], 0.0, path)
+    flown = (true_s > 0) & (true_s < 100)
+    assert np.abs(found_s - true_s)[flown].max() < 1e-6
+    assert np.abs(range_km - np.hypot(1000, aside_km))[flown].max() < 1e-6
+    assert np.isnan([found_s[~flown], range_km[~flown]]).all()
 
 
 @pytest.mark.shared

@@ -1,0 +1,108 @@
+"""From the ties' equations to normal equations, with the unknowns in their prior standard errors."""
+
+import numba
+import numpy as np
+
+from ...schemas.arrays import Floats, Ints
+from .clusters import clusters
+from .normal import Clusters, Normal, unrolled
+from .observations import FIXED
+
+_MOST_CLUSTER_UNKNOWNS = 500
+
+
+class Assembly:
+    """Which block each tie adds to. It is found once, and serves every linearisation and weighting."""
+
+    def __init__(self, scenes: Ints, sigmas: Floats) -> None:
+        self._scenes, self._sigmas = np.ascontiguousarray(scenes, np.int64), np.ascontiguousarray(sigmas, float)
+        self._sized, tied = unrolled(sigmas.shape[1]), scenes[:, 1] != FIXED
+        codes, slot, ties = np.unique(self._scenes[tied] @ [len(sigmas), 1], return_inverse=True, return_counts=True)
+        self._couples = np.column_stack(np.divmod(codes, len(sigmas)))
+        self._slot = np.zeros(len(scenes), np.int64)
+        self._slot[tied] = slot
+        member = clusters(self._couples, ties, len(sigmas), _MOST_CLUSTER_UNKNOWNS // sigmas.shape[1])
+        # What ties cannot see is the same correction in its own units, whatever each image's prior.
+        self.clusters = Clusters(member, self._sigmas.min(axis=0) / self._sigmas)
+
+    def effect_km(self, design: Floats, step: Floats) -> Floats:
+        """Shape (n, 2, 2): how each scene's share of a step changes each residual."""
+        effect = np.zeros((len(design), 2, 2))
+        _effect(self._sized, self._scenes, design, np.ascontiguousarray(step), effect)
+        return effect
+
+    def normal_equations(self, design: Floats, white: Floats, residual_km: Floats) -> tuple[Normal, Floats]:
+        """Of the ties and the priors; and the ties' share of the right-hand side."""
+        images, count = self._sigmas.shape
+        own, shared = np.tile(np.eye(count), (images, 1, 1)), np.zeros((len(self._couples), count, count))
+        right = np.zeros((images, count))
+        _accumulate(self._sized, self._scenes, self._slot, self._sigmas, design, white, residual_km, own, shared, right)
+        return Normal(own, self._couples, shared), right
+
+    def draw_right(self, design: Floats, white: Floats, rng: np.random.Generator, draws: int) -> Floats:
+        """Shape (images, parameters, draws): right-hand sides, were the ties and the priors pure noise."""
+        right = np.zeros((*self._sigmas.shape, draws))
+        _add_noise(self._scenes, design, white, rng.integers(0, 256, (len(design), draws), np.uint8), right)
+        return right * self._sigmas[..., None] + rng.standard_normal(right.shape)
+
+
+@numba.njit(nogil=True, cache=True, fastmath=True)
+def _effect(sized: tuple[int, ...], scenes: Ints, design: Floats, step: Floats, effect: Floats) -> None:
+    for tie in range(len(scenes)):
+        for side in range(1 if scenes[tie, 1] < 0 else 2):
+            east, north, scene = 0.0, 0.0, scenes[tie, side]
+            for p in range(len(sized)):
+                east += design[tie, side, 0, p] * step[scene, p]
+                north += design[tie, side, 1, p] * step[scene, p]
+            effect[tie, side, 0], effect[tie, side, 1] = east, north
+
+
+@numba.njit(nogil=True, cache=True, fastmath={"contract"})
+def _accumulate(
+    sized: tuple[int, ...],
+    scenes: Ints,
+    slot: Ints,
+    sigmas: Floats,
+    design: Floats,
+    white: Floats,
+    residual: Floats,
+    own: Floats,
+    shared: Floats,
+    right: Floats,
+) -> None:
+    count = len(sized)
+    row = np.empty((2, 2, count))
+    for tie in range(len(scenes)):
+        a, b, c, d = white[tie, 0, 0], white[tie, 0, 1], white[tie, 1, 0], white[tie, 1, 1]
+        east, north = a * residual[tie, 0] + b * residual[tie, 1], c * residual[tie, 0] + d * residual[tie, 1]
+        for side in range(1 if scenes[tie, 1] < 0 else 2):
+            scene = scenes[tie, side]
+            for p in range(count):
+                row[side, 0, p] = (a * design[tie, side, 0, p] + b * design[tie, side, 1, p]) * sigmas[scene, p]
+                row[side, 1, p] = (c * design[tie, side, 0, p] + d * design[tie, side, 1, p]) * sigmas[scene, p]
+            for p in range(count):
+                first, second = row[side, 0, p], row[side, 1, p]
+                right[scene, p] -= first * east + second * north
+                for q in range(count):
+                    own[scene, p, q] += first * row[side, 0, q] + second * row[side, 1, q]
+        if scenes[tie, 1] >= 0:
+            couple = slot[tie]
+            for p in range(count):
+                first, second = row[0, 0, p], row[0, 1, p]
+                for q in range(count):
+                    shared[couple, p, q] += first * row[1, 0, q] + second * row[1, 1, q]
+
+
+@numba.njit(nogil=True, cache=True, fastmath=True)
+def _add_noise(scenes: Ints, design: Floats, white: Floats, bits: Ints, right: Floats) -> None:
+    """Two random bits are a tie's two errors, of plus or minus 1."""
+    for tie in range(len(scenes)):
+        for side in range(1 if scenes[tie, 1] < 0 else 2):
+            for p in range(design.shape[3]):
+                east, north, sums = design[tie, side, 0, p], design[tie, side, 1, p], right[scenes[tie, side], p]
+                first = white[tie, 0, 0] * east + white[tie, 0, 1] * north
+                second = white[tie, 1, 0] * east + white[tie, 1, 1] * north
+                for draw in range(len(sums)):
+                    sums[draw] += (first if bits[tie, draw] & 1 else -first) + (
+                        second if bits[tie, draw] & 2 else -second
+                    )

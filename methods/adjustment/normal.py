@@ -1,0 +1,174 @@
+"""Normal equations held as small blocks: one for each image, and one for each couple of images that share an equation.
+
+Near a pole every strip crosses every other, so no ordering keeps a Cholesky factor sparse. Conjugate gradients need
+only the blocks. They are preconditioned by each image's own block and by a direct solution for clusters of images.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import SupportsInt
+
+import numba
+import numpy as np
+from scipy import linalg, sparse
+
+from ...schemas.arrays import Floats, Ints
+
+_MOST_STEPS = 2000
+# Of chi-squared, that a further step promises. It is small because a tilt of the whole block hardly shows in it.
+_LEAST_GAIN = 1e-3
+_LEAST_PIVOT = 1e-14  # as a share of its diagonal entry
+
+
+class UndeterminedError(Exception):
+    """The equations do not fix this unknown."""
+
+    def __init__(self, image: SupportsInt, parameter: SupportsInt) -> None:
+        super().__init__(image, parameter)
+        self.image, self.parameter = int(image), int(parameter)
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """Each image's cluster, and how much of a correction common to that cluster each of its unknowns takes."""
+
+    member: Ints
+    share: Floats  # (images, parameters)
+
+
+@dataclass(frozen=True)
+class Normal:
+    """A symmetric matrix. Each couple's block stands for its mirror image too, and repeated couples add up."""
+
+    own: Floats  # (images, parameters, parameters)
+    couples: Ints  # (n, 2)
+    shared: Floats  # (n, parameters, parameters): rows of the first image, columns of the second
+
+    def __matmul__(self, vectors: Floats) -> Floats:
+        """The product with vectors of shape (images, parameters, vectors)."""
+        product, sized = self.own @ vectors, unrolled(self.own.shape[1])
+        if vectors.shape[2] == 1:
+            _add_product(sized, self.couples, self.shared, vectors.reshape(-1), product.reshape(-1))
+        else:
+            _add_products(sized, self.couples, self.shared, vectors, product)
+        return product
+
+    def plus(self, matrix: sparse.csr_array) -> "Normal":
+        """The sum with a symmetric matrix."""
+        blocks = sparse.bsr_array(matrix, blocksize=self.own.shape[1:])
+        first, second = np.repeat(np.arange(len(self.own)), np.diff(blocks.indptr)), blocks.indices
+        own, upper = self.own.copy(), first < second
+        own[first[first == second]] += blocks.data[first == second]
+        couples = np.concatenate([self.couples, np.column_stack([first, second])[upper]])
+        return replace(self, own=own, couples=couples, shared=np.concatenate([self.shared, blocks.data[upper]]))
+
+    def factor(self, clusters: Clusters) -> Floats:
+        """The dense lower Cholesky factor for corrections that the images of each cluster have in common."""
+        count, cluster = self.own.shape[1], clusters.member
+        dense = np.zeros(((cluster.max() + 1) * count,) * 2)
+        _gather(unrolled(count), self.own, self.couples, self.shared, cluster, clusters.share, dense)
+        factor, failed_at = linalg.lapack.dpotrf(dense.T, lower=True, overwrite_a=True)  # pyright: ignore[reportAttributeAccessIssue]
+        if failed_at:
+            raise UndeterminedError(int(np.argmax(cluster == (failed_at - 1) // count)), (failed_at - 1) % count)
+        return factor
+
+    @cached_property
+    def own_inverse(self) -> Floats:
+        """Each image's covariance, were the others known."""
+        inverse, count = self.own.copy(), self.own.shape[1]
+        for p in range(count):  # Gauss-Jordan by hand, to learn which pivot fails
+            pivot = inverse[:, p, p].copy()
+            if not (sound := pivot > _LEAST_PIVOT * self.own[:, p, p]).all():
+                raise UndeterminedError(int(sound.argmin()), p)
+            row, column = inverse[:, p] / pivot[:, None], inverse[:, :, p].copy()
+            inverse -= np.nan_to_num(column[:, :, None] * row[:, None], nan=0.0)
+            inverse[:, p], inverse[:, :, p], inverse[:, p, p] = row, -column / pivot[:, None], 1 / pivot
+        return inverse
+
+    def solve(self, right: Floats, clusters: Clusters, start: Floats | None = None) -> Floats:
+        """Solve for vectors of shape (images, parameters, vectors)."""
+        inverse, factor = self.own_inverse, self.factor(clusters)
+        cluster, share = clusters.member, clusters.share[..., None]
+        members = sparse.csr_array((np.ones(len(cluster)), (cluster, np.arange(len(cluster)))))
+
+        def common(residual: Floats) -> Floats:
+            summed = (members @ (share * residual).reshape(len(cluster), -1)).reshape(len(factor), -1)
+            solved = linalg.cho_solve((factor, True), summed, check_finite=False)
+            return share * solved.reshape(-1, *right.shape[1:])[cluster]
+
+        if len(factor) == right[..., 0].size:
+            return common(right)
+        solution = np.zeros_like(right) if start is None else start.copy()
+        residual, search, before = right - self @ solution, np.zeros_like(right), np.inf
+        image = search
+        for _ in range(_MOST_STEPS):
+            guess = inverse @ residual + common(residual)
+            energy = np.einsum("ipk,ipk->k", guess, residual)
+            if energy.max() < _LEAST_GAIN:
+                return solution
+            search = guess + energy / before * search
+            image = self @ search
+            stride = energy / np.einsum("ipk,ipk->k", search, image)
+            solution += stride * search
+            residual -= stride * image
+            before = energy
+        raise UndeterminedError(*np.unravel_index(np.abs(search * image).argmax(), search.shape)[:2])
+
+
+def unrolled(count: int) -> tuple[int, ...]:
+    """A count as the length of a tuple, which numba knows as it compiles, and so unrolls the loops."""
+    return (0,) * count
+
+
+@numba.njit(nogil=True, cache=True, fastmath=True)
+def _add_product(sized: tuple[int, ...], couples: Ints, shared: Floats, vector: Floats, product: Floats) -> None:
+    count, entries = len(sized), shared.reshape(-1)
+    for couple in range(len(couples)):
+        a, b, at = couples[couple, 0] * count, couples[couple, 1] * count, couple * count * count
+        for p in range(count):
+            along, down = 0.0, 0.0
+            for q in range(count):
+                along += entries[at + p * count + q] * vector[np.uint64(b + q)]
+                down += entries[at + q * count + p] * vector[np.uint64(a + q)]
+            product[np.uint64(a + p)] += along
+            product[np.uint64(b + p)] += down
+
+
+@numba.njit(nogil=True, cache=True, fastmath=True)
+def _add_products(sized: tuple[int, ...], couples: Ints, shared: Floats, vectors: Floats, product: Floats) -> None:
+    for couple in range(len(couples)):
+        for side in range(2):
+            source, target = vectors[couples[couple, 1 - side]], product[couples[couple, side]]
+            for p in range(len(sized)):
+                for q in range(len(sized)):
+                    entry = shared[couple, q, p] if side else shared[couple, p, q]
+                    for k in range(vectors.shape[2]):
+                        target[p, k] += entry * source[q, k]
+
+
+@numba.njit(nogil=True, cache=True)
+def _gather(
+    sized: tuple[int, ...], own: Floats, couples: Ints, shared: Floats, cluster: Ints, share: Floats, dense: Floats
+) -> None:
+    """Only the upper triangle of `dense` is whole."""
+    count = len(sized)
+    for image in range(len(own)):
+        at = cluster[image] * count
+        for p in range(count):
+            for q in range(count):
+                dense[at + p, at + q] += share[image, p] * share[image, q] * own[image, p, q]
+    for couple in range(len(couples)):
+        first, second = couples[couple, 0], couples[couple, 1]
+        a, b = cluster[first] * count, cluster[second] * count
+        if a <= b:
+            for p in range(count):
+                for q in range(count):
+                    dense[np.uint64(a + p), np.uint64(b + q)] += (
+                        share[first, p] * share[second, q] * shared[couple, p, q]
+                    )
+        if b <= a:
+            for q in range(count):
+                for p in range(count):
+                    dense[np.uint64(b + q), np.uint64(a + p)] += (
+                        share[first, p] * share[second, q] * shared[couple, p, q]
+                    )

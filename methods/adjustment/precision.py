@@ -1,0 +1,35 @@
+"""The covariance of an adjustment's unknowns: exact for some hundreds of images, and sampled for more."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg
+
+from ...schemas.arrays import Floats
+from ..geometry.sphere import dot
+from .normal import Clusters, Normal
+
+_MOST_EXACT_UNKNOWNS = 3000
+_DRAWS = 32
+
+Draw = Callable[[np.random.Generator, int], Floats]
+
+
+def covariance_root(normal: Normal, clusters: Clusters, draw_right: Draw) -> tuple[Floats, Floats]:
+    """Standard errors, (images, parameters), and R, (images, parameters, k), such that R Rᵀ is the covariance.
+
+    `draw_right` gives so many right-hand sides of observations that are pure noise. Their solutions scatter as the
+    unknowns do, and give each standard error to about 12% without any matrix that grows as the square.
+    """
+    images, count = normal.own.shape[:2]
+    if images * count <= _MOST_EXACT_UNKNOWNS:
+        factor = normal.factor(Clusters(np.arange(images), np.ones((images, count))))
+        inverse, _ = linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)  # pyright: ignore[reportAttributeAccessIssue]
+        root = inverse.T.reshape(images, count, -1)
+        return np.sqrt(dot(root, root)), root
+    right = draw_right(np.random.default_rng(0), _DRAWS)
+    drawn = normal.solve(right, clusters)
+    # An image's variance with the others held is known. Only what their errors add to it needs the draws.
+    passed_on = drawn - normal.own_inverse @ (normal @ drawn)
+    variance = np.einsum("ipp->ip", normal.own_inverse) + dot(passed_on, passed_on) / _DRAWS
+    return np.sqrt(variance), drawn / np.sqrt(_DRAWS)
