@@ -7,17 +7,18 @@ import cv2
 import numpy as np
 
 from ...schemas.arrays import Array, Bools, Floats
-from ..filters import blur
+from .comparison import Comparer
 from .evidence import Evidence, weigh
+from .smoothing import blur
 from .surface import Seed, improve, standard_error_km
-from .views import CELL_PX, BinnedView, View
+from .views import CELL_PX, Part, View, shown_part
 
-# For each step: its binning, its rounds of warping, and whether shading counts. More rounds only fit the speckle.
-_PYRAMID = ((8, 3, False), (4, 3, False), (2, 2, True), (1, 2, True))
+# For each scale: its binning, whether shading counts, and the solver's steps in each round of warping.
+# More rounds only fit the speckle.
+_PYRAMID = ((8, False, (25, 25, 25)), (4, False, (25, 25, 25)), (2, True, (25, 25)), (1, True, (25, 25)))
 COARSEST_CELL_PX = CELL_PX * _PYRAMID[0][0]
 SEARCH_KM = 1.5  # beyond the seed's lowest and highest
 NO_DATA, STEREO, FILLED, STRUCK_OUT = 0, 1, 2, 3
-_SOLVER_STEPS = 25
 _SPIKE_SIGMAS = 5.0
 _MATCHED_CELLS = 3.0
 _MATCHED_KM = 0.15  # texture within a km or so must give the height this well, or the cell counts as filled
@@ -35,52 +36,77 @@ class Surface:
 
 def match_densely(views: Sequence[View], seed: Seed, least_parallax: float, struck_out: Bools | None = None) -> Surface:
     """Solve a square tile whose side divides by `COARSEST_CELL_PX`. Cells that are `struck_out` follow the seed."""
-    toward = views[0].sight[:2].mean(axis=(1, 2)) if views else np.array([0.0, 1.0])
-    struck = np.zeros(seed.height_km.shape, np.float32) if struck_out is None else struck_out.astype(np.float32)
-    tile = _Tile(views, seed, struck, toward / np.hypot(*toward), least_parallax)
-    excess_km = np.zeros((1, 1), np.float32)
-    for step in _PYRAMID[:-1]:
-        excess_km, _ = tile.refine(excess_km, *step)
-    excess_km, evidence = tile.refine(excess_km, *_PYRAMID[-1])
-
-    has_stereo = evidence.parallax > 0
-    error_km = np.where(has_stereo, standard_error_km(evidence, seed), seed.error_km)
-    nearby_weight = blur(evidence.weight, _MATCHED_CELLS) * 4 * np.pi * _MATCHED_CELLS**2
-    kinds = [~evidence.seen, struck > 0, has_stereo & (nearby_weight > _MATCHED_KM**-2)]
-    source = np.select(kinds, [NO_DATA, STRUCK_OUT, STEREO], FILLED).astype(np.uint8)
-    parallax = evidence.parallax * np.float32(seed.cell_km / CELL_PX)
-    return Surface(remove_spikes(seed.height_km + excess_km, error_km), error_km, source, parallax)
+    shape = seed.height_km.shape
+    whole = Surface(seed.height_km.copy(), seed.error_km.copy(), np.zeros(shape, np.uint8), np.zeros(shape, np.float32))
+    limits_km = np.array([seed.height_km.min() - SEARCH_KM, seed.height_km.max() + SEARCH_KM], np.float32)
+    if not views:
+        return whole
+    part = shown_part(views, shape[0], limits_km, _PYRAMID[0][0])
+    if min(side.stop - side.start for side in part) < 2 * _PYRAMID[0][0]:  # at most the tile's very edge is shown
+        return whole
+    toward = views[0].sight[:2].mean(axis=(1, 2))
+    struck = (np.zeros(shape) if struck_out is None else struck_out)[part].astype(np.float32)
+    own = Seed(np.ascontiguousarray(seed.height_km[part]), np.ascontiguousarray(seed.error_km[part]), seed.cell_km)
+    solved = _Tile(len(seed.height_km), part, own, struck, toward / np.hypot(*toward), least_parallax, limits_km).solve(
+        views
+    )
+    for name, values in vars(solved).items():
+        getattr(whole, name)[part] = values
+    return whole
 
 
 @dataclass(frozen=True)
 class _Tile:
-    views: Sequence[View]
+    """The part of a tile that its views may show. `seed` and `struck` are of that part."""
+
+    side_cells: int
+    part: Part
     seed: Seed
     struck: Floats
     toward: Floats
     least_parallax: float
+    limits_km: Floats
 
-    def refine(self, excess_km: Floats, binning: int, rounds: int, shaded: bool) -> tuple[Floats, Evidence]:
-        """Heights above the seed at one step of the pyramid, from those of the step before."""
-        fine, side_px = self.seed, CELL_PX * len(self.seed.height_km)
-        size = (side_px // (CELL_PX * binning),) * 2
+    def solve(self, views: Sequence[View]) -> Surface:
+        pyramid, seed = {1: views}, self.seed
+        while (binning := max(pyramid)) < _PYRAMID[0][0]:
+            pyramid[2 * binning] = [view.halved() for view in pyramid[binning]]
+        excess_km = np.zeros((1, 1), np.float32)
+        for scale in _PYRAMID[:-1]:
+            excess_km, _ = self._refine(pyramid[scale[0]], excess_km, *scale)
+        excess_km, evidence = self._refine(views, excess_km, *_PYRAMID[-1])
+
+        has_stereo = evidence.parallax > 0
+        error_km = np.where(has_stereo, standard_error_km(evidence, seed), seed.error_km)
+        nearby_weight = blur(evidence.weight, _MATCHED_CELLS) * np.float32(4 * np.pi * _MATCHED_CELLS**2)
+        kinds = [~evidence.seen, self.struck > 0, has_stereo & (nearby_weight > _MATCHED_KM**-2)]
+        source = np.select(kinds, np.array([NO_DATA, STRUCK_OUT, STEREO], np.uint8), np.uint8(FILLED))
+        parallax = evidence.parallax * np.float32(seed.cell_km / CELL_PX)
+        return Surface(remove_spikes(seed.height_km + excess_km, error_km), error_km, source, parallax)
+
+    def _refine(
+        self, views: Sequence[View], excess_km: Floats, binning: int, shaded: bool, rounds: tuple[int, ...]
+    ) -> tuple[Floats, Evidence]:
+        """Heights above the seed at one scale, from those of the scale before."""
+        fine = self.seed
+        size = tuple(side // binning for side in fine.height_km.shape[::-1])
         seed_km, error_km, struck = (
             _resized(v, size, cv2.INTER_AREA) for v in (fine.height_km, fine.error_km, self.struck)
         )
         seed = Seed(seed_km, error_km, fine.cell_km * binning)
-        limits_km = (float(fine.height_km.min()) - SEARCH_KM, float(fine.height_km.max()) + SEARCH_KM)
-        binned = (BinnedView(view, side_px, binning, self.toward, limits_km) for view in self.views)
-        views, least_px = [view for view in binned if not view.is_empty], self.least_parallax * CELL_PX / seed.cell_km
         height_km = seed_km + _resized(excess_km, size, cv2.INTER_LINEAR)
-        while True:
+        # Only the coarsest scale moves the heights far.
+        likely_km = self.limits_km if binning == _PYRAMID[0][0] else height_km
+        binned = [found for view in views if (found := view.binned(self.side_cells, self.part, likely_km))]
+        comparer = Comparer(binned, seed_km.shape, self.toward, self.least_parallax * CELL_PX / seed.cell_km)
+        evidence = None
+        for steps in rounds:
             slopes = np.array(np.gradient(height_km, np.float32(seed.cell_km)))
-            evidence = weigh(views, height_km, slopes, self.toward, least_px, shaded, struck > 0)
+            evidence = weigh(comparer, height_km, slopes, shaded, struck > 0)
             if evidence.weight.any():
-                height_km = np.clip(
-                    height_km + improve(height_km, evidence, seed, self.toward, _SOLVER_STEPS), *limits_km
-                )
-            if not (rounds := rounds - 1):
-                return height_km - seed_km, evidence
+                height_km = np.clip(height_km + improve(height_km, evidence, seed, self.toward, steps), *self.limits_km)
+        assert evidence is not None
+        return height_km - seed_km, evidence
 
 
 def remove_spikes(height_km: Floats, error_km: Floats) -> Floats:

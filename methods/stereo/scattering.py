@@ -14,4 +14,6 @@ def muhleman_db(cos_incidence: Floats) -> tuple[Floats, Floats]:
     cos = np.clip(cos_incidence, _LEAST_COSINE, _GREATEST_COSINE)
     sin = np.sqrt(1 - cos * cos)
     rough = sin + _ROUGHNESS * cos
-    return float(_DB) * np.log(cos / rough**3), float(_DB) * (sin / cos + 3 * (cos - _ROUGHNESS * sin) / rough)
+    return float(_DB) * np.log(cos / (rough * rough * rough)), float(_DB) * (
+        sin / cos + 3 * (cos - _ROUGHNESS * sin) / rough
+    )

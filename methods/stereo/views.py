@@ -1,16 +1,32 @@
 """Images as stereo sees them: each laid on one level sphere, with how height would move its ground."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
 from ...schemas.arrays import Bools, Floats
 from ..mosaicking.blocks import interpolation_matrix
-from ..mosaicking.reduce import block_means
-from .scattering import muhleman_db
+from .smoothing import compiled
 
 CELL_PX = 3  # heights closer together than this are not independent
+Part = tuple[slice, slice]  # rows and columns of a tile's finest cells
+
+
+@dataclass(frozen=True)
+class BinnedView:
+    """A view at one step of the pyramid. Places and lengths count that step's pixels and cells, in a part of a tile."""
+
+    level_db: Floats
+    origin: tuple[float, float]
+    first_cell: tuple[int, int]
+    geometry: Floats  # on the cells that it may show: the four `shifts`, then the three parts of the sight
+
+    @property
+    def shifts(self) -> Floats:
+        """Down the rows and along them, the pixels for each km of height and for its square."""
+        return self.geometry[:4].reshape(2, 2, *self.geometry.shape[1:])
 
 
 @dataclass(frozen=True)
@@ -26,62 +42,79 @@ class View:
     origin: tuple[int, int]
     shift_px: Floats  # (2, 2, nodes, nodes)
     sight: Floats  # (3, nodes, nodes)
+    binning: int = 1  # the side, in the tile's pixels, of a pixel of `level_db`
 
+    def halved(self) -> "View":
+        """The next step of the pyramid."""
+        return replace(self, level_db=_halved(np.ascontiguousarray(self.level_db)), binning=2 * self.binning)
 
-class BinnedView:
-    """A view at one step of the pyramid, cut to the cells of the tile that it may show."""
+    def reach_px(self, heights_km: Floats) -> Floats:
+        """The first and the last row and column of the tile that it may show, with the ground among these heights."""
+        limits_km = np.array([heights_km.min(), heights_km.max()])[:, None, None, None]
+        moves_px = limits_km * (self.shift_px[0] + limits_km * self.shift_px[1])
+        end = np.add(self.origin, np.multiply(self.level_db.shape, self.binning))
+        return np.array([self.origin - moves_px.max(axis=(0, 2, 3)), end - moves_px.min(axis=(0, 2, 3))])
 
-    def __init__(self, view: View, side_px: int, binning: int, toward: Floats, heights_km: tuple[float, float]) -> None:
-        self._image, cell_px = block_means(view.level_db, binning, binning), CELL_PX * binning
-        moves_px = np.multiply.outer(heights_km, view.shift_px[0].reshape(2, -1))
-        first = np.floor((view.origin - moves_px.max(axis=(0, 2))) / cell_px).astype(int)
-        stop = np.ceil((np.add(view.origin, view.level_db.shape) - moves_px.min(axis=(0, 2))) / cell_px).astype(int)
-        first, stop = (np.clip(ends, 0, side_px // cell_px).tolist() for ends in (first, stop))
-        self.is_empty = first[0] >= stop[0] or first[1] >= stop[1]
-        self.cells = (slice(first[0], stop[0]), slice(first[1], stop[1]))
-        self.pixels = tuple(slice(CELL_PX * part.start, CELL_PX * part.stop) for part in self.cells)
-        basis = interpolation_matrix(side_px, view.sight.shape[-1])[cell_px // 2 :: cell_px]
-        down, across = basis[self.cells[0]], basis[self.cells[1]].T
-        self._shift = down @ (view.shift_px / binning).astype(np.float32) @ across
-        self._sight = down @ view.sight.astype(np.float32) @ across
-        self._level_db = muhleman_db(self._sight[2])[0]
-        self._side = np.sign(np.tensordot(toward, self._sight[:2], 1)).astype(np.float32)
-        self.parallax = np.tensordot(toward.astype(np.float32), self._shift[0], 1)  # binned pixels for each km
-        self._rows, self._cols = (
-            np.arange(part.start, part.stop, dtype=np.float32) - np.float32(start / binning)
-            for part, start in zip(self.pixels, view.origin, strict=True)
+    def binned(self, side_cells: int, part: Part, heights_km: Floats) -> BinnedView | None:
+        """It, on the cells that it may show in a part of a tile of this side. None if there are none."""
+        cell_px = CELL_PX * self.binning
+        corner_px = CELL_PX * np.array([side.start for side in part])
+        size = [(side.stop - side.start) // self.binning for side in part]
+        low, high = (self.reach_px(heights_km) - corner_px) / cell_px
+        first, stop = (np.clip(ends, 0, size).astype(int) for ends in (np.floor(low), np.ceil(high)))
+        if (first >= stop).any():
+            return None
+        basis = interpolation_matrix(CELL_PX * side_cells, self.sight.shape[-1])
+        down, across = (
+            basis[corner + cell_px // 2 :: cell_px][a:b] for corner, a, b in zip(corner_px, first, stop, strict=True)
         )
+        nodes = np.concatenate([*self.shift_px.swapaxes(0, 1) / self.binning, self.sight]).astype(np.float32)
+        row, col = ((self.origin - corner_px) / self.binning).tolist()
+        geometry = down @ (nodes @ np.ascontiguousarray(across.T))
+        return BinnedView(np.ascontiguousarray(self.level_db), (row, col), (int(first[0]), int(first[1])), geometry)
 
-    def warp(self, height_km: Floats) -> Floats:
-        """The image on its `pixels`, with the ground at these heights of the tile's cells."""
-        height = height_km[self.cells]
-        down, right = (enlarge(part) for part in height * (self._shift[0] + height * self._shift[1]))
-        x, y = right + self._cols, down + self._rows[:, None]
-        return np.asarray(cv2.remap(self._image, x, y, cv2.INTER_LINEAR, borderValue=np.nan), np.float32)
 
-    def shading(self, slopes: Floats) -> tuple[Floats, Floats]:
-        """On its `cells`, the dB that these slopes add, and the gain in that as the ground turns to face `toward`."""
-        down, across = slopes[:, *self.cells]
-        cosine = (self._sight[2] - down * self._sight[0] - across * self._sight[1]) / np.sqrt(1 + down**2 + across**2)
-        backscatter_db, gain_db = muhleman_db(cosine)
-        return backscatter_db - self._level_db, gain_db * self._side
+def shown_part(views: Sequence[View], side_cells: int, heights_km: Floats, multiple: int) -> Part:
+    """The cells of a tile that views may show, with the ground among these heights, in whole multiples of so many."""
+    reach = np.array([view.reach_px(heights_km) for view in views]) / (CELL_PX * multiple)
+    ends = np.array([np.floor(reach[:, 0].min(axis=0)) - 1, np.ceil(reach[:, 1].max(axis=0)) + 1])
+    (top, left), (bottom, right) = np.clip(multiple * ends, 0, side_cells).astype(int).tolist()
+    return slice(top, bottom), slice(left, right)
 
 
 def cells_shown(view: View, height_km: Floats) -> Bools:
     """Which cells of its tile a view shows, with the ground at these heights."""
-    limits_km, shown = (float(height_km.min()), float(height_km.max())), np.zeros(height_km.shape, bool)
-    binned = BinnedView(view, CELL_PX * len(height_km), 1, np.array([0.0, 1.0]), limits_km)
-    if not binned.is_empty:
-        shown[binned.cells] = cell_means(np.isfinite(binned.warp(height_km)).astype(np.float32)) > 0
+    side, shown = len(height_km), np.zeros(height_km.shape, bool)
+    if binned := view.binned(side, (slice(0, side), slice(0, side)), height_km):
+        (row, col), (rows, cols) = binned.first_cell, binned.geometry.shape[1:]
+        cells = np.s_[row : row + rows, col : col + cols]
+        y, x = (
+            (height_km[cells] * (linear + height_km[cells] * square) + CELL_PX * (index + first) + 1 - start)
+            for (linear, square), index, first, start in zip(
+                binned.shifts, np.indices((rows, cols), np.float32, True), binned.first_cell, binned.origin, strict=True
+            )
+        )
+        shown[cells] = np.isfinite(cv2.remap(binned.level_db, x, y, cv2.INTER_NEAREST, borderValue=np.nan))
     return shown
 
 
-def enlarge(cells: Floats) -> Floats:
+def enlarge(cells: Floats, out: Floats | None = None) -> Floats:
     """From cells to pixels."""
-    return np.asarray(cv2.resize(cells, None, fx=CELL_PX, fy=CELL_PX, interpolation=cv2.INTER_LINEAR), np.float32)
+    size = (CELL_PX * cells.shape[1], CELL_PX * cells.shape[0])
+    return np.asarray(cv2.resize(cells, size, out, interpolation=cv2.INTER_LINEAR), np.float32)
 
 
-def cell_means(pixels: Floats) -> Floats:
-    """From pixels to cells."""
-    size = (pixels.shape[1] // CELL_PX, pixels.shape[0] // CELL_PX)
-    return np.asarray(cv2.resize(pixels, size, interpolation=cv2.INTER_AREA), np.float32)
+@compiled
+def _halved(level_db: Floats) -> Floats:
+    """The means of the finite values in squares of four."""
+    out, u = np.empty((level_db.shape[0] // 2, level_db.shape[1] // 2), np.float32), np.uint64
+    for row in range(out.shape[0]):
+        for col in range(u(out.shape[1])):
+            total = count = np.float32(0)
+            for down in range(2):
+                for right in range(2):
+                    value = level_db[u(2 * row + down), u(2) * col + u(right)]
+                    total += np.float32(0) if np.isnan(value) else value
+                    count += np.float32(0) if np.isnan(value) else np.float32(1)
+            out[row, col] = total / count
+    return out

@@ -1,7 +1,7 @@
 """Dense stereo, tile by tile, and the terrain model that the tiles make."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from ...methods.magellan.sensor import PARAMETERS
 from ...methods.relief.raster import Heights, RasterTerrain
 from ...methods.stereo.dense import COARSEST_CELL_PX, FILLED, NO_DATA, SEARCH_KM, STEREO, Surface, match_densely
 from ...methods.stereo.surface import Seed
-from ...methods.stereo.views import CELL_PX, cells_shown
+from ...methods.stereo.views import CELL_PX, View, cells_shown
 from ...schemas.adjustment import Adjustment
 from ...schemas.arrays import Floats
 from ...schemas.grid import MapGrid
@@ -40,7 +40,28 @@ def tile_of(sheet: MapGrid) -> MapGrid:
     return sheet.window(-MARGIN_PX, -MARGIN_PX, side, side)
 
 
-@stage("stereo", version=4)
+@dataclass(frozen=True)
+class LaidTile:
+    """The strips that show a tile, laid on one level sphere, and the seed's heights above that level."""
+
+    views: dict[OrbitSource, View]
+    seed: Seed
+    level_km: float
+    middle_km: Floats
+
+
+def lay_tile(sources: Sequence[OrbitSource], tile: MapGrid, seed: Product[Terrained]) -> LaidTile:
+    """Resample the strips for stereo."""
+    cells = tile.coarser(CELL_PX)
+    height_km, error_km = seed_on(cells, seed)
+    level_km, reach_km = float(height_km.max() + height_km.min()) / 2, float(np.ptp(height_km)) / 2 + SEARCH_KM
+    views = {s: view for s in sources if (view := flat_view(s.open(None), tile, level_km, reach_km))}
+    middle = grid_directions(cells, np.array(cells.rows / 2), cells.cols / 2 + np.arange(2.0))
+    start = Seed(height_km - np.float32(level_km), error_km, float(length(middle[1] - middle[0])) * RADIUS_KM)
+    return LaidTile(views, start, level_km, middle[0] * (RADIUS_KM + level_km))
+
+
+@stage("stereo", version=5)
 def stereo(
     work: Path,
     sources: Sequence[OrbitSource],
@@ -51,25 +72,20 @@ def stereo(
     bad_terrain: Inputs | None,
 ) -> MapGrid:
     """Save the `Surface` of a tile, with its heights above the sphere, from the looks to one side. Gives its grid."""
-    cells = tile.coarser(CELL_PX)
-    height_km, error_km = seed_on(cells, seed)
-    level_km, reach_km = float(height_km.max() + height_km.min()) / 2, float(np.ptp(height_km)) / 2 + SEARCH_KM
-    seen = {s: view for s in sources if (view := flat_view(s.open(None), tile, level_km, reach_km))}
-    other_side = [seen.pop(s) for s in list(seen) if s.placement.value.looks_left != left]
-    views = list(seen.values())
-    middle = grid_directions(cells, np.array(cells.rows / 2), cells.cols / 2 + np.arange(2.0))
-    start = Seed(height_km - np.float32(level_km), error_km, float(length(middle[1] - middle[0])) * RADIUS_KM)
+    cells, laid = tile.coarser(CELL_PX), lay_tile(sources, tile, seed)
+    seen = {s: view for s, view in laid.views.items() if s.placement.value.looks_left == left}
+    views, other_side = list(seen.values()), [view for s, view in laid.views.items() if s not in seen]
     barred = struck_out(bad_terrain, cells, *np.indices(cells.shape, float))
-    surface = match_densely(views, start, LEAST_STEREO_PARALLAX, barred)
+    surface = match_densely(views, laid.seed, LEAST_STEREO_PARALLAX, barred)
     for view in other_side:  # they give no heights, but their ground has the seed's
         surface.source[cells_shown(view, surface.height_km) & (surface.source == NO_DATA)] = FILLED
     if views:
         own, count = [source.number - 1 for source in seen], len(orbits.value.images)
         covariance = orbits.load(Solution).covariance.reshape(count, len(PARAMETERS), count, -1)[own][:, :, own]
         shown = [cells_shown(view, surface.height_km) for view in views]
-        orbit_km = level_error_km([s.model() for s in seen], shown, covariance, middle[0] * (RADIUS_KM + level_km))
+        orbit_km = level_error_km([s.model() for s in seen], shown, covariance, laid.middle_km)
         surface = replace(surface, error_km=np.hypot(surface.error_km, orbit_km))
-    save_bundle(work, replace(surface, height_km=surface.height_km + np.float32(level_km)))
+    save_bundle(work, replace(surface, height_km=surface.height_km + np.float32(laid.level_km)))
     return cells
 
 
