@@ -27,8 +27,10 @@ lint: setup
 	$(BIN)/pyright
 	$(BIN)/lint-imports
 
+# The peers stay off the product's path, where pandas would slow its start. Add ONLY="NAME ..." to run some.
 bench: setup
-	$(BIN)/python benchmarks/run.py
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --target .venv/peers --no-deps --requirement benchmarks/peers.txt
+	$(BIN)/python benchmarks/run.py $(ONLY)
 
 # Pins every dependency again, after a change to pyproject.toml. Add UPGRADE=--upgrade to move them forward.
 pins:

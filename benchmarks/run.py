@@ -1,4 +1,7 @@
-"""Run the benchmarks named, or all of them, and print a line of JSON for each result. They need ../shared."""
+"""Run the benchmarks named, or all of them, and print a line of JSON for each result.
+
+They need ../shared, gdalwarp, and the peers that `make bench` installs.
+"""
 
 import json
 import sys
@@ -26,6 +29,7 @@ BENCHMARKS = (
 )
 
 if __name__ == "__main__":
+    sys.path.append(str(Path(sys.prefix) / "peers"))
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
         raise SystemExit(f"There is no benchmark {unknown.pop()}. There are: {', '.join(BENCHMARKS)}.")
     for name in sys.argv[1:] or BENCHMARKS:

@@ -9,8 +9,6 @@ from collections.abc import Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from timing import reference_set, side_by_side, timed
-
 from cytherea.flows.kind import Kind
 from cytherea.formats.campaign import read_campaign
 from cytherea.schemas.options import RunOptions
@@ -20,6 +18,7 @@ from cytherea.tasks.engine.stage import Job
 from cytherea.tasks.engine.workers import one_thread_a_task
 from cytherea.tasks.store.folder import Store
 from cytherea.tasks.store.product import Product
+from timing import reference_set, side_by_side, timed
 
 _SETS = (("venera/venera.py", 1), ("magellan/magellan.py", 0), ("frames/clouds.py", 1))
 _SHORTEST_S = 1.0

@@ -65,14 +65,20 @@ def make_map(run: Run, campaign: RadarCampaign, plan: MapPlan, force: Collection
     filled = {name: tile for name, tile in made.items() if tile.value.pixels}
     tiles = [filled[name] for name in plan.tiles if name in filled]
 
-    exports = {}
+    if tiles and len(made) == len(jobs):
+        run.meanwhile(
+            pictures.map_picture(tiles), lambda drawn: run.picture("Map", drawn, pictures.MAP_PICTURE, first=True)
+        )
+
+    exports, is_flattened = {}, plan.rendering.style == "flattened"
+    around = dict(zip(tiles, export.neighbourhoods(tiles), strict=True)) if is_flattened and frames is None else {}
     for name, names in parts.items():
         if all(part in made for part in names) and (inside := [filled[part] for part in names if part in filled]):
-            beside = _beside(inside[0], tiles) if frames is None and plan.rendering.style == "flattened" else []
+            beside = [other for other in around.get(inside[0], []) if other is not inside[0]]
             grid = frames[name].grid if frames else None
             grid = grid if grid and grid.rows * grid.cols <= _LARGEST_WHOLE_SHEET_PX else None
             exports[name] = export.brightness(inside, plan.rendering, beside, grid)
-    if plan.rendering.style == "flattened" and len(made) < len(jobs):
+    if is_flattened and len(made) < len(jobs):
         raise HaltError  # in this style a sheet's edges depend on its neighbours
     files = {f"sheets/{name}.tif": job for name, job in exports.items()}
     written = publish(run, files, [f"sheets/{name}.tif" for name in force], halt=len(made) < len(jobs))
@@ -89,10 +95,13 @@ def make_map(run: Run, campaign: RadarCampaign, plan: MapPlan, force: Collection
 def make_relief(run: Run, made: MadeMap, relief: ReliefProduct, post_km: float, contour_m: float | None) -> None:
     """Publish the altimetric relief under a map, and its contours if an interval is given."""
     posts = relief_posts(made.plan.grid if made.plan.whole_grid else export.extent(made.tiles), post_km)
-    written = run.one(relief_grid(relief, made.plan.sources, posts, contour_m, made.plan.rendering.tags))
-    run.output(RELIEF, written, export.RASTER)
-    if contour_m:
-        run.output(CONTOURS, written)
+
+    def keep(written: Product[None]) -> None:
+        run.output(RELIEF, written, export.RASTER)
+        if contour_m:
+            run.output(CONTOURS, written)
+
+    run.meanwhile(relief_grid(relief, made.plan.sources, posts, contour_m, made.plan.rendering.tags), keep)
 
 
 def _scheme_frames(campaign: RadarCampaign, grid: MapGrid) -> dict[str, SheetFrame] | None:
@@ -129,10 +138,3 @@ def _make_mosaic(run: Run, plan: MapPlan, tiles: list[Product[Sheet]]) -> None:
     whole = {"mosaic.tif": export.brightness(tiles, plan.rendering, grid=grid)}
     whole |= {f"layers/{name}.tif": export.layer(tiles, name, plan.rendering.tags, grid) for name in export.LAYERS}
     publish(run, whole | {"layers/sources.csv": export.table(list(plan.key[0]), plan.key)})
-    run.picture("Map", run.one(pictures.map_picture(tiles)), pictures.MAP_PICTURE, first=True)
-
-
-def _beside(tile: Product[Sheet], tiles: Sequence[Product[Sheet]]) -> list[Product[Sheet]]:
-    window = tile.value.window
-    around = window.window(-1, -1, window.rows + 2, window.cols + 2)
-    return [other for other in tiles if other is not tile and around.overlap(other.value.window)]

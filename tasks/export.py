@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 from affine import Affine
 
 from ..formats.geotiff import write_cog
@@ -23,9 +24,8 @@ RASTER, TABLE = "raster.tif", "table.csv"
 LAYERS = {
     "source": ("source", "uint16", 0, "number in sources.csv", "nearest"),
     "looks": ("looks", "uint8", NO_LOOKS, "images", "nearest"),
-    "incidence": ("incidence_deg", "float32", np.nan, "degree", "average"),
+    "incidence": ("incidence_deg", "float32", np.nan, "degree", "nearest"),
 }
-_INCIDENCE_STEP_DEG = 1 / 64  # finer than it is known, and the file is a tenth the size
 
 
 def read_layer(sheet: Product[Sheet], field: str = "level", part: Any = ...) -> Array:
@@ -33,7 +33,7 @@ def read_layer(sheet: Product[Sheet], field: str = "level", part: Any = ...) -> 
     return np.asarray(open_array(field_path(sheet.folder, Composite, field))[part])
 
 
-@stage("export", version=1)
+@stage("export", version=2)
 def brightness(
     work: Path,
     sheets: Sequence[Product[Sheet]],
@@ -46,23 +46,21 @@ def brightness(
     The flattened style reads the edges of the sheets `beside` them.
     """
     if rendering.style == "flattened":
-        tiles = (_flattened(sheet, [*sheets, *beside]) for sheet in sheets)
+        around = neighbourhoods([*sheets, *beside])
+        tiles = (_flattened(sheet, near) for sheet, near in zip(sheets, around, strict=False))
         _write(work, sheets, grid, tiles, rendering.tags, "uint8", 0, rendering.units, "average")
     else:
         tiles = (np.exp(read_layer(sheet)) if rendering.style == "amplitude" else read_layer(sheet) for sheet in sheets)
         _write(work, sheets, grid, tiles, rendering.tags, "float32", np.nan, rendering.units, "average")
 
 
-@stage("export", version=1)
+@stage("export", version=2)
 def layer(
     work: Path, sheets: Sequence[Product[Sheet]], name: str, tags: dict[str, str], grid: MapGrid | None = None
 ) -> None:
     """Write one of `LAYERS` on the mosaic's grid."""
     field, *layout = LAYERS[name]
-    tiles = (read_layer(sheet, field) for sheet in sheets)
-    if name == "incidence":
-        tiles = (np.rint(tile / _INCIDENCE_STEP_DEG) * _INCIDENCE_STEP_DEG for tile in tiles)
-    _write(work, sheets, grid, tiles, tags, *layout)
+    _write(work, sheets, grid, (read_layer(sheet, field) for sheet in sheets), tags, *layout)
 
 
 @stage("export", version=1)
@@ -82,6 +80,16 @@ def enclosing(windows: Sequence[MapGrid]) -> MapGrid:
     starts = np.array([first.offset_of(window) for window in windows])
     stops = starts + [window.shape for window in windows]
     return first.window(*starts.min(axis=0).tolist(), *(stops.max(axis=0) - starts.min(axis=0)).tolist())
+
+
+def neighbourhoods(sheets: Sequence[Product[Sheet]]) -> list[list[Product[Sheet]]]:
+    """For each sheet of one grid, itself and those that touch it, in the order given."""
+    windows = [sheet.value.window for sheet in sheets]
+    starts = np.array([windows[0].offset_of(window) for window in windows]).reshape(-1, 2)
+    stops = starts + np.reshape([window.shape for window in windows], (-1, 2))
+    boxes = np.asarray(shapely.box(starts[:, 0], starts[:, 1], stops[:, 0], stops[:, 1]))
+    tree = shapely.STRtree(boxes)
+    return [[sheets[index] for index in sorted(tree.query(box))] for box in boxes]
 
 
 def _write(

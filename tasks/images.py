@@ -53,7 +53,7 @@ class _Reduction:
         return np.block([[part(top, left) for left in cols] for top in rows])
 
 
-@stage("ingest", version=1, sets_aside=True)
+@stage("ingest", version=2, sets_aside=True)
 def ingest(work: Path, files: Inputs, pixel_m: float) -> MappedImage:
     """Copy the image that the first file names. One much finer than the map is averaged down, so it does not alias."""
     if os.path.isdir(files.paths[0]):  # noqa: PTH112, as Path's raises for a long name
@@ -79,7 +79,7 @@ def ingest(work: Path, files: Inputs, pixel_m: float) -> MappedImage:
     )
 
 
-@stage("destripe", version=1)
+@stage("destripe", version=2)
 def destripe(work: Path, source: FrameSource) -> float:
     """Save a frame's `Stripes`, and return their rms."""
     rows, cols = source.image.shape

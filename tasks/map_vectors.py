@@ -17,7 +17,7 @@ from ..schemas.arrays import Array
 from ..schemas.grid import MapGrid
 from ..schemas.sheet import Sheet, SheetFrame
 from .engine.stage import stage
-from .export import enclosing, extent, read_layer
+from .export import enclosing, extent, neighbourhoods, read_layer
 from .sources.source import ReliefProduct, Source, terrain
 from .store.product import Product
 
@@ -56,7 +56,7 @@ def footprints(
 def seams(work: Path, tiles: Sequence[Product[Sheet]], names: Mapping[int, str]) -> None:
     """Write the lines between differing values of the source layer, one feature for each two sources that meet."""
     grid = extent(tiles)
-    pairs, lines = seam_lines(_source_tiles(tiles, grid), grid)
+    pairs, lines = seam_lines(_source_tiles(tiles, grid) if len(names) > 1 else [], grid)
     columns = {}
     for side, letter in enumerate("ab"):
         columns[f"number_{letter}"] = pairs[:, side].astype(np.int32)
@@ -79,11 +79,11 @@ def sheet_index(work: Path, frames: Sequence[SheetFrame], written: Sequence[str]
 
 
 def _source_tiles(tiles: Sequence[Product[Sheet]], grid: MapGrid) -> Iterator[tuple[int, int, Array]]:
-    for tile in tiles:
+    for tile, near in zip(tiles, neighbourhoods(tiles), strict=True):
         window = tile.value.window
         padded = window.window(0, 0, window.rows + 1, window.cols + 1)
         source = np.zeros(padded.shape, np.uint16)
-        for other in tiles:
+        for other in near:
             if shared := padded.overlap(other.value.window):
                 source[shared[0]] = read_layer(other, "source", shared[1])
         yield *grid.offset_of(window), source

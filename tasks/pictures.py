@@ -20,7 +20,7 @@ _PICTURE_PX = 1500
 _GRATICULE_NODES = 300
 
 
-@stage("picture", version=1)
+@stage("picture", version=2)
 def map_picture(work: Path, sheets: Sequence[Product[Sheet]]) -> None:
     """Draw the mosaic, reduced, with its graticule."""
     grid = extent(sheets)

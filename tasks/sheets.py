@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..methods.cartography.frames import within
-from ..methods.mosaicking.compose import NO_LOOKS, Composite, compose
+from ..methods.mosaicking.compose import NO_LOOKS, NODATA, Composite, compose
 from ..schemas.campaign import Blend
 from ..schemas.grid import MapGrid
 from ..schemas.sheet import Sheet, SheetFrame
@@ -15,6 +15,8 @@ from .engine.stage import stage
 from .sources.source import ReliefProduct, Source, terrain
 from .store.arrays import save_bundle
 from .store.product import Product
+
+_INCIDENCE_STEPS = 64  # in a degree: finer than it is known, and the layer is a tenth the size
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Assembly:
     blend: Blend
 
 
-@stage("sheet", version=1)
+@stage("sheet", version=2)
 def sheet(
     work: Path,
     sources: Sequence[Source],
@@ -47,9 +49,11 @@ def sheet(
             getattr(composite, name)[row : row + layer.shape[0], col : col + layer.shape[1]] = layer
     if frame:
         outside = ~within(frame, window)
-        for layer, nodata in zip(vars(composite).values(), (np.nan, 0, NO_LOOKS, np.nan), strict=True):
+        for layer, nodata in zip(vars(composite).values(), NODATA, strict=True):
             layer[outside] = nodata
-    filled = composite.source > 0
-    if filled.any():
+    if pixels := int(np.count_nonzero(composite.source)):
+        np.round(np.multiply(angles := composite.incidence_deg, _INCIDENCE_STEPS, out=angles), out=angles)
+        angles *= 1 / _INCIDENCE_STEPS
         save_bundle(work, composite)
-    return Sheet(window=window, pixels=int(np.count_nonzero(filled)), looks=int(composite.looks.sum(where=filled)))
+    looks = int(composite.looks.sum(axis=1, dtype=np.uint32).sum()) - NO_LOOKS * (composite.looks.size - pixels)
+    return Sheet(window=window, pixels=pixels, looks=looks)

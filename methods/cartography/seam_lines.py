@@ -18,7 +18,7 @@ def seam_lines(tiles: Iterable[tuple[int, int, Array]], grid: MapGrid) -> tuple[
     A tile is its first row and column and its source numbers, with one more row and column from its neighbours.
     """
     pitch = grid.cols + 1  # corners of pixels are numbered row by row
-    found = []
+    found = [np.zeros((3, 0), np.int64)]
     for row, col, source in tiles:
         origin = row * pitch + col
         found += [_runs(source, origin, pitch, 1), _runs(source.T, origin, 1, pitch)[[0, 2, 1]]]
@@ -45,7 +45,8 @@ def _runs(source: Array, origin: int, down: int, across: int) -> Ints:
 
     Each runs forward if the lower number is above it, so that one starts where the last ended.
     """
-    rows, cols = np.nonzero(source[:-1, :-1] != source[1:, :-1])
+    differs = source[:-1, :-1] != source[1:, :-1]
+    rows, cols = np.divmod(np.flatnonzero(differs), differs.shape[1])  # far faster than np.nonzero
     above, below = source[rows, cols].astype(np.int64), source[rows + 1, cols].astype(np.int64)
     rows, cols, above, below = (values[(above > 0) & (below > 0)] for values in (rows, cols, above, below))
     breaks = np.ones(len(rows) + 1, bool)

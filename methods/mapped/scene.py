@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+import numba
 import numpy as np
 
 from ...schemas.arrays import Bools, Floats, Ints
@@ -44,25 +45,23 @@ class MappedScene:
         near = ~(smooth & outside.any(axis=1))
         index, nodes, smooth = index[near], nodes[near], smooth[near]
 
-        level, weight = np.zeros((2, len(index), blocks.size, blocks.size), np.float32)
-        for k, block in enumerate(index):
-            if smooth[k]:
-                base = np.rint(nodes[k].mean(axis=(1, 2))).astype(int)  # so that float32 is enough for the rest
-                positions = blocks.expand(nodes[k] - base[:, None, None])
-                offered = blocks.expand(self._weight(nodes[k]))
+        level, weight = np.empty((2, len(index), blocks.size, blocks.size), np.float32)
+        bases = np.rint(np.where(smooth[:, None], nodes.mean(axis=(2, 3)), 0)).astype(int)  # float32 does for the rest
+        fields = np.concatenate([nodes - bases[..., None, None], self._weight(nodes.swapaxes(0, 1))[:, None]], axis=1)
+        shown: list[int] = []
+        for block, base, at_nodes, is_smooth in zip(index, bases, fields, smooth, strict=True):
+            if is_smooth:
+                rows, cols, offered = blocks.expand(at_nodes)
             else:
-                base, positions = np.zeros(2, int), self._exact_positions(blocks, block)
-                offered = self._weight(positions)
-            values = self._sample(base, *positions)
+                rows, cols = positions = self._exact_positions(blocks, block)
+                offered = self._weight(positions).astype(np.float32, order="C")
+            values = self._sample(base, rows, cols)
             if self._stripes:
-                values -= self._stripes.at(positions[0] + base[0], positions[1] + base[1])
-            found = np.isfinite(values)
-            np.subtract(values, self._offset, out=level[k], where=found)
-            np.maximum(offered, _LEAST_WEIGHT, out=weight[k], where=found, casting="same_kind")
+                values -= self._stripes.at(rows + int(base[0]), cols + int(base[1]))
+            if _keep(values, self._offset, offered, level[len(shown)], weight[len(shown)]):
+                shown.append(block)
 
-        shown = weight.any(axis=(1, 2))
-        if not shown.all():
-            index, level, weight = index[shown], level[shown], weight[shown]
+        index, level, weight = np.array(shown, int), level[: len(shown)], weight[: len(shown)]
         lat_deg, _ = lat_lon_deg(blocks.directions[index])
         incidence_deg = np.full(lat_deg.shape, np.nan)
         if self._cycle_1_left:
@@ -103,7 +102,7 @@ class MappedScene:
         if margin:
             self._extend_past_outline(window, spans[0].start, spans[1].start)
         top, left = spans[0].start - int(base[0]), spans[1].start - int(base[1])
-        return bilinear(window, (rows - top).astype(np.float32), (cols - left).astype(np.float32))
+        return bilinear(window, rows - top, cols - left)
 
     def _extend_past_outline(self, window: Floats, top: int, left: int) -> None:
         """Repeat each row's end in the empty pixels whose centres are off the planet, since parts of them are on it."""
@@ -113,6 +112,19 @@ class MappedScene:
             positions = np.column_stack([rows + top, cols + left + first]).astype(float)
             is_off = np.isnan(self.model.directions(positions)[:, 0])
             empty[rows[is_off], cols[is_off]] = beside[rows[is_off], cols[is_off]]
+
+
+@numba.njit(nogil=True, cache=True)
+def _keep(values: Floats, offset: np.float32, offered: Floats, level: Floats, weight: Floats) -> int:
+    """Fill a block's level and weight, with 0 where it has no value. Gives the number of values."""
+    count, nothing = 0, np.float32(0)
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            found = values[i, j] == values[i, j]
+            level[i, j] = values[i, j] - offset if found else nothing
+            weight[i, j] = max(offered[i, j], np.float32(_LEAST_WEIGHT)) if found else nothing
+            count += found
+    return count
 
 
 def _is_smooth(nodes: Floats) -> Bools:

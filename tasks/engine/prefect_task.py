@@ -60,14 +60,15 @@ def perform(label: str, job: Job[Any], out: str, force: bool) -> State[Outcome]:
 def record_cached(label: str, stage: str) -> None:
     """Put a task run on record as Cached without starting it: one event in place of three, and no engine."""
     state = Completed(name="Cached")
+    now: Any = state.timestamp
     task_run = TaskRun(
         name=label,
         flow_run_id=flow_run.get_id(),  # pyright: ignore[reportArgumentType]
         task_key=perform.task_key,
         dynamic_key=str(state.id),
         tags=["cytherea", stage],
-        expected_start_time=state.timestamp,
-        start_time=state.timestamp,
-        end_time=state.timestamp,
+        expected_start_time=now,
+        start_time=now,
+        end_time=now,
     )
     emit_task_run_state_change_event(task_run, None, state)

@@ -14,14 +14,14 @@ from types import EllipsisType
 from typing import Any, Self
 
 import numpy as np
-from numcodecs import blosc
+from numcodecs import blosc  # pyright: ignore[reportAttributeAccessIssue]
 
 from ...schemas.arrays import Array
 
 Part = EllipsisType | slice | tuple[slice, ...]
 _METADATA = "zarr.json"
 _LEVEL = 5
-blosc.use_threads = False  # pyright: ignore[reportAttributeAccessIssue]
+blosc.use_threads = False
 
 
 @dataclass(frozen=True)
