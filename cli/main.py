@@ -68,6 +68,19 @@ def demo(out: Out = Path("cytherea-demo")) -> None:
 
 
 @app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The folder that holds the images and tables.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default FOLDER/campaign.toml.")] = None,
+) -> None:
+    """Write a commented campaign file for the files found in FOLDER."""
+    from .init import write_campaign
+
+    file = out or folder / "campaign.toml"
+    found = write_campaign(folder, file)
+    print(messages.proposal_text(found.keys["kind"], found.remarks, file))
+
+
+@app.command()
 def run(
     campaign: CampaignFile,
     out: Out,

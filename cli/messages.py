@@ -52,6 +52,12 @@ def plan_text(plan: "DryRun") -> str:
     return "\n".join(lines)
 
 
+def proposal_text(kind: str, remarks: Mapping[str, str], file: Path) -> str:
+    """What `init` wrote, what it had to choose, and how to go on."""
+    lines = [f"Wrote a {kind} campaign to {file}.", *(f"  {key}: {remark}" for key, remark in remarks.items())]
+    return "\n".join([*lines, f"To run it: cytherea run {shlex.quote(str(file))} --out DIR"])
+
+
 def facts_text(facts: Mapping[str, Any]) -> str:
     """Names and values in two columns."""
     width = max(map(len, facts))

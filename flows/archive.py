@@ -15,6 +15,7 @@ from ..tasks.map_vectors import FOOTPRINTS, SEAMS, SHEET_INDEX
 from ..tasks.pds4 import PDS4, pds4_copy
 from ..tasks.sources.frames import FrameSource
 from .maps import MadeMap
+from .views import draw_layers
 
 ARCHIVE_PRODUCTS = (FOOTPRINTS, SEAMS, SHEET_INDEX, PDS4, CATALOG, ITEMS)
 _MOST_NAMED = 3
@@ -26,6 +27,7 @@ def archive(run: Run, campaign: RadarCampaign, made: MadeMap) -> None:
     mission = _mission(campaign, made)
     _draw_vectors(run, made, grid)
     run.settle()
+    draw_layers(run, export.extent(made.tiles))
     if campaign.pds4:
         _copy_to_pds4(run, mission)
     outputs = dict(sorted(run.outputs.items()))
@@ -48,7 +50,7 @@ def _draw_vectors(run: Run, made: MadeMap, grid: MapGrid) -> None:
     step_px = sampling_step_px(sum(tile.value.pixels for tile in made.tiles))
     jobs = {
         FOOTPRINTS: map_vectors.footprints(sources, windows, assembly.relief, assembly.block_px, step_px),
-        SEAMS: map_vectors.seams(made.tiles, {source.number: source.name for source in sources}),
+        SEAMS: map_vectors.seams(made.tiles, {source.number: source.name for source in sources}, assembly.seams),
         SHEET_INDEX: map_vectors.sheet_index(list(made.frames.values()), list(made.rasters), grid),
     }
     for name, job in jobs.items():

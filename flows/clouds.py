@@ -125,8 +125,7 @@ def _read(run: Run, campaign: CloudsCampaign) -> tuple[dict[str, CloudFrame], di
     )
     frames = run.each({name: ingest.linear(frame, curve, dark, flat) for name, frame in raw.items()})
     if not frames:
-        first = "".join(f" For one, {item.id}: {item.reason}" for item in run.set_aside[:1])
-        raise InputError(campaign.frames, f"no frame that it lists can be used.{first}")
+        raise run.nothing_usable(campaign.frames, "frame that it lists")
     if campaign.reseau:
         reseau = run.one(marks.reseau(Inputs.of(reseau_file(campaign.reseau)))).value
         identified = find_marks(run, {name: raw[name] for name in frames}, {}, reseau, _RESEAU_SEARCH_PX)

@@ -9,6 +9,7 @@ from ..methods.geometry.projection import pixel_km
 from ..methods.matching.ties import Search
 from ..schemas.adjustment import Adjustment
 from ..schemas.grid import MapGrid
+from ..schemas.overrides import EditedTies
 from ..tasks import balance, export, tie_points
 from ..tasks.adjust import Priors
 from ..tasks.engine.run import HaltError, Run
@@ -69,6 +70,7 @@ def report_adjustment(
     adjustment: Product[Adjustment],
     priors: Priors,
     grid: MapGrid,
+    edits: EditedTies | None,
     levelling: tie_points.Levelling | None = None,
 ) -> None:
     """Record an adjustment's figures and doubts, and have its tie points published."""
@@ -80,7 +82,13 @@ def report_adjustment(
         if adjustment.value.ties:
             run.picture("Tie residuals", written, tie_points.RESIDUAL_PICTURE)
 
-    run.meanwhile(tie_points.tie_points(adjustment, grid, [point.name for point in priors.control], levelling), show)
+    if edits and (overridden := adjustment.value.rejected_own_ties):
+        run.warnings.append(
+            f"{overridden} of the {len(edits.added)} added ties disagree with the rest and were rejected. "
+            "Correct them, or reject the automatic ties of their pair."
+        )
+    control_names = [point.name for point in priors.control]
+    run.meanwhile(tie_points.tie_points(adjustment, grid, control_names, levelling, edits), show)
 
 
 def publish(

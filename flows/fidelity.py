@@ -1,5 +1,6 @@
 """Vidicon frames to their reseau marks, their geometric fidelity and corrected frames."""
 
+import re
 from pathlib import Path
 
 from prefect import State
@@ -37,8 +38,7 @@ def _steps(run: Run, campaign: FidelityCampaign, _options: RunOptions) -> None:
         {n: marks.frame(Inputs(files_behind(p))) for n, p in paths.items() if n not in given or p.is_file()}
     )
     if not frames and not given:
-        first = "".join(f" For one, {item.reason}" for item in run.set_aside[:1])
-        raise InputError(campaign.frames or "", f"no frame that it lists can be used.{first}")
+        raise run.nothing_usable(campaign.frames or "", "frame that it lists")
 
     identified = find_marks(run, frames, given, reseau, campaign.search_px)
     shape = usual_shape(frames) if frames else None
@@ -58,13 +58,18 @@ def _steps(run: Run, campaign: FidelityCampaign, _options: RunOptions) -> None:
 def _listed(
     run: Run, campaign: FidelityCampaign, reseau: list[ReseauMark]
 ) -> tuple[dict[str, FrameRow], dict[str, list[MeasuredMark]]]:
-    """The frames and any measurements of them, by the stems of their files."""
+    """The frames and any measurements of them, by the stems of their files, in order of group and name."""
     rows = by_stem(run, run.one(marks.frame_list(Inputs.of(campaign.frames))).value if campaign.frames else [])
     given: dict[str, list[MeasuredMark]] = {}
     for mark in run.one(marks.measured(Inputs.of(campaign.measured), reseau)).value if campaign.measured else []:
         rows.setdefault(stem(mark), FrameRow(file=mark.file, group=mark.group))
         given.setdefault(stem(mark), []).append(mark)
-    return rows, given
+    return dict(sorted(rows.items(), key=lambda item: (_counting(item[1].group or ""), _counting(item[0])))), given
+
+
+def _counting(name: str) -> list[tuple[int, str]]:
+    """A key by which "day 2" comes before "day 10"."""
+    return [(len(part) if part.isdigit() else 0, part) for part in re.split(r"(\d+)", name)]
 
 
 def _report(run: Run, campaign: FidelityCampaign, found: Product[analysis.Fidelity], frames: int) -> None:

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Protocol, TypeVar
 
 import numpy as np
 
+from ..formats.files import named_in
 from ..methods.reseau.correct import corrected_grid
 from ..schemas.fidelity import CorrectedGrid, MeasuredMark, ReseauMark
 from ..tasks.engine.run import Run
@@ -30,12 +31,12 @@ Row = TypeVar("Row", bound=Listed)
 
 def stem(row: Listed) -> str:
     """The name that a frame's products have."""
-    return path_of(Path(), row).stem
+    return PureWindowsPath(row.file).stem
 
 
 def path_of(table: Path, row: Listed) -> Path:
     """A frame's file."""
-    return table.parent / row.file.replace("\\", "/")
+    return named_in(table, row.file)
 
 
 def by_stem(run: Run, rows: Iterable[Row]) -> dict[str, Row]:

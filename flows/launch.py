@@ -8,8 +8,8 @@ from prefect import tags
 from pydantic import ValidationError
 
 from ..formats.campaign import absolute_paths, read_campaign
-from ..schemas.campaign import KINDS, Campaign
-from ..schemas.errors import StoreError
+from ..schemas.campaign import KINDS, Campaign, RadarCampaign
+from ..schemas.errors import CythereaError, StoreError
 from ..schemas.options import RunOptions
 from ..schemas.summary import Summary
 from ..tasks.engine.dry_run import DryRun
@@ -28,6 +28,8 @@ def run_campaign(campaign: Campaign | Path | str, out: Path | str, options: RunO
     store = Store(Path(out).absolute())
     store.check_format()
     if options and options.force_sheets:
+        if not isinstance(campaign, RadarCampaign):
+            raise CythereaError(f"A {campaign.kind} campaign has no sheets. Leave out --sheet.")
         plan_campaign(campaign, store.root, options)  # so that a mistyped name is refused before it is on record
     with server_for_runs() as server:
         from ..tasks.engine.prefect_task import state_data

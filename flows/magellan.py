@@ -33,6 +33,7 @@ from .magellan_inputs import input_files, read_altimetry, read_strips
 from .magellan_orbits import ORBIT_PRODUCTS, write_orbits
 from .magellan_products import PRODUCTS, SolvedBlock, make_products
 from .maps import MapPlan, make_map, make_relief
+from .overrides import edited_ties, given_seams, holding
 
 _SHEET_PX = 1024
 _BLOCK_PX = 48
@@ -55,7 +56,7 @@ def magellan(campaign: MagellanCampaign, out: Path, options: RunOptions = DEFAUL
 
 
 def _steps(run: Run, campaign: MagellanCampaign, options: RunOptions) -> None:
-    strips = read_strips(run, campaign)
+    strips = first_placed = read_strips(run, campaign)
     looks = group_looks([strip.placement.value for strip in strips])
     pairs, warnings = describe_pairs(looks)
     run.quality |= {"strips": len(strips), "pairs": pairs}  # pyright: ignore[reportAttributeAccessIssue]
@@ -92,10 +93,11 @@ def _steps(run: Run, campaign: MagellanCampaign, options: RunOptions) -> None:
         replace(s, brightness=replace(s.brightness, priority=_OTHER_LOOKS_PRIORITY)) if i in others else s
         for i, s in enumerate(strips)
     ]
-    assembly = Assembly(model, _BLOCK_PX, "average")
-    jobs = {name: sheet(*inside, assembly) for name, inside in coverage.split(ranked).items()}
+    assembly = Assembly(model, _BLOCK_PX, "average", given_seams(run, campaign, strips))
+    jobs = {name: sheet(*assembly.on(*inside)) for name, inside in coverage.split(ranked).items()}
     key = [{"number": strip.number, "id": strip.name} for strip in strips]
-    plan = MapPlan(ranked, assembly, grid, jobs, Rendering(style="level", units="dB", tags=_TAGS), key)
+    rendering = Rendering(style="level", units="dB", tags=_TAGS)
+    plan = MapPlan(ranked, assembly, grid, jobs, rendering, key, first_placed, orbits)
     made = make_map(run, campaign, plan, options.force_sheets)
     make_relief(run, made, altimetric, _SEED_POST_PX * PIXEL_M / 1000, None)  # the contours are the terrain model's
     make_products(run, campaign, SolvedBlock(strips, grid, coverage, model, post_px, _TAGS))
@@ -129,23 +131,25 @@ def _adjust(
         run.warnings.append(
             "No altimetry lies on the block. Each km of error across an orbit then shifts heights by about 1 km."
         )
-    priors = Priors(
-        strips, [[campaign.orbit_sigma_m * share for share in _PRIOR_SHARES]] * len(strips), altimetry=altimetry
-    )
+    sigmas = [[campaign.orbit_sigma_m * share for share in _PRIOR_SHARES]] * len(strips)
+    priors = holding(run, campaign, Priors(strips, sigmas, altimetry=altimetry))
     topography, given = strips[0].topography, Inputs.of(campaign.seed_points) if campaign.seed_points else None
     ground = altimetric = run.one(seed.seed(posts, topography, altimetry, given, None), "a priori")
     searches = {"coarse": _COARSE, "fine": _FINE, "final": _FINAL}
     if campaign.orbit_sigma_m > 1000:
         searches = {"wide": replace(_COARSE, reach=20, spacing=16, coarseness=8)} | searches
-    orbits, moved = None, strips
+    orbits, moved, edits = None, strips, None
     for name, search in searches.items():
-        orbits = run.one(adjust(priors, find_ties(run, moved, coverage, ground, search, name), ground, orbits), name)
+        ties = find_ties(run, moved, coverage, ground, search, name)
+        if search is _FINAL:
+            ties, edits = edited_ties(run, campaign, ties, priors, topography, PIXEL_M / 1000)
+        orbits = run.one(adjust(priors, ties, ground, orbits), name)
         ground = run.one(
             seed.seed(posts, topography, altimetry, given, seed.TieHeights(orbits, ground, bad_terrain)), name
         )
         moved = corrected(strips, orbits)
     assert orbits is not None
-    report_adjustment(run, orbits, priors, grid, Levelling(altimetry, ground))
+    report_adjustment(run, orbits, priors, grid, edits, Levelling(altimetry, ground))
     run.quality |= ground.value.figures
     return moved, orbits, altimetric, ground
 

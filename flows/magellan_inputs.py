@@ -16,6 +16,7 @@ from ..tasks.magellan import ingest, mosaics, placement
 from ..tasks.sources.orbits import OrbitSource
 from ..tasks.store.product import Inputs, Product
 from ..tasks.topography import topography as topography_of
+from .overrides import exclude
 
 _MOST_NAMED = 8
 
@@ -46,12 +47,15 @@ def read_strips(run: Run, campaign: MagellanCampaign) -> list[OrbitSource]:
     published = _spans(run, kernels, "")
     improved = _spans(run, find_files(campaign.improved_orbits, KERNELS), "improved ")
     strips, jobs = {}, {}
+    excluded = exclude(run, campaign, [f"{strip.value.orbit:04d}" for strip in stored.values()])
     for name, strip in sorted(stored.items(), key=lambda item: item[1].value.orbit):
         orbit = strip.value.orbit
         table = tables.get(orbit)
         span = table.value.span if table else likely_span(orbit)
         orbits = placement.Orbits(table, _within(published, span), _within(improved, span))
-        if (key := f"{orbit:04d}") in strips:
+        if (key := f"{orbit:04d}") in excluded:
+            continue
+        if key in strips:
             run.leave_out(name, f"another file holds orbit {orbit} already")
         elif not (table or orbits.published.paths):
             run.leave_out(name, f"`ephemeris` has no usable table or kernel for its orbit, {orbit}")
@@ -59,8 +63,7 @@ def read_strips(run: Run, campaign: MagellanCampaign) -> list[OrbitSource]:
             strips[key], jobs[key] = strip, placement.bursts(strip, orbits, topography)
     placed = run.each(jobs)
     if not placed:
-        first = "".join(f" For one, {item.id}: {item.reason}" for item in run.set_aside[:1])
-        raise InputError((campaign.strips or campaign.mosaics[0].images)[0], f"no strip here can be used.{first}")
+        raise run.nothing_usable((campaign.strips or campaign.mosaics[0].images)[0], "strip here")
     if untimed := [name for name in placed if int(name) not in tables]:
         run.warnings.append(
             f"No ARCDR table times {_some(untimed)}. The pass was chosen from the kernels by the orbit's number."

@@ -8,11 +8,12 @@ from ..formats.sheet_schemes import read_scheme
 from ..methods.cartography.frames import quadrangle_frame, square_frame
 from ..methods.geometry.projection import pixel_km
 from ..methods.venera.layout import polar_grid
+from ..schemas.adjustment import Adjustment
 from ..schemas.campaign import RadarCampaign
 from ..schemas.errors import CythereaError
 from ..schemas.grid import MapGrid
 from ..schemas.sheet import Rendering, Sheet, SheetFrame
-from ..tasks import export, pictures, tie_points
+from ..tasks import export, tie_points
 from ..tasks.engine.run import HaltError, Run
 from ..tasks.engine.stage import Job
 from ..tasks.relief_grid import RELIEF, relief_grid, relief_posts
@@ -21,6 +22,7 @@ from ..tasks.sheets import Assembly, sheet
 from ..tasks.sources.source import ReliefProduct, Source
 from ..tasks.store.product import Product
 from .common import Coverage, publish
+from .views import draw_map, draw_strips
 
 MAP_PRODUCTS = ("mosaic.tif", "sheets", "layers", tie_points.TIES, RELIEF, CONTOURS)
 _TILE_PX = 2048
@@ -37,6 +39,8 @@ class MapPlan:
     tiles: Mapping[str, Job[Sheet]]  # of the mosaic, which are also the sheets unless a scheme gives others
     rendering: Rendering
     key: Sequence[dict[str, Any]]  # the table that explains the source layer
+    first_placed: Sequence[Source]  # the same sources, before anything was corrected
+    adjustment: Product[Adjustment] | None
     whole_grid: bool = False  # whether the mosaic spans all of `grid`, or only the tiles that hold data
 
 
@@ -66,9 +70,7 @@ def make_map(run: Run, campaign: RadarCampaign, plan: MapPlan, force: Collection
     tiles = [filled[name] for name in plan.tiles if name in filled]
 
     if tiles and len(made) == len(jobs):
-        run.meanwhile(
-            pictures.map_picture(tiles), lambda drawn: run.picture("Map", drawn, pictures.MAP_PICTURE, first=True)
-        )
+        draw_map(run, tiles)
 
     exports, is_flattened = {}, plan.rendering.style == "flattened"
     around = dict(zip(tiles, export.neighbourhoods(tiles), strict=True)) if is_flattened and frames is None else {}
@@ -87,6 +89,7 @@ def make_map(run: Run, campaign: RadarCampaign, plan: MapPlan, force: Collection
     if not exports:
         run.warnings.append(f"No sheet of {campaign.sheet_scheme} holds any of the map.")
     run.quality["sheets"] = len(exports)
+    draw_strips(run, plan.first_placed, plan.sources, plan.assembly, plan.adjustment, export.extent(tiles))
     _make_mosaic(run, plan, tiles)
     frames = frames or {name: square_frame(name, made[name].value.window) for name in plan.tiles}
     return MadeMap(plan, tiles, frames, {name: written[f"sheets/{name}.tif"] for name in exports})
@@ -128,7 +131,7 @@ def _sheet_jobs(run: Run, plan: MapPlan, frames: Mapping[str, SheetFrame]) -> di
     for label, inside in coverage.split(plan.sources).items():
         frame = frames[name := owners[label][0]]
         label = name if max(frame.grid.shape) <= _TILE_PX and name not in plan.tiles else label
-        jobs.setdefault(name, {})[label] = sheet(*inside, plan.assembly, frame=frame if frame.quadrangle else None)
+        jobs.setdefault(name, {})[label] = sheet(*plan.assembly.on(*inside), frame=frame if frame.quadrangle else None)
     return jobs
 
 

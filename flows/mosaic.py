@@ -14,8 +14,9 @@ from ..methods.mapped.frames import find_frames
 from ..methods.mapped.model import PARAMETERS, MappedModel
 from ..methods.matching.ties import Search
 from ..methods.statistics import rms
+from ..schemas.adjustment import Adjustment
 from ..schemas.campaign import MosaicCampaign
-from ..schemas.errors import InputError, UnusableDataError
+from ..schemas.errors import UnusableDataError
 from ..schemas.grid import MapGrid
 from ..schemas.options import RunOptions
 from ..schemas.sheet import Rendering
@@ -25,12 +26,13 @@ from ..tasks.adjust import Priors, adjust
 from ..tasks.engine.run import Run
 from ..tasks.sheets import Assembly, sheet
 from ..tasks.sources.frames import FrameSource
-from ..tasks.store.product import Inputs
+from ..tasks.store.product import Inputs, Product
 from ..tasks.topography import topography
 from .common import Coverage, corrected, find_ties, measure_overlaps, report_adjustment
 from .finish import RADAR_PRODUCTS, finish
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
 from .maps import MapPlan, make_map, make_relief
+from .overrides import edited_ties, exclude, given_seams, holding
 
 _SHEET_PX = 2048
 _BLOCK_PX = 256
@@ -50,11 +52,13 @@ def mosaic(campaign: MosaicCampaign, out: Path, options: RunOptions = DEFAULT_OP
 def _steps(run: Run, campaign: MosaicCampaign, options: RunOptions) -> None:
     relief = run.one(topography(Inputs(files_behind(campaign.relief)))) if campaign.relief else None
     sources, files = _ingest(run, campaign)
+    first_placed, adjustment = sources, None
     if campaign.destripe:
         sources = _destripe(run, sources)
     grid = _grid(run, campaign, sources, campaign.pixel_m, "a priori")
     if campaign.adjust:
-        sources = _adjust(run, campaign, sources, grid)
+        adjustment = _adjust(run, campaign, sources, grid)
+        sources = corrected(sources, adjustment)
         grid = _grid(run, campaign, sources, campaign.pixel_m, "adjusted")
     coverage = Coverage.of(run, sources, grid.sheets(_SHEET_PX), "sheets")
     if campaign.bounds and not coverage.members:
@@ -67,12 +71,11 @@ def _steps(run: Run, campaign: MosaicCampaign, options: RunOptions) -> None:
             "overlap_difference_after": round(tone.after, 3),
         }
 
-    assembly = Assembly(None, _BLOCK_PX, campaign.blend)
-    sheets = {name: sheet(*inside, assembly) for name, inside in coverage.split(sources).items()}
+    assembly = Assembly(None, _BLOCK_PX, campaign.blend, given_seams(run, campaign, sources))
+    sheets = {name: sheet(*assembly.on(*inside)) for name, inside in coverage.split(sources).items()}
     key = [_key_row(source, names) for source, names in zip(sources, files, strict=True)]
-    plan = MapPlan(
-        sources, assembly, grid, sheets, _rendering(campaign, sources), key, whole_grid=bool(campaign.bounds)
-    )
+    rendering = _rendering(campaign, sources)
+    plan = MapPlan(sources, assembly, grid, sheets, rendering, key, first_placed, adjustment, bool(campaign.bounds))
     made = make_map(run, campaign, plan, options.force_sheets)
     if relief:
         image = relief.value
@@ -85,12 +88,13 @@ def _steps(run: Run, campaign: MosaicCampaign, options: RunOptions) -> None:
 def _ingest(run: Run, campaign: MosaicCampaign) -> tuple[list[FrameSource], list[list[str]]]:
     """The sources, and the names of the files that each was made from."""
     paths = find_images(campaign.images)
+    for name in exclude(run, campaign, paths):
+        del paths[name]
     stored = run.each(
         {name: images.ingest(Inputs(files_behind(path)), campaign.pixel_m) for name, path in paths.items()}
     )
     if not stored:
-        first = run.set_aside[0]
-        raise InputError(campaign.images[0], f"no image here can be used. For one, {first.reason}")
+        raise run.nothing_usable(campaign.images[0], "image here")
     [(units, _)] = Counter(image.value.units for image in stored.values()).most_common(1)
     for name, image in stored.items():
         if image.value.units != units:
@@ -127,34 +131,36 @@ def _grid(run: Run, campaign: MosaicCampaign, sources: list[FrameSource], pixel_
             f"The mosaic would be {grid.cols:,} by {grid.rows:,} pixels, which is too many. {remedy}"
         )
     largest = max(math.prod(s.image.shape) * (1000 * s.model().pixel_km / pixel_m) ** 2 for s in sources)
-    needed, total = _LEAST_BYTES_A_PIXEL * min(largest, grid.rows * grid.cols), run.store.disk_bytes()
-    if needed > total:
+    needed = _LEAST_BYTES_A_PIXEL * min(largest, grid.rows * grid.cols)
+    if needed > (room := run.store.room_bytes(needed)):
         raise UnusableDataError(
-            f"The mosaic needs {needed / 1e9:,.1f} GB, and the disk holds {total / 1e9:,.1f}. {remedy}"
+            f"The mosaic needs {needed / 1e9:,.1f} GB, and the disk has room for {room / 1e9:,.1f}. {remedy}"
         )
     return grid
 
 
-def _adjust(run: Run, campaign: MosaicCampaign, sources: list[FrameSource], grid: MapGrid) -> list[FrameSource]:
+def _adjust(run: Run, campaign: MosaicCampaign, sources: list[FrameSource], grid: MapGrid) -> Product[Adjustment]:
     """Match from coarse to fine, each time on the positions that the last pass gave."""
     sigma_km = campaign.position_sigma_m / 1000
     # A turn is allowed that moves an image's edge a fifth as far as the whole may be out.
     turns_deg = [math.degrees(0.4 * sigma_km / (max(s.image.shape) * s.model().pixel_km)) for s in sources]
-    priors = Priors(sources, [(sigma_km, sigma_km, turn_deg) for turn_deg in turns_deg])
+    priors = holding(run, campaign, Priors(sources, [(sigma_km, sigma_km, turn_deg) for turn_deg in turns_deg]))
     # On a grid finer than the images a chip would hold little but enlarged speckle.
     pixel_m = max(campaign.pixel_m, min(1000 * source.model().pixel_km for source in sources))
     coverage = Coverage.of(run, sources, _grid(run, campaign, sources, pixel_m, "ties").sheets(_SHEET_PX), "ties")
     reach_px = _SEARCH_SIGMAS * campaign.position_sigma_m / pixel_m
     coarsest = max(math.ceil(math.log2(reach_px / (_SEARCH.reach - 1))), 0)
-    solved, moved = None, sources
+    solved, moved, edits = None, sources, None
     for level in range(coarsest, -1, -1):
         name = f"1 in {2**level}"
         ties = find_ties(run, moved, coverage, None, replace(_SEARCH, coarseness=2**level), name)
+        if level == 0:
+            ties, edits = edited_ties(run, campaign, ties, priors, None, pixel_m / 1000)
         solved = run.one(adjust(priors, ties, None, solved), name)
         moved = corrected(sources, solved)
-        if level == 0:
-            report_adjustment(run, solved, priors, grid)
-    return moved
+    assert solved is not None
+    report_adjustment(run, solved, priors, grid, edits)
+    return solved
 
 
 def _key_row(source: FrameSource, files: list[str]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from ..formats.files import named_in
 from ..formats.images import image_files
 from ..formats.sheet_schemes import read_scheme
 from ..formats.table import read_records
@@ -38,8 +39,13 @@ def inputs(campaign: VeneraCampaign) -> list[Path]:
     paths = [path for path in (campaign.panorama_table, campaign.panorama_control) if path]
     if table := campaign.panorama_table:
         with suppress(InputError):  # the run itself reports it
-            paths += [table.parent / name for row in _rows(table) for name in (row.file, row.crosses) if name]
+            paths += [named_in(table, name) for row in _rows(table) for name in (row.file, row.crosses) if name]
     return paths
+
+
+def listed(campaign: VeneraCampaign) -> list[str]:
+    """The ids of the campaign's panoramas."""
+    return [row.id for row in _rows(campaign.panorama_table)] if campaign.panorama_table else []
 
 
 def add_given(run: Run, campaign: VeneraCampaign, strips: Sequence[StripSource]) -> list[PassSource]:
@@ -49,7 +55,9 @@ def add_given(run: Run, campaign: VeneraCampaign, strips: Sequence[StripSource])
     control = read_records(campaign.panorama_control, PanoramaControl) if campaign.panorama_control else []
     jobs, taken = {}, {strip.name for strip in strips}
     for row in _rows(table):
-        file, crosses = table.parent / row.file, table.parent / row.crosses if row.crosses else None
+        file, crosses = named_in(table, row.file), named_in(table, row.crosses) if row.crosses else None
+        if row.id in run.excluded:
+            continue
         if row.id in taken:
             run.warnings.append(f"The panorama {row.id} is not used, since its strip is.")
         elif absent := [path.name for path in (file, crosses) if path and not path.is_file()]:
@@ -58,12 +66,11 @@ def add_given(run: Run, campaign: VeneraCampaign, strips: Sequence[StripSource])
             files = (file,)
             with suppress(InputError):  # the stage sets it aside, with the reason
                 files = tuple(dict.fromkeys([file, *image_files(file)]))
-            points = [point for point in control if point.id == row.id]
+            points = sorted((point for point in control if point.id == row.id), key=lambda point: point.name)
             jobs[row.id] = ingest(Inputs(files), Inputs.of(crosses) if crosses else None, row, points)
     placed = run.each(jobs)
     if not (placed or strips):
-        example = "".join(f" For one, {item.id}: {item.reason}" for item in run.set_aside[-1:])
-        raise InputError(table, f"no panorama here can be used.{example}")
+        raise run.nothing_usable(table, "panorama here")
     if unused := sorted({point.id for point in control} - set(placed)):
         run.warnings.append(f"Control points are not used where the map has no such panorama: {', '.join(unused)}.")
     given = [PanoramaSource(n, name, product) for n, (name, product) in enumerate(placed.items(), len(strips) + 1)]
@@ -141,7 +148,7 @@ def _anaglyphs(
 
 
 def _rows(table: Path) -> list[PanoramaRow]:
-    return read_records(table, PanoramaRow, unique="id")
+    return sorted(read_records(table, PanoramaRow, unique="id"), key=lambda row: row.id)
 
 
 def _report_film(run: Run, given: Sequence[PanoramaSource]) -> None:

@@ -1,19 +1,20 @@
 """Venera strips to a controlled map."""
 
+from functools import partial
 from pathlib import Path
 
 from prefect import State
 
+from ..formats.files import known_name
 from ..formats.venera_strip import find_strips
 from ..methods.matching.ties import Search
 from ..methods.relief.surface import POST_KM
 from ..methods.venera.catalogue import prior_sigmas
 from ..methods.venera.layout import BLOCK_PX, polar_grid, pole_window
 from ..schemas.campaign import VeneraCampaign
-from ..schemas.errors import InputError
 from ..schemas.options import RunOptions
 from ..schemas.sheet import Rendering
-from ..schemas.summary import Summary
+from ..schemas.summary import SetAside, Summary
 from ..schemas.venera import Catalogue, ControlPoint, StripQuality
 from ..schemas.venus import RADIUS_KM
 from ..tasks import balance, ingest, relief, survey
@@ -21,7 +22,7 @@ from ..tasks.adjust import Priors, adjust
 from ..tasks.engine.run import Run
 from ..tasks.panorama.control import Solved
 from ..tasks.pole import pole
-from ..tasks.preprocess import preprocess
+from ..tasks.preprocess import PHASE_CURVES, given_curves, phase_curves, preprocess
 from ..tasks.sheets import Assembly, sheet
 from ..tasks.sources.panoramas import PassSource
 from ..tasks.sources.source import ReliefProduct
@@ -33,6 +34,7 @@ from .common import Coverage, corrected, find_ties, measure_overlaps, report_adj
 from .finish import RADAR_PRODUCTS, finish
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
 from .maps import MapPlan, make_map, make_relief
+from .overrides import edited_ties, exclude, given_seams, holding
 
 _WORKING_PIXEL_M = 2500  # ties and brightness are measured on this grid, whatever the map's
 _COARSE = Search(chip=24, reach=12, spacing=40, coarseness=4)  # reaches 120 km, for polar strips
@@ -59,6 +61,8 @@ def _steps(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
     if campaign.altimetry:
         run.meanwhile(relief.from_altimetry(Inputs.of(campaign.altimetry), [], None), gridded.append, "a priori")
     prepared = _preprocess(run, campaign, listed)
+    if prepared:
+        run.meanwhile(phase_curves(prepared), partial(run.output, PHASE_CURVES))
     run.settle()
 
     if gridded:
@@ -67,15 +71,16 @@ def _steps(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
         on_sphere = _transform(run, campaign, listed, prepared, [], None)
         prepared = {strip.name: strip.strip for strip in on_sphere}
         ground = run.one(relief.from_dark_zones(on_sphere, None), "a priori")
-    strips = panoramas.add_given(run, campaign, _transform(run, campaign, listed, prepared, control, ground))
-    priors = _priors(run, campaign, listed, strips, control)
+    strips = placed = panoramas.add_given(run, campaign, _transform(run, campaign, listed, prepared, control, ground))
+    priors = holding(run, campaign, _priors(run, campaign, listed, strips, control))
 
     working, working_sheet_px = polar_grid(_WORKING_PIXEL_M)
     coverage = Coverage.of(run, strips, working.sheets(working_sheet_px), "ties")
     orbits = run.one(
         adjust(priors, find_ties(run, strips, coverage, ground, _COARSE, "coarse"), ground, None), "coarse"
     )
-    ties = find_ties(run, corrected(strips, orbits), coverage, ground, _FINE, "fine")
+    found = find_ties(run, corrected(strips, orbits), coverage, ground, _FINE, "fine")
+    ties, edits = edited_ties(run, campaign, found, priors, ground, _WORKING_PIXEL_M / 1000)
     orbits = run.one(adjust(priors, ties, ground, orbits), "fine")
     # The ties' parallax gives heights between the altimeter's tracks, and the tracks move with their orbits.
     moved, stereo = corrected(strips, orbits), relief.Stereo(orbits, ground)
@@ -90,12 +95,13 @@ def _steps(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
     pixel_km = campaign.pixel_m / 1000
     if catalogue:
         flown = panoramas.only_strips(strips)
-        record = run.one(survey.survey(catalogue, flown, orbits, ground, run.set_aside, pixel_km))
+        left_out = [*run.set_aside, *(SetAside(id=name, reason="the campaign excludes it") for name in run.excluded)]
+        record = run.one(survey.survey(catalogue, flown, orbits, ground, left_out, pixel_km))
         run.output(survey.CATALOGUE, record)
         run.output(survey.REPAIRS, record)
         run.quality |= record.value
     run.quality |= {f"relief_{name}": value for name, value in ground.value}
-    report_adjustment(run, orbits, priors, grid)
+    report_adjustment(run, orbits, priors, grid, edits)
     solved = Solved(priors, orbits, ground)
     if campaign.panoramas:
         ground = panoramas.refine_relief(run, strips, coverage, ground)
@@ -109,33 +115,37 @@ def _steps(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
     if campaign.panoramas:
         panoramas.make_products(run, campaign, strips, solved, ground)
 
-    assembly = Assembly(ground, BLOCK_PX, campaign.blend)
+    assembly = Assembly(ground, BLOCK_PX, campaign.blend, given_seams(run, campaign, strips))
     windows = Coverage.of(run, strips, grid.sheets(sheet_px) | {"pole": pole_window(grid)}, "sheets").split(strips)
-    cap = run.one(pole(*windows.pop("pole"), assembly)) if "pole" in windows else None
+    cap = run.one(pole(*assembly.on(*windows.pop("pole")))) if "pole" in windows else None
     sheets = {
-        name: sheet(sources, window, assembly, cap if cap and window.overlap(cap.value.window) else None)
+        name: sheet(*assembly.on(sources, window), cap if cap and window.overlap(cap.value.window) else None)
         for name, (sources, window) in windows.items()
     }
     key = [{"number": strip.number, "id": strip.name} for strip in strips]
-    made = make_map(
-        run, campaign, MapPlan(strips, assembly, grid, sheets, _rendering(campaign), key), options.force_sheets
-    )
+    first_placed = [strip.toned(tone) for strip in placed]
+    plan = MapPlan(strips, assembly, grid, sheets, _rendering(campaign), key, first_placed, orbits)
+    made = make_map(run, campaign, plan, options.force_sheets)
     if campaign.altimetry:
         make_relief(run, made, ground, POST_KM, campaign.contour_m)
     finish(run, campaign, made)
 
 
 def _preprocess(run: Run, campaign: VeneraCampaign, catalogue: Catalogue) -> dict[str, Product[StripQuality]]:
-    if not (campaign.strips and campaign.catalogue):
-        return {}
-    files, listed = find_strips(campaign.strips), [checked.row.id for checked in catalogue.rows]
-    for name, reason in catalogue.unusable.items():
-        run.leave_out(name, reason)
-    for name in sorted(set(listed) - set(files)):
-        run.leave_out(name, f"it is in {campaign.catalogue.name}, but has no file in {campaign.strips.name}")
-    for name in sorted(set(files) - set(listed) - set(catalogue.unusable)):
-        run.leave_out(name, f"it has no row in {campaign.catalogue.name}")
-    return run.each({name: preprocess(Inputs(files[name])) for name in listed if name in files})
+    files, listed = find_strips(campaign.strips) if campaign.strips else {}, [item.row.id for item in catalogue.rows]
+    if campaign.strips and campaign.catalogue:
+        for name, reason in catalogue.unusable.items():
+            run.leave_out(name, reason)
+        for name in sorted(set(listed) - set(files)):
+            run.leave_out(name, f"it is in {campaign.catalogue.name}, but has no file in {campaign.strips.name}")
+        for name in sorted(set(files) - set(listed) - set(catalogue.unusable)):
+            run.leave_out(name, f"it has no row in {campaign.catalogue.name}")
+    excluded = exclude(run, campaign, [*files, *panoramas.listed(campaign)])
+    curves = run.one(given_curves(Inputs.of(campaign.phase_curves))).value if campaign.phase_curves else {}
+    for name in curves:
+        known_name(name, {*files, *listed}, campaign.phase_curves or "")
+    wanted = [name for name in listed if name in files and name not in excluded]
+    return run.each({name: preprocess(Inputs(files[name]), curves.get(name, ())) for name in wanted})
 
 
 def _transform(
@@ -156,8 +166,7 @@ def _transform(
     run.set_aside[:] = [item.model_copy(update={"id": item.id.removesuffix(suffix)}) for item in run.set_aside]
     names = [name for name in prepared if name + suffix in placed]
     if campaign.strips and not (names or campaign.panorama_table):
-        example = "".join(f" For one, {item.id}: {item.reason}" for item in run.set_aside[-1:])
-        raise InputError(campaign.strips, f"no strip here can be used.{example}")
+        raise run.nothing_usable(campaign.strips, "strip here")
     return [StripSource(n, name, prepared[name], placed[name + suffix]) for n, name in enumerate(names, 1)]
 
 
@@ -191,4 +200,6 @@ def _rendering(campaign: VeneraCampaign) -> Rendering:
     return Rendering(style="amplitude", units="relative amplitude", tags=tags)
 
 
-KIND = Kind(venera, _steps, _inputs, (*RADAR_PRODUCTS, survey.CATALOGUE, survey.REPAIRS, *panoramas.PRODUCTS))
+KIND = Kind(
+    venera, _steps, _inputs, (*RADAR_PRODUCTS, survey.CATALOGUE, survey.REPAIRS, PHASE_CURVES, *panoramas.PRODUCTS)
+)

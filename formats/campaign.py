@@ -1,9 +1,8 @@
 """Campaign files, in TOML."""
 
-import difflib
 import os
+import re
 import tomllib
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +11,23 @@ from pydantic_core import ErrorDetails
 
 from ..schemas.campaign import KINDS, Campaign, OrbitMosaic
 from ..schemas.errors import InputError
-from .files import quoted
+from .files import in_any_case, quoted, suggestion
 from .text import read_text
+
+_QUOTED = re.compile(r'"(?:[^"\\\n]|\\.)*+"')
+_BACKSLASH = re.compile(r'\\(?:(["\\]|u[0-9a-fA-F]{4}|U000[0-9a-fA-F]{5})|(?=.))')
 
 
 def read_campaign(path: Path) -> Campaign:
     """The campaign in a file, with its paths made absolute."""
     try:
-        table = tomllib.loads(read_text(path).replace("\r\n", "\n").replace("\r", "\n"))
+        table = tomllib.loads(_QUOTED.sub(_with_slashes, read_text(path)))
     except (ValueError, RecursionError) as error:
-        hint = "Text goes in straight quotes, and a Windows path in single ones, as in 'data\\strips'."
+        hint = 'Text goes in straight quotes, as in strips = "data/strips".'
         raise InputError(path, f"this is not valid TOML: {error}. {hint}") from None
     kind = table.get("kind")
     if not isinstance(kind, str) or kind not in KINDS:
-        given = "is missing" if kind is None else f"is {quoted(kind)}{_suggestion(str(kind), KINDS)}"
+        given = "is missing" if kind is None else f"is {quoted(kind)}{suggestion(str(kind), KINDS)}"
         raise InputError(path, f"kind {given}. It can be {' or '.join(map(quoted, KINDS))}.")
     try:
         campaign = KINDS[kind].model_validate(table)
@@ -56,6 +58,13 @@ def missing_input(campaign: Campaign) -> str | None:
     return None
 
 
+def _with_slashes(text: re.Match[str]) -> str:
+    """A string in which a Windows path's single backslashes are not escapes."""
+    if '[\\"' in text[0]:  # WKT, whose lines may be parted by \n
+        return text[0]
+    return _BACKSLASH.sub(lambda found: found[0] if found[1] else "/", text[0])
+
+
 def _anchored(file: Path, key: str, value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(_anchored(file, key, item) for item in value)
@@ -64,10 +73,10 @@ def _anchored(file: Path, key: str, value: Any) -> Any:
     if not isinstance(value, Path):
         return value
     if not str(value).isprintable():
-        cause = f"{key} is {quoted(value)}, where a backslash made a control character. Use / or single quotes."
+        cause = f"{key} is {quoted(value)}, which holds a character that cannot be printed. Type it again."
         raise InputError(file, cause)
     written = os.path.expanduser(str(value).replace("\\", "/"))  # noqa: PTH111, as Path's raises for an unknown user
-    return file.absolute().parent / written
+    return in_any_case(file.absolute().parent / written)
 
 
 def _explain(fault: ErrorDetails, kind: str) -> str:
@@ -79,7 +88,7 @@ def _explain(fault: ErrorDetails, kind: str) -> str:
             return 'mosaics should be a list such as [{ images = "ff*.lbl", orbits = "orbits.tif" }].'
         key, fields, holder, within = str(place[2]), OrbitMosaic.model_fields, "a mosaic", " from a mosaic"
     if fault["type"] == "extra_forbidden":
-        hint = _suggestion(key, fields) or f" (its keys are {', '.join(fields)})"
+        hint = suggestion(key, fields) or f" (its keys are {', '.join(fields)})"
         return f"{quoted(key)} is not a key of {holder}{hint}."
     if fault["type"] == "missing":
         return f"{key} is missing{within}. Add it: {fields[key].description}"
@@ -87,8 +96,3 @@ def _explain(fault: ErrorDetails, kind: str) -> str:
         return f"{key} is {quoted(fault['input'])}, {fault.get('ctx', {}).get('error')}."
     wanted = "it should be a path in quotes" if fault["type"] == "path_type" else fault["msg"].replace("Input", "it", 1)
     return f"{key} is {quoted(fault['input'])}, but {wanted}."
-
-
-def _suggestion(word: str, known: Iterable[str]) -> str:
-    nearest = difflib.get_close_matches(word.lower(), list(known), 1)
-    return f" (did you mean {quoted(nearest[0])}?)" if nearest else ""

@@ -1,8 +1,10 @@
 """Opening and finding input files, with the system's refusals put as our own errors."""
 
+import difflib
 import os
 import stat
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -56,7 +58,7 @@ def _names_in(folder: Path) -> list[str]:
 
 def find_beside(path: Path, name: str) -> Path | None:
     """The file called `name`, in any letter case, in the folder of `path`. The exact spelling is preferred."""
-    matches = [entry for entry in _names_in(path.parent) if entry.casefold() == name.casefold()]
+    matches = [entry for entry in _names_in(path.parent) if _folded(entry) == _folded(name)]
     if name in matches:
         return path.parent / name
     if len(matches) > 1:
@@ -64,7 +66,43 @@ def find_beside(path: Path, name: str) -> Path | None:
     return path.parent / matches[0] if matches else None
 
 
+def in_any_case(path: Path) -> Path:
+    """The path as it is spelt on the disk, where Windows or macOS would have found it; or else as it is."""
+    if os.path.exists(path) or path.parent == path:  # noqa: PTH110, as Path's raises for a long name
+        return path
+    path = in_any_case(path.parent) / path.name
+    return (os.path.isdir(path.parent) and find_beside(path, path.name)) or path  # noqa: PTH112
+
+
+def named_in(table: Path, written: str) -> Path:
+    """The file that a cell of a table names, by its path from the table."""
+    return in_any_case(table.parent / written.replace("\\", "/"))
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
 def quoted(value: object) -> str:
     """A value from a file, made short and printable for a message."""
     text = "".join(letter if letter.isprintable() else "?" for letter in str(value)[:61])
     return f'"{text[:57]}..."' if len(text) > 60 else f'"{text}"'
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A hint, in brackets, at the known word that is most like this one; empty if none is."""
+    spellings = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(word.lower(), spellings, 1)
+    return f" (did you mean {quoted(spellings[nearest[0]])}?)" if nearest else ""
+
+
+def known_name(written: str, known: Collection[str], path: Path | str) -> str:
+    """The strip, orbit or image that a user means, in any letter case and with or without an orbit's zeros."""
+    if written in known:
+        return written
+    spellings = {_folded(written.strip().replace("\\", "/")), written.zfill(4)}
+    if len(found := [name for name in known if _folded(name) in spellings]) != 1:
+        raise InputError(
+            path, f"it names {quoted(written)}, which is not in this campaign{suggestion(written, known)}."
+        )
+    return found[0]

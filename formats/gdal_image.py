@@ -22,6 +22,9 @@ from .raw_raster import RawRaster
 from .stored_image import CYCLE_1_LEFT_TAG, DATUM_TAG, StoredImage
 
 _SEQUENTIAL_DRIVERS = ("PNG", "JPEG", "GIF")  # their last pixel cannot be had without all the others
+_LABEL_DRIVERS = ("PDS", "PDS4", "ISIS2", "ISIS3", "VICAR")
+MAX_PIXELS = 2**38  # twice all of Venus at 75 m
+_MAX_BLOCK_BYTES = 2**30  # GDAL holds a whole block to read any pixel of it
 _USGS_RADAR = re.compile(r"Venus_Magellan_(Left|Right|Stereo)(_?Look)?_", re.IGNORECASE)
 _USGS_TOPOGRAPHY = re.compile(r"Venus_Magellan_Topography_", re.IGNORECASE)
 
@@ -49,6 +52,7 @@ def open_gdal_image(path: Path) -> StoredImage:
     with _opened(path) as dataset:
         if dataset.count == 0 or dataset.dtypes[0].startswith("complex"):
             raise InputError(path, "the file has no plain band of real values. Extract one with gdal_translate.")
+        _check_claims(path, dataset)
         files = _files(path, dataset, {})
         dtype, nodata = np.dtype(dataset.dtypes[0]), dataset.nodata
         has_mask = MaskFlags.per_dataset in dataset.mask_flag_enums[0]
@@ -77,6 +81,17 @@ def open_gdal_image(path: Path) -> StoredImage:
         )
         _check_whole(path, dataset)
     return image
+
+
+def _check_claims(path: Path, dataset: DatasetReader) -> None:
+    """Refuse, before a pixel is read, a size beyond reason and a label that leads out of its folder."""
+    block_bytes = math.prod(dataset.block_shapes[0]) * dataset.count * np.dtype(dataset.dtypes[0]).itemsize
+    if dataset.height * dataset.width > MAX_PIXELS or block_bytes > _MAX_BLOCK_BYTES:
+        cause = f"it claims {dataset.height:,} lines of {dataset.width:,} samples, or blocks of over 1 GiB."
+        raise InputError(path, f"{cause} Check it against its source, or save it in tiles.")
+    for file in map(Path, dataset.files) if dataset.driver in _LABEL_DRIVERS else ():
+        if file.parent != path.absolute().parent:
+            raise InputError(path, f"it points to {file}, but a label may only name a file in its own folder.")
 
 
 def _check_whole(path: Path, dataset: DatasetReader) -> None:

@@ -13,13 +13,12 @@ from .magellan_map import PROJECTION_OBJECTS
 from .pds3_label import is_pds3, read_label
 from .spice import is_spk
 from .table import known_columns
-from .text import read_text
 from .venera_altimetry import is_altimetry
 from .venera_strip import is_strip_name
+from .worksheets import TABLE_SUFFIXES
 
 Kind = Literal["strip", "altimetry", "catalogue", "control", "arcdr", "bidr", "kernel", "reseau", "resloc", "image"]
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx", ".ods")
 _MAYBE_TEXT_SUFFIXES = (".dat", ".txt", ".tab", ".asc", "")
 
 
@@ -36,12 +35,12 @@ def identify(path: Path) -> Kind:
         return "resloc" if is_resloc(path) else "reseau"
     if is_strip_name(path.name) or (has_label and _is_strip_label(read_label(path)[0])):
         return "strip"
-    if has_label or suffix not in _TABLE_SUFFIXES + _MAYBE_TEXT_SUFFIXES:
+    if has_label or suffix not in TABLE_SUFFIXES + _MAYBE_TEXT_SUFFIXES:
         return "image"
     try:
         return _text_kind(path)
     except InputError:
-        if suffix in _TABLE_SUFFIXES:
+        if suffix in TABLE_SUFFIXES:
             raise
         return "image"
 
@@ -51,7 +50,7 @@ def _is_strip_label(label: Label) -> bool:
 
 
 def _text_kind(path: Path) -> Kind:
-    if is_altimetry(read_text(path)):
+    if is_altimetry(path):
         return "altimetry"
     if set(known_columns(path, CatalogueRow)).intersection(ORBIT_COLUMNS):
         return "catalogue"

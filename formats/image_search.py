@@ -9,7 +9,7 @@ from ..schemas.errors import InputError
 from .files import list_folder
 from .images import image_files
 
-_IMAGE_SUFFIXES = (".lbl", ".img", ".tif", ".tiff", ".vic", ".cub", ".vrt", ".jp2")
+IMAGE_SUFFIXES = (".lbl", ".img", ".tif", ".tiff", ".vic", ".cub", ".vrt", ".jp2")
 _SIDECAR_SUFFIXES = (".aux.xml", ".ovr", ".msk", ".hdr", ".prj", ".tfw", ".wld")
 
 
@@ -41,7 +41,7 @@ def files_behind(path: Path) -> tuple[Path, ...]:
 def matches(pattern: Path) -> list[Path]:
     """The files that a path or a pattern names. A folder names the images and labels in it."""
     if os.path.isdir(pattern):  # noqa: PTH112, as Path's raises for a long name
-        return [p for p in list_folder(pattern) if p.suffix.lower() in _IMAGE_SUFFIXES and not p.name.startswith(".")]
+        return [p for p in list_folder(pattern) if p.suffix.lower() in IMAGE_SUFFIXES and not p.name.startswith(".")]
     if os.path.exists(pattern):  # noqa: PTH110
         return [pattern]
     # The folders that exist are taken as written, even with brackets in their names. The rest matches in any case.

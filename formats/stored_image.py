@@ -8,9 +8,11 @@ import numpy as np
 from affine import Affine
 
 from ..schemas.arrays import Array
+from ..schemas.errors import InputError
 
 DATUM_TAG = "HEIGHT_DATUM_KM"
 CYCLE_1_LEFT_TAG = "CYCLE_1_LEFT"  # how a GeoTIFF keeps `StoredImage.cycle_1_left`
+MAX_WINDOW_PIXELS = 2**28
 
 
 class Pixels(Protocol):
@@ -50,5 +52,11 @@ class StoredImage:
         down, across = range(self.shape[0])[rows], range(self.shape[1])[cols]
         if not (down and across):
             return np.empty((len(down), len(across)), self.dtype)
-        window = self.pixels.read(range(min(down), max(down) + 1), range(min(across), max(across) + 1))
+        if len(_spanning(down)) * len(_spanning(across)) > MAX_WINDOW_PIXELS:
+            raise InputError(self.path, f"over {MAX_WINDOW_PIXELS:,} of its pixels would be read at once. Cut it down.")
+        window = self.pixels.read(_spanning(down), _spanning(across))
         return window[:: down.step, :: across.step]
+
+
+def _spanning(steps: range) -> range:
+    return range(min(steps[0], steps[-1]), max(steps[0], steps[-1]) + 1)

@@ -4,7 +4,8 @@ import csv
 import difflib
 import io
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, get_args
@@ -17,7 +18,9 @@ from ..schemas.strip_id import STRIP_ID
 from .atomic import replacing
 from .files import quoted
 from .numerals import proven_marks, readings
-from .text import PLAIN_SIGNS, read_text
+from .text import PLAIN_SIGNS
+from .times import proven_orders, time_readings
+from .worksheets import read_worksheets
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -38,6 +41,13 @@ class _Header(NamedTuple):
     delimiter: str
 
 
+class _Habits(NamedTuple):
+    """The decimal marks, and the orders of day and month, that a table proves it uses."""
+
+    marks: set[str]
+    orders: set[str]
+
+
 def read_records(
     path: Path, model: type[Model], *, required: Collection[str] = (), unique: str | None = None
 ) -> list[Model]:
@@ -46,17 +56,21 @@ def read_records(
     Fields with no default need a column and a value. Those in `required` need a column, whose cells may be empty.
     No two rows may share a value of the field `unique`. Columns that `model` does not know are ignored.
     """
-    text, fields = read_text(path), model.model_fields
-    header = _find_header(text, fields)
+    fields = model.model_fields
+    text, header = _best_worksheet(path, fields)
     _check_header(path, header, fields, required)
     rows = dict(_cells_by_name(path, text, header, fields))
     if not rows:
         raise InputError(path, "the table has a header but no rows. Add them below it.")
-    numeric = [name for name, field in fields.items() if _is_numeric(field)]
-    marks = proven_marks(_plain(cells[name]) for cells in rows.values() for name in numeric if name in cells)
+
+    def column_cells(is_wanted: Callable[[FieldInfo], bool]) -> Iterator[str]:
+        names = [name for name, field in fields.items() if is_wanted(field) and name in header.names]
+        return (_plain(cells[name]) for cells in rows.values() for name in names)
+
+    habits = _Habits(proven_marks(column_cells(_is_numeric)), proven_orders(column_cells(_is_time)))
     records, first_rows = [], {}
     for number, cells in rows.items():
-        record = _record(path, f"row {number}", cells, model, marks)
+        record = _record(path, f"row {number}", cells, model, habits)
         key = getattr(record, unique) if unique else None
         if key is not None and first_rows.setdefault(key, number) != number:
             cause = f"{unique} {quoted(key)} is also in row {first_rows[key]}. Keep one of the two rows."
@@ -67,7 +81,7 @@ def read_records(
 
 def known_columns(path: Path, model: type[BaseModel]) -> list[str]:
     """The fields of `model` that the table has a column for."""
-    names = _find_header(read_text(path), model.model_fields).names
+    names = _best_worksheet(path, model.model_fields)[1].names
     return [name for name in model.model_fields if name in names]
 
 
@@ -99,6 +113,16 @@ def _plain(cell: str) -> str:
 
 def _column_name(cell: str) -> str:
     return re.sub(r"[\W_]+", "_", cell.casefold()).strip("_")
+
+
+def _best_worksheet(path: Path, fields: Collection[str]) -> tuple[str, _Header]:
+    """The one whose header shows the most known names."""
+    sheets = {name: (text, _find_header(text, fields)) for name, text in (read_worksheets(path) or {"": ""}).items()}
+    known = {name: len(set(header.names).intersection(fields)) for name, (_, header) in sheets.items()}
+    best, *others = sorted(known, key=lambda name: -known[name])
+    if others and known[others[0]] == known[best] > 0:
+        raise InputError(path, f"the table could be in {quoted(best)} or in {quoted(others[0])}. Keep one of the two.")
+    return sheets[best]
 
 
 def _find_header(text: str, fields: Collection[str]) -> _Header:
@@ -165,20 +189,24 @@ def _is_numeric(field: FieldInfo) -> bool:
     return bool({int, float}.intersection(get_args(field.annotation) or [field.annotation]))
 
 
+def _is_time(field: FieldInfo) -> bool:
+    return field.annotation is datetime
+
+
 def _is_identifier(field: FieldInfo) -> bool:
     """Whether a field must match a pattern. All such ids are written in upper case."""
     return any(getattr(rule, "pattern", None) for rule in field.metadata)
 
 
-def _record(path: Path, where: str, cells: Mapping[str, str], model: type[Model], marks: set[str]) -> Model:
+def _record(path: Path, where: str, cells: Mapping[str, str], model: type[Model], habits: _Habits) -> Model:
     def refuse(name: str, fault: str) -> InputError:
         remedy = "Correct it." if model.model_fields[name].is_required() else "Correct it, or leave it empty."
         return InputError(path, f"{name} is {quoted(cells[name])}, {fault}. {remedy}", where)
 
-    values = {}
+    values, marks = {}, habits.marks
     for name, cell in cells.items():
         field, plain = model.model_fields[name], _plain(cell)
-        is_prose = not (_is_numeric(field) or _is_identifier(field))
+        is_prose = not (_is_numeric(field) or _is_identifier(field) or _is_time(field))
         if not plain or (plain.casefold() in _EMPTY and not (is_prose and field.is_required())):
             if field.is_required():
                 raise InputError(path, f"{name} is empty. Fill it in, or remove the row.", where)
@@ -186,6 +214,15 @@ def _record(path: Path, where: str, cells: Mapping[str, str], model: type[Model]
             values[name] = cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
         elif _is_identifier(field):
             values[name] = plain.upper()
+        elif _is_time(field):
+            times = time_readings(plain.removeprefix("'"))
+            if len(set(times.values())) > 1 and len(habits.orders) == 1:
+                times = {order: times[order] for order in habits.orders}
+            if len(set(times.values())) != 1:
+                days = " or ".join(f"{time.day} {time:%B}" for time in times.values())
+                fault = f"could be {days}" if times else "is not a time with its year in full and no local zone"
+                raise refuse(name, f"which {fault}. It should read like 1990-02-10 05:58:07")
+            values[name] = times.popitem()[1]
         elif not (found := readings(plain.removeprefix("'"))):
             raise refuse(name, "which is not a number")
         elif len(set(found.values())) == 1:
@@ -200,7 +237,7 @@ def _record(path: Path, where: str, cells: Mapping[str, str], model: type[Model]
         error = failure.errors()[0]
         name = str(next(iter(error["loc"]), ""))
         if name not in cells:
-            raise InputError(path, f"{error['msg']}. Correct the row.", where) from None
+            raise InputError(path, f"{error['msg'].removeprefix('Value error, ')}. Correct the row.", where) from None
         if STRIP_ID.pattern in error["msg"]:
             raise refuse(name, "which is not of the form B-16-001-A (station 15 or 16, day, A or B)") from None
         raise refuse(

@@ -31,7 +31,7 @@ def read_text(path: Path) -> str:
         raise InputError(path, f"{size:,} bytes is more than a text input may be ({MAX_TEXT_BYTES:,}). Check the name.")
     raw = read_head(path, size)
     if raw.startswith(_WORKBOOKS):
-        raise InputError(path, "this is a workbook or an archive, not text. Save it as CSV, or unpack it.")
+        raise InputError(path, "this is an archive or a workbook, not text. Save a table as .xlsx or CSV.")
     encoding = _encoding(raw)
     try:
         text = raw.decode(encoding)

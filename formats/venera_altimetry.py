@@ -17,7 +17,8 @@ from ..schemas.venera import AltimetryPass
 from ..schemas.venus import RADIUS_KM
 from .atomic import replacing
 from .files import quoted
-from .text import PLAIN_SIGNS, read_text
+from .text import PLAIN_SIGNS
+from .worksheets import read_worksheets
 
 _HEADER = re.compile(r"^ *\d+ +(\d{1,9}) +VENERA[ -]*(1[56]) +(\d{4})[ -]+(\d\d?)[ -]+(\d\d?) *$")
 # Loose enough that a damaged header is reported as one, and tight enough to pass over a note that names the craft.
@@ -26,14 +27,14 @@ _MEANT_AS_HEADER = re.compile(r"^ *\d\S* +\d\S* +VENERA", re.MULTILINE)
 _RELIEF_LIMIT_KM = 100.0  # far beyond any blunder's pull on a median, and far short of a change of unit
 
 
-def is_altimetry(text: str) -> bool:
-    """Whether a pass's header stands near the start of a text."""
-    return bool(_MEANT_AS_HEADER.search(_plain_columns(text[:100_000])))
+def is_altimetry(path: Path) -> bool:
+    """Whether a pass's header stands near the start of a file."""
+    return bool(_MEANT_AS_HEADER.search(_plain_columns(_text(path)[:100_000])))
 
 
 def read_altimetry(path: Path) -> list[AltimetryPass]:
     """The passes that have soundings, in the file's order. Blunders in radius are left for the methods to find."""
-    lines = _plain_columns(read_text(path)).split("\n")
+    lines = _plain_columns(_text(path)).split("\n")
     starts = [at for at, line in enumerate(lines) if "VENERA" in line and _MEANT_AS_HEADER.match(line)]
     if not starts:
         raise InputError(path, 'no line reads like "1 1587 VENERA 16 1983 11 1". Check that this is Venera altimetry.')
@@ -61,6 +62,10 @@ def write_altimetry(path: Path, passes: Iterable[AltimetryPass]) -> None:
             table, day = np.column_stack([one.lat_deg, one.lon_deg, one.radius_km]), one.date
             file.write(f"{index:3d} {len(table):4d} VENERA {one.station} {day.year} {day.month:2d} {day.day:2d}\n")
             file.write("%6.3f %8.3f %8.3f\n" * len(table) % tuple(table.ravel().tolist()))
+
+
+def _text(path: Path) -> str:
+    return "\n".join(read_worksheets(path).values())
 
 
 def _plain_columns(text: str) -> str:

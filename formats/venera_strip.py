@@ -52,9 +52,14 @@ def is_telemetry(name: str) -> bool:
     return bool(_TELEMETRY_NAME.fullmatch(name))
 
 
+def is_strip_id_name(name: str) -> bool:
+    """Whether a file is named by a strip's id, as those of a survey are."""
+    return bool(_STRIP_NAME.fullmatch(name))
+
+
 def is_strip_name(name: str) -> bool:
     """Whether a file is named as a strip, a strip's label or telemetry."""
-    return is_telemetry(name) or bool(_STRIP_NAME.fullmatch(name))
+    return is_telemetry(name) or is_strip_id_name(name)
 
 
 def strip_name(path: Path) -> str:

@@ -6,17 +6,28 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
 from pydantic import JsonValue
+from xstatic.pkg import leaflet
 
 from ..schemas.summary import Summary
+from .attention import doubtful_figures
 
 
-def render_report(summary: Summary, pictures: Mapping[str, Path]) -> str:
-    """The page. Everything that came from a user's files is escaped."""
-    templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined)
+def render_report(summary: Summary, pictures: Mapping[str, Path], views: Mapping[str, Path]) -> str:
+    """The page. `views` are JSON files for its scripts. Everything that came from a user's files is escaped."""
+    loader = FileSystemLoader([Path(__file__).parent, leaflet.BASE_DIR])
+    templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+    shown = {title: path for title, path in pictures.items() if not (title == "Map" and "backdrop" in views)}
     return templates.get_template("report.html").render(
         summary=summary,
-        pictures={title: data_url(path) for title, path in pictures.items()},
+        pictures={title: data_url(path) for title, path in shown.items()},
+        views={name: Markup(path.read_text("utf-8").replace("<", "\\u003c")) for name, path in views.items()},
+        source=lambda name: Markup(loader.get_source(templates, name)[0]),
+        doubtful=[
+            (_words(name), _text(summary.quality[name]), advice)
+            for name, advice in doubtful_figures(summary.quality).items()
+        ],
         figures=figure_rows(summary.quality),
         tables={_words(name): rows for name, value in summary.quality.items() if (rows := _as_table(name, value))},
         settings=[(name, _text(value)) for name, value in summary.settings.items()],

@@ -35,3 +35,4 @@ class Adjustment(Record):
     tie_rms_before_km: float
     tie_rms_after_km: float
     rejected_control: list[str]
+    rejected_own_ties: int = 0  # of those that a user added

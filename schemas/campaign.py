@@ -17,6 +17,15 @@ Patterns = Annotated[
 ]
 
 
+def _as_names(given: object) -> object:
+    """One name stands for a list of one, and an orbit may be a number."""
+    names = given if isinstance(given, list | tuple) else [given]
+    return [f"{name:04d}" if type(name) is int else name for name in names]
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
+
+
 def _ordered(bounds: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
     if bounds[0] >= bounds[2] or bounds[1] >= bounds[3]:
         raise ValueError("which is not in the order left, bottom, right, top")
@@ -24,7 +33,7 @@ def _ordered(bounds: tuple[float, float, float, float]) -> tuple[float, float, f
 
 
 class RadarCampaign(Record):
-    """What every radar campaign may ask of its sheets and maps."""
+    """What every radar campaign may ask of its sheets and maps, and may overrule."""
 
     sheet_scheme: Scheme | None = Field(
         None, description="polar49, venera27, usgs62 or a table of quadrangles; by default squares of the mosaic."
@@ -34,6 +43,10 @@ class RadarCampaign(Record):
     gazetteer: Path | None = Field(None, description="Table of feature names to print on the maps.")
     contour_m: float = Field(500, ge=10, description="Interval of the contours.")
     pds4: bool = Field(False, description="Also write PDS4 copies of the rasters.")
+    exclude: Names = Field((), description="Strips, orbits or images to leave out.")
+    hold: Names = Field((), description="Those to keep where their a-priori values put them.")
+    ties: Path | None = Field(None, description="Tie points to add or reject: a table, or an edited ties.gpkg.")
+    seams: Path | None = Field(None, description="Seams drawn in a GIS, or an edited seams.gpkg.")
 
     @property
     def prints_maps(self) -> bool:
@@ -51,6 +64,7 @@ class VeneraCampaign(RadarCampaign):
     panorama_control: Path | None = Field(None, description="Table of landmarks of known position in those panoramas.")
     control: Path | None = Field(None, description="Table of landmarks of known position.")
     altimetry: Path | None = Field(None, description="Altimeter passes, in the archive's layout.")
+    phase_curves: Path | None = Field(None, description="Table of the dark zone's place in some strips.")
     sheet_scheme: Scheme | None = Field("polar49", description="polar49, venera27, usgs62 or a table of quadrangles.")
     control_sigma_km: float = Field(0.5, gt=0, description="Standard error of a control point.")
     pixel_m: float = Field(2500, ge=1000, le=5000, description="Size of a map pixel.")
@@ -94,6 +108,12 @@ class MosaicCampaign(RadarCampaign):
     equalise: bool = Field(False, description="Offset each image's brightness so that overlaps agree.")
     destripe: bool = Field(False, description="Remove Magellan's orbit stripes.")
     blend: Blend = Field("seams", description="Average images where they agree, or take one image at each place.")
+
+    @model_validator(mode="after")
+    def _has_adjustment(self) -> Self:
+        if (self.hold or self.ties) and not self.adjust:
+            raise ValueError("hold and ties overrule the adjustment. Add adjust = true.")
+        return self
 
 
 class OrbitMosaic(Record):

@@ -1,14 +1,20 @@
 """Vidicon frames and their reseau. Lines and samples count from 1, at pixel centres; y is up."""
 
-from pydantic import Field
+import re
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
 
 from .record import Record
+
+# A spreadsheet may save the name 7 as 7.0.
+Name = Annotated[str, AfterValidator(lambda name: re.sub(r"^(\d+)[.,]0+$", r"\1", name))]
 
 
 class ReseauMark(Record):
     """A mark's calibrated place on the target, and about where it shows in a frame, if that is known."""
 
-    mark: str
+    mark: Name
     x: float
     y: float
     line: float | None = Field(None, ge=-1000, le=30_000)
@@ -19,13 +25,13 @@ class FrameRow(Record):
     """A frame, by its path from the table that lists it."""
 
     file: str
-    group: str | None = None
+    group: Name | None = None
 
 
 class MeasuredMark(FrameRow):
     """A mark that a user has measured."""
 
-    mark: str
+    mark: Name
     line: float | None = None
     sample: float | None = None
     found: bool | None = None

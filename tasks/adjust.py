@@ -18,6 +18,8 @@ from .sources.source import ReliefProduct, Source, terrain
 from .store.arrays import save_bundle
 from .store.product import Product
 
+_HELD_SHARE = 1e-6  # of its standard errors, that is left to a held source
+
 
 @dataclass(frozen=True)
 class Priors:
@@ -28,11 +30,16 @@ class Priors:
     control: Sequence[Control] = ()
     control_sigma_km: float = 1.0
     altimetry: Product[int] | None = None  # `Footprints` to level stereo ties on
+    held: Sequence[str] = ()  # the names of those that must not move
 
 
 @stage("adjust", version=5)
 def adjust(
-    work: Path, priors: Priors, ties: list[Product[int]], relief: ReliefProduct, start: Product[Adjustment] | None
+    work: Path,
+    priors: Priors,
+    ties: Sequence[Product[object]],
+    relief: ReliefProduct,
+    start: Product[Adjustment] | None,
 ) -> Adjustment:
     """Save the `Solution`, and the `Ties` that its rows refer to. Control points come last."""
     block, observations = gather(priors, ties)
@@ -44,11 +51,12 @@ def adjust(
     return judge(block, observations, solution, priors.control)
 
 
-def gather(priors: Priors, ties: list[Product[int]]) -> tuple[bundle.Block, Ties]:
+def gather(priors: Priors, ties: Sequence[Product[object]]) -> tuple[bundle.Block, Ties]:
     """The images, and the ties followed by the control points."""
     names = [source.name for source in priors.sources]
     points = np.array([(p.line, p.sample, p.lat_deg, p.lon_deg) for p in priors.control]).reshape(-1, 4)
     scene = np.array([names.index(point.image) for point in priors.control], int)
     control = control_ties(scene, points[:, :2], direction(*points[:, 2:].T), priors.control_sigma_km)
     observations = Ties.joined([*(product.load(Ties) for product in ties if product.value), control])
-    return bundle.Block(names, [source.model() for source in priors.sources], np.array(priors.sigmas)), observations
+    sigmas = np.array(priors.sigmas) * np.where(np.isin(names, priors.held), _HELD_SHARE, 1)[:, None]
+    return bundle.Block(names, [source.model() for source in priors.sources], sigmas), observations

@@ -2,6 +2,7 @@
 
 import math
 import os
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from ..methods.mapped.extent import covering_grid
 from ..methods.mapped.model import MappedModel, regridded
 from ..methods.mosaicking.reduce import block_means
 from ..schemas.arrays import Array
-from ..schemas.errors import InputError
+from ..schemas.errors import InputError, StoreError
 from ..schemas.grid import MapGrid
 from ..schemas.mapped import MappedImage
 from .engine.stage import stage
@@ -63,7 +64,12 @@ def ingest(work: Path, files: Inputs, pixel_m: float) -> MappedImage:
     most = min(finer, min(image.shape) / _FEWEST_REDUCED_PX)
     factor = 2 ** max(math.floor(math.log2(most) + 1e-6), 0)
     shape = (-(-image.shape[0] // factor), -(-image.shape[1] // factor))
-    pixels = create_array(work / PIXELS, shape, image.dtype if factor == 1 else np.float32, (CHUNK_PX, CHUNK_PX))
+    dtype = image.dtype if factor == 1 else np.dtype(np.float32)
+    if (needed := math.prod(shape) * dtype.itemsize) > shutil.disk_usage(work).total:
+        raise StoreError(
+            f"{image.path} needs {needed / 1e9:,.1f} GB, which is more than the disk holds. Raise pixel_m."
+        )
+    pixels = create_array(work / PIXELS, shape, dtype, (CHUNK_PX, CHUNK_PX))
     for row in range(0, shape[0], CHUNK_PX):
         for col in range(0, shape[1], CHUNK_PX):
             pixels[row : row + CHUNK_PX, col : col + CHUNK_PX] = _Reduction(image, factor).read(row, col)

@@ -20,7 +20,7 @@ def catalogue(_work: Path, table: Inputs) -> Catalogue:
     return repair_catalogue(read_catalogue(table.paths[0]))
 
 
-@stage("control", version=1, quick=True)
+@stage("control", version=2, quick=True)
 def control(_work: Path, table: Inputs) -> list[ControlPoint]:
-    """The control points."""
-    return read_records(table.paths[0], ControlPoint)
+    """The control points, in an order that does not depend on the table's."""
+    return sorted(read_records(table.paths[0], ControlPoint), key=lambda point: (point.name, point.id, point.line))

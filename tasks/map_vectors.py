@@ -10,16 +10,18 @@ from shapely import Geometry
 from shapely.affinity import translate
 
 from ..formats.geopackage import write_shapes
+from ..formats.seams import CHECKSUM, checksum, read_seams
 from ..methods.cartography.footprints import IndexedBlocks, joined_area, origins_over, shown_area
 from ..methods.cartography.outlines import frame_outline_deg, limits_deg, neat_line, placed
 from ..methods.cartography.seam_lines import seam_lines
 from ..schemas.arrays import Array
 from ..schemas.grid import MapGrid
+from ..schemas.overrides import DrawnSeam
 from ..schemas.sheet import Sheet, SheetFrame
 from .engine.stage import stage
 from .export import enclosing, extent, neighbourhoods, read_layer
 from .sources.source import ReliefProduct, Source, terrain
-from .store.product import Product
+from .store.product import Inputs, Product
 
 FOOTPRINTS, SEAMS, SHEET_INDEX = "footprints.gpkg", "seams.gpkg", "sheet_index.gpkg"
 _WINDOW_SAMPLES = 2048
@@ -52,15 +54,30 @@ def footprints(
     write_shapes(work / FOOTPRINTS, "footprints", "MultiPolygon", [batch], whole.crs)
 
 
-@stage("seams", version=2)
-def seams(work: Path, tiles: Sequence[Product[Sheet]], names: Mapping[int, str]) -> None:
-    """Write the lines between differing values of the source layer, one feature for each two sources that meet."""
+@stage("drawn seams", version=1, quick=True)
+def drawn_seams(_work: Path, file: Inputs, numbers: Mapping[str, int], absent: Sequence[str]) -> list[DrawnSeam]:
+    """A user's seams."""
+    return read_seams(file.paths[0], numbers, absent)
+
+
+@stage("seams", version=3)
+def seams(work: Path, tiles: Sequence[Product[Sheet]], names: Mapping[int, str], drawn: Sequence[DrawnSeam]) -> None:
+    """Write the lines between differing values of the source layer, one feature for each two sources that meet.
+
+    One that a user has `drawn` gets no checksum, so it still counts as drawn when the file is fed back.
+    """
     grid = extent(tiles)
     pairs, lines = seam_lines(_source_tiles(tiles, grid) if len(names) > 1 else [], grid)
     columns = {}
     for side, letter in enumerate("ab"):
         columns[f"number_{letter}"] = pairs[:, side].astype(np.int32)
         columns[f"id_{letter}"] = np.array([names[number] for number in pairs[:, side].tolist()], object)
+    own = [{seam.left, seam.right} for seam in drawn]
+    sums = [
+        "" if {a, b} in own else checksum(line, names[a], names[b])
+        for (a, b), line in zip(pairs.tolist(), lines, strict=True)
+    ]
+    columns[CHECKSUM] = np.array(sums, object)
     write_shapes(work / SEAMS, "seams", "MultiLineString", [(lines, columns)], grid.crs)
 
 

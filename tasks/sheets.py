@@ -1,15 +1,17 @@
 """Composing one sheet."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..methods.cartography.frames import within
 from ..methods.mosaicking.compose import NO_LOOKS, NODATA, Composite, compose
+from ..methods.mosaicking.drawn_seams import bears_on
 from ..schemas.campaign import Blend
 from ..schemas.grid import MapGrid
+from ..schemas.overrides import DrawnSeam
 from ..schemas.sheet import Sheet, SheetFrame
 from .engine.stage import stage
 from .sources.source import ReliefProduct, Source, terrain
@@ -26,6 +28,13 @@ class Assembly:
     relief: ReliefProduct
     block_px: int
     blend: Blend
+    seams: Sequence[DrawnSeam] = ()
+
+    def on(self, sources: Sequence[Source], window: MapGrid) -> tuple[Sequence[Source], MapGrid, "Assembly"]:
+        """A sheet's arguments, with only the seams that bear on it, so that no other is part of its key."""
+        numbers = {None, *(source.number for source in sources)}
+        near = [seam for seam in self.seams if {seam.left, seam.right} <= numbers and bears_on(seam, window)]
+        return sources, window, replace(self, seams=near)
 
 
 @stage("sheet", version=2)
@@ -40,9 +49,8 @@ def sheet(
     """Save a `Composite`, unless it is empty. `inset` is a part of it that is already made; `frame` trims it."""
     scenes = ((source.number, source.open(assembly.relief)) for source in sources)
     hole = inset.value.window if inset else None
-    composite = compose(
-        scenes, window, terrain(assembly.relief, window), assembly.block_px, assembly.blend == "average", hole
-    )
+    ground, average = terrain(assembly.relief, window), assembly.blend == "average"
+    composite = compose(scenes, window, ground, assembly.block_px, average, hole, assembly.seams)
     if inset and inset.value.pixels:
         row, col = window.offset_of(inset.value.window)
         for name, layer in vars(inset.load(Composite)).items():

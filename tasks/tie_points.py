@@ -9,14 +9,15 @@ from ..formats.geopackage import write_points
 from ..methods.adjustment.bundle import Solution
 from ..methods.adjustment.observations import FIXED
 from ..methods.geometry.projection import grid_positions, pixel_km
-from ..methods.geometry.sphere import lat_lon_deg, length
+from ..methods.geometry.sphere import direction, lat_lon_deg, length
 from ..methods.matching.ties import Ties
 from ..methods.relief.footprints import Footprints
 from ..methods.relief.gridding import Misfits
 from ..report.figures import draw_residuals
 from ..schemas.adjustment import Adjustment
-from ..schemas.arrays import Floats
+from ..schemas.arrays import Array, Floats
 from ..schemas.grid import MapGrid
+from ..schemas.overrides import SIGHTING_COLUMNS, EditedTies
 from .engine.stage import stage
 from .store.product import Product
 
@@ -31,13 +32,14 @@ class Levelling:
     surface: Product[object]
 
 
-@stage("ties", version=1)
+@stage("ties", version=2)
 def tie_points(
     work: Path,
     adjustment: Product[Adjustment],
     grid: MapGrid,
     control_names: list[str],
     levelling: Levelling | None = None,
+    edits: EditedTies | None = None,
 ) -> None:
     """Write the layers `ties`, and any `control` and `altimetry`. A residual is the first place less the other."""
     ties, solution = adjustment.load(Ties), adjustment.load(Solution)
@@ -57,7 +59,9 @@ def tie_points(
     }
     is_tie = ties.scenes[:, 1] != FIXED
     matched = {"first": columns["first"], "second": names[ties.scenes[:, 1]], "correlation": ties.correlation} | columns
-    write_points(work / TIES, "ties", x[is_tie], y[is_tie], grid.crs, {k: v[is_tie] for k, v in matched.items()})
+    matched = _with_edits({name: values[is_tie] for name, values in matched.items()}, edits)
+    places = _map_coordinates(grid, direction(matched["lat_deg"], matched["lon_deg"]))
+    write_points(work / TIES, "ties", *places, grid.crs, matched)
     if control_names:
         control = {"name": np.array(control_names, dtype=object)} | {k: v[~is_tie] for k, v in columns.items()}
         write_points(work / TIES, "control", x[~is_tie], y[~is_tie], grid.crs, control)
@@ -73,6 +77,20 @@ def tie_points(
     draw_residuals(
         work / RESIDUAL_PICTURE, x[kept] / grid.pixel, -y[kept] / grid.pixel, before_px[kept], after_px[kept]
     )
+
+
+def _with_edits(columns: dict[str, Array], edits: EditedTies | None) -> dict[str, Array]:
+    """With the columns that a user fills in, and rows for what was rejected, so that the file can be fed back again."""
+    own = (*SIGHTING_COLUMNS, "sigma_km")
+    columns = columns | {name: np.full(len(columns["first"]), np.nan) for name in own}
+    if edits is None:
+        return columns
+    for name in own if edits.added else ():
+        columns[name][-len(edits.added) :] = np.array([getattr(row, name) for row in edits.added], float)
+    return {
+        name: np.append(values, np.array([getattr(row, name, None) for row in edits.rejected], values.dtype))
+        for name, values in columns.items()
+    }
 
 
 def _map_coordinates(grid: MapGrid, directions: Floats) -> tuple[Floats, Floats]:

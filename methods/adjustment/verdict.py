@@ -56,6 +56,7 @@ def judge(block: Block, ties: Ties, solution: Solution, control: Sequence[Contro
         tie_rms_before_km=rms(length(solution.before_km[kept])),
         tie_rms_after_km=rms(miss_km[kept]),
         rejected_control=[point.name for point, _ in rejected],
+        rejected_own_ties=int((np.isnan(ties.correlation) & ~kept).sum()),
     )
 
 

@@ -41,7 +41,7 @@ class Ties(Table):
     image: Floats
     direction: Floats  # where it lay on the map when it was matched
     sigma_km: Floats
-    correlation: Floats
+    correlation: Floats  # NaN for a tie that a user added
 
     @classmethod
     def none(cls) -> "Ties":

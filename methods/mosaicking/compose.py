@@ -1,6 +1,6 @@
 """One window of a map from all the scenes that show it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
@@ -10,8 +10,10 @@ import numpy as np
 
 from ...schemas.arrays import Array, Floats, Ints
 from ...schemas.grid import MapGrid
+from ...schemas.overrides import DrawnSeam
 from ..geometry.sensor import Terrain
 from .blocks import Blocks, block_origins, interpolation_matrix
+from .drawn_seams import obey
 from .scene import TRUSTED_WEIGHT, Patch, Scene
 from .seams import route_seams
 
@@ -39,6 +41,7 @@ def compose(
     block_px: int,
     average: bool,
     hole: MapGrid | None = None,
+    drawn: Sequence[DrawnSeam] = (),
 ) -> Composite:
     """Resample numbered scenes, one at a time, and join them along routed seams. `hole` is a part to leave empty.
 
@@ -53,6 +56,8 @@ def compose(
     blocks = Blocks(window, origins, block_px, terrain)
     rendered = ((number, scene.render(blocks)) for number, scene in (scenes if len(origins) else []))
     patches = ((number, patch) for number, patch in rendered if len(patch.index))
+    if drawn:
+        patches = iter(obey(drawn, dict(patches), blocks).items())
     first = list(islice(patches, 2))
     layers = _joined(chain(first, patches), blocks, shape, average) if len(first) > 1 else _alone(first, blocks, shape)
     return Composite(*(layer[: window.rows, : window.cols] for layer in layers))

@@ -79,10 +79,15 @@ def dark_zone_soundings(model: StripModel, strip: PreparedStrip, sphere: Terrain
 
 def locate_control(point: ControlPoint, strip: PreparedStrip, quality: StripQuality) -> Control:
     """A control point with its element, as received, unfolded to the sample within the beam."""
-    element = point.element - 1 if quality.range_grows_with_element else ELEMENTS - point.element
-    centre = float(np.interp(point.line - 1, np.arange(len(strip.centre)), strip.centre))
-    sample = element + ELEMENTS * round((centre - element) / ELEMENTS)
+    sample = unfolded_sample(point.line, point.element, strip, quality)
     return Control(image=point.id, sample=sample, **point.model_dump(exclude={"id", "element"}))
+
+
+def unfolded_sample(line: float, element: float, strip: PreparedStrip, quality: StripQuality) -> float:
+    """The sensor model's sample within the beam, of a line and element as received."""
+    folded = element - 1 if quality.range_grows_with_element else ELEMENTS - element
+    centre = float(np.interp(line - 1, np.arange(len(strip.centre)), strip.centre))
+    return folded + ELEMENTS * round((centre - folded) / ELEMENTS)
 
 
 def for_every_line(smooth: Callable[[Floats], Floats], lines: int) -> Floats:

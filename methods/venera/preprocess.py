@@ -1,5 +1,6 @@
 """From the lines as received to a strip ready to map. Nothing here needs the catalogue, and nothing is moved."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...schemas.venera import CHANNELS, ELEMENT_KM, ELEMENTS, StripQuality
 from ..statistics import robust_polynomial, robust_sigma
 from . import antenna, phase
 from .channels import channel_lag
+from .given_phase import given_centre, overruled
 from .lines import line_gains, sort_lines
 
 LEVEL_STEP = 1 / 2048  # of log amplitude, for one count of `PreparedStrip.level`
@@ -37,8 +39,11 @@ class PreparedStrip:
         return (self.weight == 1).any(axis=0)
 
 
-def prepare_strip(values: Array) -> tuple[PreparedStrip, StripQuality]:
-    """Undo what can be undone in raw lines of shape (lines, 3, 63), and say what was found."""
+def prepare_strip(values: Array, dark_zone: Floats | None = None) -> tuple[PreparedStrip, StripQuality]:
+    """Undo what can be undone in raw lines of shape (lines, 3, 63), and say what was found.
+
+    `dark_zone` has points (line, element) that overrule the phase curve between the first and the last of them.
+    """
     level = np.maximum(values, 0.5, dtype=np.float32)
     np.log(level, out=level)
     good, garbled = sort_lines(values, level)
@@ -49,11 +54,14 @@ def prepare_strip(values: Array) -> tuple[PreparedStrip, StripQuality]:
         )
     level = np.ascontiguousarray(level.transpose(1, 0, 2))
     combined = level.mean(axis=0)
-    centre = phase.track_beam(combined, whole)
+    given = None if dark_zone is None else given_centre(dark_zone, len(values))
+    centre = _first_centre(combined, whole, given)
     ascending = phase.range_grows_with_element(centre, whole)
     if not ascending:
         level, combined, centre = level[..., ::-1].copy(), combined[:, ::-1].copy(), ELEMENTS - 1 - centre
     centre = phase.refine_beam(combined, whole, centre)
+    if given is not None:
+        centre = overruled(centre, given if ascending else ELEMENTS - 1 - given)
     centre -= ELEMENTS * (centre.min() // ELEMENTS)
     curve = robust_polynomial(np.flatnonzero(whole).astype(float), centre[whole], 4)(np.arange(len(centre)))
     climb = (curve - curve.min()) * ELEMENT_KM / 1000
@@ -83,6 +91,15 @@ def prepare_strip(values: Array) -> tuple[PreparedStrip, StripQuality]:
         speckle=float(speckle),
     )
     return PreparedStrip(counts, weight, centre, climb, lag_lines, pattern), quality
+
+
+def _first_centre(level: Floats, whole: Bools, given: Floats | None) -> Floats:
+    if given is None:
+        return phase.track_beam(level, whole)
+    tracked = None
+    with suppress(UnusableDataError):
+        tracked = phase.track_beam(level, whole)
+    return overruled(tracked, given)
 
 
 def _fill(level: Floats, centre: Floats, good: Bools) -> Floats:

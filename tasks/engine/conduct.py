@@ -17,7 +17,8 @@ from ...schemas.errors import CythereaError, StoreError
 from ...schemas.manifest import Journal
 from ...schemas.options import RunOptions
 from ...schemas.summary import Failure, Summary, TaskCounts
-from ..store.entries import publish
+from ..store.digests import file_digest
+from ..store.entries import keep_if_edited, publish
 from ..store.folder import Store
 from .artifacts import show_results
 from .history import mark_crashed
@@ -26,6 +27,7 @@ from .run import HaltError, Run
 from .workers import Workers
 
 _MOST_NAMED = 8
+_EDITABLE = (".csv", ".gpkg")
 
 
 def conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, options: RunOptions) -> State[Summary]:
@@ -75,7 +77,8 @@ def _conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, option
         pictures = {title: product.folder / file for title, (product, file) in run.pictures.items()}
         _log(summary)
         show_results(out.name, summary, pictures)
-        store.write_text(store.root / "report.html", render_report(summary, pictures))
+        views = {name: product.folder / f"{name}.json" for name, product in run.views.items()}
+        store.write_text(store.root / "report.html", render_report(summary, pictures, views))
         store.save(summary)
         # A run that stopped short still needs the last work of the stages that it did not reach.
         kept = journal.tasks if run.failures else {}
@@ -92,14 +95,21 @@ def _publish(run: LiveRun, journal: Journal) -> Journal:
     """Publish what the flow made. Only a run with no failure withdraws the products that it no longer makes."""
     journal = journal.model_copy(update={"published": sorted({*journal.published, *run.outputs})})
     run.store.save(journal)
+    editable = dict(journal.editable)
+    for name, digest in journal.editable.items():
+        if (name in run.outputs or not run.failures) and (kept := keep_if_edited(run.store, name, digest)):
+            run.warnings.append(f"{name} had been changed, and is replaced. The changed file is kept as {kept}.")
     for name, (product, file) in run.outputs.items():
         publish(run.store, name, product.folder / file)
+        if name.endswith(_EDITABLE):
+            editable[name] = file_digest(product.folder / file)
     if run.failures:
-        return journal
+        return journal.model_copy(update={"editable": editable})
     for name in set(journal.published) - set(run.outputs):
         if (run.store.root / name).resolve().is_relative_to(run.store.root.resolve()):
             (run.store.root / name).unlink(missing_ok=True)
-    return journal.model_copy(update={"published": sorted(run.outputs)})
+    editable = {name: digest for name, digest in editable.items() if name in run.outputs}
+    return journal.model_copy(update={"published": sorted(run.outputs), "editable": editable})
 
 
 def _left_over(run: LiveRun, journal: Journal) -> list[str]:

@@ -2,10 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import JsonValue
 
+from ...schemas.errors import InputError
 from ...schemas.summary import SetAside
 from ..store.folder import Store
 from ..store.product import Product
@@ -24,10 +26,12 @@ class Run(ABC):
     def __init__(self, store: Store) -> None:
         self.store = store
         self.set_aside: list[SetAside] = []
+        self.excluded: list[str] = []  # at the campaign's own wish, which no strict run holds against it
         self.warnings: list[str] = []
         self.quality: dict[str, JsonValue] = {}
         self.outputs: dict[str, tuple[Product[Any], str]] = {}
         self.pictures: dict[str, tuple[Product[Any], str]] = {}
+        self.views: dict[str, Product[Any]] = {}
 
     @abstractmethod
     def each(
@@ -59,6 +63,15 @@ class Run(ABC):
         added = {title: (product, file)}
         self.pictures = added | self.pictures if first else self.pictures | added
 
+    def view(self, name: str, product: Product[Any]) -> None:
+        """Give the report's scripts the file NAME.json of some work."""
+        self.views[name] = product
+
     def leave_out(self, name: str, reason: str) -> None:
         """Set an input aside."""
         self.set_aside.append(SetAside(id=name, reason=reason))
+
+    def nothing_usable(self, path: Path | str, what: str) -> InputError:
+        """The error for a run that has set aside all that `path` gives. `what` is such as "strip here"."""
+        example = "".join(f" For one, {item.id}: {item.reason}" for item in self.set_aside[-1:])
+        return InputError(path, f"no {what} can be used.{example}")

@@ -8,6 +8,7 @@ import numpy as np
 from ...formats.images import open_placed
 from ...formats.stored_image import StoredImage
 from ...formats.table import read_records
+from ...formats.worksheets import TABLE_SUFFIXES
 from ...methods.geometry.projection import projection
 from ...methods.magellan.mosaic import Mosaic, OrbitKey, Tile
 from ...methods.magellan.orbit_keys import RasterKey, TableKey
@@ -20,8 +21,6 @@ from ..engine.stage import stage
 from ..sources.frames import physical
 from ..store.product import Inputs
 from .ingest import save_strip
-
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ def cut(work: Path, files: MosaicFiles, orbit: int) -> StripLayout:
 
 
 def _key(path: Path) -> OrbitKey:
-    if path.suffix.lower() in _TABLE_SUFFIXES:
+    if path.suffix.lower() in (*TABLE_SUFFIXES, ".txt"):
         return TableKey(read_records(path, SwathEdges))
     image = open_placed(path)[0]
     assert image.crs and image.transform

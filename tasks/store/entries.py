@@ -14,6 +14,7 @@ from .digests import file_digest, text_digest
 from .folder import Store
 
 _MANIFEST = "manifest.json"
+EDITED = "edited"
 
 
 def read_manifest(entry: Path) -> Manifest | None:
@@ -66,6 +67,19 @@ def is_published(store: Store, name: str, source: Path) -> bool:
     """Whether the product `name` has the content of a file of finished work."""
     target = store.root / name
     return target.is_file() and (target.samefile(source) or file_digest(target) == file_digest(source))
+
+
+def keep_if_edited(store: Store, name: str, published_digest: str) -> str | None:
+    """Copy aside a product that has been changed since it was published, and give the copy's name."""
+    product = store.root / name
+    if not product.is_file() or (digest := file_digest(product)) == published_digest:
+        return None
+    kept = f"{EDITED}/{product.stem}-{digest[:8]}{product.suffix}"
+    with draft(store) as folder:
+        shutil.copyfile(product, folder / "copy")
+        (store.root / EDITED).mkdir(exist_ok=True)
+        (folder / "copy").replace(store.root / kept)
+    return kept
 
 
 def publish(store: Store, name: str, source: Path) -> None:

@@ -86,9 +86,10 @@ class Store:
         except OSError as error:
             return isinstance(error, Timeout)
 
-    def disk_bytes(self) -> int:
-        """The size of the disk that the folder is, or would be, on."""
-        return shutil.disk_usage(next(folder for folder in (self.root, *self.root.parents) if folder.exists())).total
+    def room_bytes(self, wanted_bytes: float) -> int:
+        """The free space where the folder is, or would be. If that is too little, its finished work counts too."""
+        free = shutil.disk_usage(next(folder for folder in (self.root, *self.root.parents) if folder.exists())).free
+        return free if free >= wanted_bytes else free + sum(p.lstat().st_size for p in self.work.rglob("*"))
 
     def check_format(self) -> None:
         """Refuse a store that a later release wrote, and a work folder that is not a store."""
@@ -152,6 +153,7 @@ class Store:
             flow_run_id=flow_run_id,
             tasks=last.tasks if last else {},
             published=last.published if last else summary.outputs if summary else [],
+            editable=last.editable if last else {},
         )
         self.save(journal)
         return journal

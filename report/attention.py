@@ -1,0 +1,46 @@
+"""Which figures need attention. The limits are several times what a sound run gives."""
+
+from collections.abc import Mapping, Sequence
+from statistics import median
+
+from pydantic import JsonValue
+
+_LIMITS = {  # the most that passes, and where to look if it is more
+    "tie_rms_after_px": (2.0, "The images disagree after the adjustment. See the tie residuals on the map."),
+    "control_rms_px": (2.0, "The map misses its control points. See the layer control in ties.gpkg."),
+    "closure_after_px": (2.0, "The ring of strips does not close."),
+    "overlap_brightness_after_percent": (8.0, "Seams will show."),
+    "overlap_after_db": (1.0, "Seams will show."),
+    "terrain_mean_sigma_m": (75.0, "Heights are uncertain. See dem_sigma.tif."),
+}
+_MOST_REJECTED_SHARE = 0.2
+_MOST_DAMAGED_SHARE = 0.15
+_MOST_RMS_RATIO = 2.5
+
+
+def doubtful_figures(quality: Mapping[str, JsonValue]) -> dict[str, str]:
+    """What to say of each figure that is beyond its limit."""
+    numbers = {name: value for name, value in quality.items() if isinstance(value, int | float)}
+    limits = _LIMITS | {
+        "rejected_ties": (
+            _MOST_REJECTED_SHARE * numbers.get("ties", 0),
+            "Many matches were false, or a strip is wrong.",
+        )
+    }
+    return {name: f"Over {most:g}. {advice}" for name, (most, advice) in limits.items() if numbers.get(name, 0) > most}
+
+
+def source_doubts(facts: Sequence[Mapping[str, float]]) -> list[list[str]]:
+    """For each strip or image, what its figures give cause to doubt."""
+    usual_px = median([own["tie rms (px)"] for own in facts if "tie rms (px)" in own] or [0])
+    doubts = []
+    for own in facts:
+        damaged = own.get("lost lines", 0) + own.get("garbled lines", 0)
+        found = {
+            "no tie points": own.get("ties") == 0 and len(facts) > 1,
+            "many rejected ties": own.get("rejected ties", 0) > max(_MOST_REJECTED_SHARE * own.get("ties", 0), 5),
+            "large residuals": own.get("tie rms (px)", 0) > max(_MOST_RMS_RATIO * usual_px, 0.5),
+            "many damaged lines": damaged > _MOST_DAMAGED_SHARE * own.get("lines", 0),
+        }
+        doubts.append([doubt for doubt, holds in found.items() if holds])
+    return doubts

@@ -1,0 +1,1 @@
+"""From a folder of files to the campaign that they call for."""

@@ -1,0 +1,59 @@
+"""Settings that no file states, but that the images suggest."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from ...formats.files import named_in
+from ...formats.images import open_image, open_placed
+from ...formats.table import read_records
+from ...methods.clouds.calibrate import linearise
+from ...methods.clouds.limb import find_disc
+from ...methods.geometry.sphere import lat_lon_deg, unit
+from ...methods.mapped.model import MappedModel
+from ...schemas.campaign import CloudsCampaign
+from ...schemas.clouds import CloudFrame
+from ...schemas.errors import InputError
+from ...schemas.venus import RADIUS_KM
+from ..sources.frames import physical
+
+_WIDEST_DEG = 50.0  # from the centre, of a stereographic map
+_MOST_DISCS = 5
+
+
+def map_settings(images: Sequence[Path]) -> tuple[str, float]:
+    """A CRS that suits these images, and their usual pixel in m."""
+    models = [MappedModel(crs, transform, image.shape) for image, crs, transform in map(open_placed, images)]
+    places = np.concatenate([model.footprint.centres for model in models])
+    centre, sphere = unit(places.mean(axis=0)), f"+R={RADIUS_KM * 1000:.0f}"
+    lat_deg, lon_deg = (round(float(angle), 1) + 0.0 for angle in lat_lon_deg(centre))
+    is_regional = (places @ centre).min() > math.cos(math.radians(_WIDEST_DEG))
+    crs = (
+        f"+proj=stere +lat_0={lat_deg:g} +lon_0={lon_deg:g} {sphere}"
+        if is_regional
+        else f"+proj=eqc +lon_0=180 {sphere}"
+    )
+    return crs, float(f"{1000 * median(model.pixel_km for model in models):.5g}")
+
+
+def pixel_urad(table: Path) -> float:
+    """The angle of a pixel: as the table of frames gives it, or else from the size of the disc in some of them."""
+    rows = read_records(table, CloudFrame)
+    if stated := [row.pixel_urad for row in rows if row.pixel_urad]:
+        return median(stated)
+    angles_urad, radius_km = [], CloudsCampaign.model_fields["cloud_radius_km"].default
+    for row in rows:
+        with suppress(InputError):  # the run sets it aside
+            image = open_image(named_in(table, row.file))
+            counts = physical(image.read(slice(None), slice(None)), image.scale, image.offset, image.nodata)
+            if row.range_km and (disc := find_disc(linearise(counts, None, None, None))):
+                angles_urad.append(1e6 * math.tan(math.asin(radius_km / row.range_km)) / disc.radius_px)
+        if len(angles_urad) == _MOST_DISCS:
+            break
+    if not angles_urad:
+        raise InputError(table, "no frame with a range_km shows a disc to measure. Add the column pixel_urad.")
+    return float(f"{median(angles_urad):.4g}")
