@@ -27,21 +27,24 @@ def run_campaign(campaign: Campaign | Path | str, out: Path | str, options: RunO
     campaign = read_campaign(Path(campaign)) if isinstance(campaign, Path | str) else absolute_paths(campaign)
     store = Store(Path(out).absolute())
     store.check_format()
-    if options and options.force_sheets:
+    options = options or RunOptions()
+    if options.force_sheets:
         if not isinstance(campaign, RadarCampaign):
             raise CythereaError(f"A {campaign.kind} campaign has no sheets. Leave out --sheet.")
         plan_campaign(campaign, store.root, options)  # so that a mistyped name is refused before it is on record
     with server_for_runs() as server:
+        from ..tasks.engine.head_start import head_start
         from ..tasks.engine.prefect_task import state_data
         from ..tasks.engine.workers import check_scheduler
         from .kind import Kind  # the methods load while the server starts
 
         kind = Kind.of(campaign)
         kind.check(campaign, store.root)
-        if options and options.scheduler:
+        if options.scheduler:
             check_scheduler(options.scheduler)
-        with _taken(store, campaign, server), server.connected(), tags("cytherea", campaign.kind):
-            state = kind.flow(campaign, store.root, options or RunOptions(), return_state=True)
+        early = head_start(lambda run: kind.steps(run, campaign, options), store, options, server)
+        with _taken(store, campaign, server), early, server.connected(), tags("cytherea", campaign.kind):
+            state = kind.flow(campaign, store.root, options, return_state=True)
             summary = store.summary()
             ended = latest_journal(store).finished if store.journal() else False
             tasks = sum(summary.tasks.model_dump().values()) if summary and ended else 0

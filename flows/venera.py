@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from prefect import State
+from pydantic import JsonValue
 
 from ..formats.files import known_name
 from ..formats.venera_strip import find_strips
@@ -96,10 +97,7 @@ def _steps(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
     if catalogue:
         flown = panoramas.only_strips(strips)
         left_out = [*run.set_aside, *(SetAside(id=name, reason="the campaign excludes it") for name in run.excluded)]
-        record = run.one(survey.survey(catalogue, flown, orbits, ground, left_out, pixel_km))
-        run.output(survey.CATALOGUE, record)
-        run.output(survey.REPAIRS, record)
-        run.quality |= record.value
+        run.meanwhile(survey.survey(catalogue, flown, orbits, ground, left_out, pixel_km), partial(_record, run))
     run.quality |= {f"relief_{name}": value for name, value in ground.value}
     report_adjustment(run, orbits, priors, grid, edits)
     solved = Solved(priors, orbits, ground)
@@ -191,6 +189,12 @@ def _priors(
         for strip in strips
     ]
     return Priors(strips, sigmas, located, campaign.control_sigma_km)
+
+
+def _record(run: Run, record: Product[dict[str, JsonValue]]) -> None:
+    run.output(survey.CATALOGUE, record)
+    run.output(survey.REPAIRS, record)
+    run.quality = record.value | run.quality
 
 
 def _rendering(campaign: VeneraCampaign) -> Rendering:

@@ -15,7 +15,8 @@ _STRETCH_SAMPLES = 200_000
 def grey_limits(levels: Floats) -> tuple[float, float]:
     """The levels to show as black and as white."""
     sample = levels.ravel()[:: levels.size // _STRETCH_SAMPLES + 1]
-    low, high = np.percentile(known, [0.5, 99.7]).tolist() if len(known := sample[np.isfinite(sample)]) else (0, 0)
+    known = np.sort(sample[np.isfinite(sample)])  # quicker than percentiles, for a small panel
+    low, high = known[[len(known) // 200, ~(len(known) // 300)]].tolist() if len(known) else (0, 0)
     return (low, high) if high > low else (low - 1, high + 1)
 
 

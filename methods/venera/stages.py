@@ -21,25 +21,24 @@ def stage_panels(values: Array, strip: PreparedStrip, range_grows_with_element: 
     as_received = np.s_[:, :: 1 if range_grows_with_element else -1]
     raw = np.log(np.where(values[rows, 1] > 0, values[rows, 1], np.nan))
     averaged = _averaged(strip, rows)
-    step = max(len(values) // _LINES // 2, 1)
-    spread = np.linspace(0, len(values) - 1, _LINES * min(step, 4)).astype(int)
+    spread = np.linspace(0, len(values) - 1, _LINES).astype(int)
     return [
         raw,
         _level(strip, 1, rows)[as_received],
         _straight(strip, 1, rows),
         averaged,
         averaged - _pattern(strip, rows),
-        block_means(_averaged(strip, spread) - _pattern(strip, spread), min(step, 4), 1),
+        _averaged(strip, spread) - _pattern(strip, spread),
     ]
 
 
 def _level(strip: PreparedStrip, channel: int, rows: Array) -> Floats:
-    return np.where(strip.weight[channel, rows, None] > 0, strip.level[channel, rows, :ELEMENTS] * LEVEL_STEP, np.nan)
+    step = np.where(strip.weight[channel, rows, None] > 0, np.float32(LEVEL_STEP), np.float32(np.nan))
+    return strip.level[channel, rows, :ELEMENTS] * step
 
 
 def _straight(strip: PreparedStrip, channel: int, rows: Array) -> Floats:
-    level = _level(strip, channel, rows)
-    return np.where(np.isnan(level), np.nan, straighten(np.nan_to_num(level), strip.centre[rows]))
+    return straighten(_level(strip, channel, rows), strip.centre[rows])
 
 
 def _averaged(strip: PreparedStrip, rows: Array) -> Floats:

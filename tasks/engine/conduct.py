@@ -21,6 +21,7 @@ from ..store.digests import file_digest
 from ..store.entries import keep_if_edited, publish
 from ..store.folder import Store
 from .artifacts import show_results
+from .head_start import done_early
 from .history import mark_crashed
 from .live_run import LiveRun
 from .run import HaltError, Run
@@ -44,15 +45,16 @@ def conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, options
 
 def _conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, options: RunOptions) -> Summary:
     """Bad input, or a fault in the flow itself, is raised after the summary has recorded it."""
-    store, clock = Store(out.absolute()), time.perf_counter()
+    store, early = Store(out.absolute()), done_early.get()
+    clock = time.perf_counter() - sum(cost.seconds for cost in set((early or {}).values()))
     workers = Workers(options)
     with store.locked():
         last = store.journal()
         if last and not last.finished and last.flow_run_id:
             mark_crashed(last.flow_run_id)
         journal = store.begin(campaign.kind, campaign.model_dump(mode="json"), flow_run.get_id())
-        after_interruption = store.unlisted.exists()
-        if not after_interruption:
+        after_interruption = store.unlisted.exists() and early is None
+        if not store.unlisted.exists():
             with store.writing():
                 store.unlisted.touch()
         with workers:

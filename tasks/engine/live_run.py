@@ -16,8 +16,9 @@ from ...schemas.summary import Failure, StageReport
 from ..store.folder import Store
 from ..store.product import Product
 from .artifacts import ProgressArtifact
+from .head_start import done_early
 from .observer import CostWatch, progress
-from .prefect_task import perform, record_cached, state_data
+from .prefect_task import perform, record_ended, state_data
 from .run import HaltError, Run, Value
 from .stage import Job, Outcome
 from .workers import Workers
@@ -35,6 +36,7 @@ class LiveRun(Run):
         self.traces: dict[str, dict[str, TaskTrace]] = {}
         self.failures: list[Failure] = []
         self.stages: list[StageReport] = []
+        self._early = dict(done_early.get() or {})
         self.to_raise: Exception | None = None
         self._pending: list[tuple[Future[_Ended], dict[str, Job[Any]], Callable[[Product[Any]], object]]] = []
 
@@ -64,13 +66,16 @@ class LiveRun(Run):
     def meanwhile(self, job: Job[Value], then: Callable[[Product[Value]], object], name: str = "") -> None:
         """Submit the job."""
         cost, ended = CostWatch(), Future[_Ended]()
-        submitted = self._submit(name, job, force=False)
 
-        def end(_: object) -> None:
+        def end(result: _Result) -> None:
             cost.stop()
-            ended.set_result((_result(submitted), cost))
+            ended.set_result((result, cost))
 
-        submitted.add_done_callback(end)
+        if outcome := self._still_stored(name, job):
+            end(outcome)
+        else:
+            submitted = self._submit(name, job, force=False)
+            submitted.add_done_callback(lambda _: end(_result(submitted)))
         self._pending.append((ended, {name: job}, then))
 
     def settle(self) -> None:
@@ -90,27 +95,23 @@ class LiveRun(Run):
         results = {name: ended[name] for name in jobs if name in ended}
         outcomes = {name: result for name, result in results.items() if isinstance(result, Outcome)}
         errors = {name: result for name, result in results.items() if not isinstance(result, Outcome)}
-        cached = sum(outcome.cached for outcome in outcomes.values())
+        early = [self._early.pop(key) for o in outcomes.values() if (key := o.trace.key) in self._early]
+        cached, costs = sum(outcome.cached for outcome in outcomes.values()) - len(early), {cost, *early}
         self.stages.append(
             StageReport(
                 name=_title(jobs),
                 ran=len(outcomes) - cached,
                 cached=cached,
                 failed=len(errors),
-                seconds=cost.seconds,
-                peak_memory_mib=cost.peak_mib,
+                seconds=round(sum(part.seconds for part in costs), 2),
+                peak_memory_mib=max(part.peak_mib for part in costs),
             )
         )
         for name, error in errors.items():
             self.fail(stage, name, error)
-        products = {}
         for name, outcome in outcomes.items():
             self.traces.setdefault(stage, {})[name] = outcome.trace
-            if outcome.manifest.refusal is None:
-                products[name] = jobs[name].product(self.store, outcome.trace, outcome.manifest)
-            else:
-                self.leave_out(name, outcome.manifest.refusal)
-        return products
+        return self.products(jobs, outcomes)
 
     def fail(self, stage: str, name: str, error: BaseException) -> None:
         """Record a failure."""
@@ -138,13 +139,13 @@ class LiveRun(Run):
             yield name, result
 
     def _still_stored(self, name: str, job: Job[Any]) -> Outcome | None:
-        """The last run's work, if it stands. On a cluster the workers look instead, since they share the reading."""
-        if self._workers.on_dask or name not in self._last.get(job.stage.name, {}):
+        """The last run's work, or the head start's, if it stands. On a cluster the workers share that reading."""
+        if self._workers.on_dask or not (self._early or name in self._last.get(job.stage.name, {})):
             return None
         manifest = job.stored(self.store, trace := job.trace())
         if manifest is None or manifest.refusal is not None:
             return None
-        record_cached(_label(name, job), job.stage.name)
+        record_ended(_label(name, job), job.stage.name, "Completed" if trace.key in self._early else "Cached")
         return Outcome(trace, manifest, cached=True)
 
     def _submit(self, name: str, job: Job[Any], force: bool) -> PrefectWrappedFuture[Any, Any]:

@@ -26,5 +26,5 @@ class CostWatch:
 
     def _watch(self) -> None:
         process = psutil.Process()
-        while not self._stop.wait(0.05):
+        while not self._stop.wait(0.1):
             self.peak_mib = max(self.peak_mib, process.memory_info().rss >> 20)

@@ -57,9 +57,9 @@ def perform(label: str, job: Job[Any], out: str, force: bool) -> State[Outcome]:
     return Completed(data=outcome)
 
 
-def record_cached(label: str, stage: str) -> None:
-    """Put a task run on record as Cached without starting it: one event in place of three, and no engine."""
-    state = Completed(name="Cached")
+def record_ended(label: str, stage: str, state_name: str) -> None:
+    """Put a task run on record without starting it: one event in place of three, and no engine."""
+    state = Completed(name=state_name)
     now: Any = state.timestamp
     task_run = TaskRun(
         name=label,

@@ -11,7 +11,7 @@ from ...schemas.errors import InputError
 from ...schemas.summary import SetAside
 from ..store.folder import Store
 from ..store.product import Product
-from .stage import Job
+from .stage import Job, Outcome
 
 Value = TypeVar("Value")
 
@@ -53,6 +53,16 @@ class Run(ABC):
 
     def settle(self) -> None:  # noqa: B027, since only a run that works side by side has anything to wait for
         """Wait for the jobs given to `meanwhile`. If one failed, the flow halts."""
+
+    def products(self, jobs: Mapping[str, Job[Value]], outcomes: Mapping[str, Outcome]) -> dict[str, Product[Value]]:
+        """References to the work of some jobs. Those that refused their input are set aside."""
+        found = {}
+        for name, outcome in outcomes.items():
+            if outcome.manifest.refusal is None:
+                found[name] = jobs[name].product(self.store, outcome.trace, outcome.manifest)
+            else:
+                self.leave_out(name, outcome.manifest.refusal)
+        return found
 
     def output(self, name: str, product: Product[Any], file: str | None = None) -> None:
         """Have a file of some work published as `name` when the flow ends."""

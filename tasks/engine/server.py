@@ -43,11 +43,15 @@ class Server:
 
     def wait(self) -> None:
         """Return once it answers."""
-        if not _answers(self.api_url):
+        if not self.answers():
             raise ServerError(
                 f"The Prefect server at {self.api_url} does not answer. Start it, or unset PREFECT_API_URL "
                 "to have Cytherea start its own."
             )
+
+    def answers(self) -> bool:
+        """Whether it does so now."""
+        return _answers(self.api_url)
 
     def has_ended(self) -> bool:
         """Whether it is known to be gone for good."""
@@ -99,7 +103,7 @@ class _Child(Server):
 
     def wait(self) -> None:
         deadline = time.monotonic() + _START_LIMIT_S
-        while not _answers(self.api_url):
+        while not self.answers():
             if self.process.poll() is not None or time.monotonic() > deadline:
                 raise self.failure("did not start")
             time.sleep(0.1)

@@ -28,9 +28,8 @@ class Workers:
     runner: TaskRunner[Any]
 
     def __init__(self, options: RunOptions) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self._options, self._stack = options, ExitStack()
-        self._count = options.workers or min(cores, _MOST_DEFAULT_WORKERS)
+        self._count = worker_count(options)
         self.on_dask = options.runner == "dask" or bool(options.scheduler)
         self.in_flight = _CLUSTER_IN_FLIGHT if options.scheduler else 2 * self._count
         if options.scheduler:  # now, so that a wrong address leaves the folder's last run as it was
@@ -57,6 +56,12 @@ class Workers:
             "silence_logs": "CRITICAL",
         }
         return DaskTaskRunner(cluster_kwargs=cluster)
+
+
+def worker_count(options: RunOptions) -> int:
+    """As many as were asked for, or else one for each core."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return options.workers or min(cores, _MOST_DEFAULT_WORKERS)
 
 
 def check_scheduler(address: str) -> None:
