@@ -92,21 +92,18 @@ def _steps(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
     orbits = run.one(adjust(priors, ties, ground, orbits), "final")
     strips = corrected(strips, orbits)
 
-    grid, sheet_px = polar_grid(campaign.pixel_m)
-    pixel_km = campaign.pixel_m / 1000
-    if catalogue:
-        flown = panoramas.only_strips(strips)
-        left_out = [*run.set_aside, *(SetAside(id=name, reason="the campaign excludes it") for name in run.excluded)]
-        run.meanwhile(survey.survey(catalogue, flown, orbits, ground, left_out, pixel_km), partial(_record, run))
-    run.quality |= {f"relief_{name}": value for name, value in ground.value}
-    report_adjustment(run, orbits, priors, grid, edits)
     solved = Solved(priors, orbits, ground)
+    run.quality |= {f"relief_{name}": value for name, value in ground.value}
     if campaign.panoramas:
         ground = panoramas.refine_relief(run, strips, coverage, ground)
 
     patterns = panoramas.first_tone(run, strips)
     measured = measure_overlaps(run, [strip.toned(patterns) for strip in strips], coverage, ground)
+    grid, sheet_px = polar_grid(campaign.pixel_m)
+    report_adjustment(run, orbits, priors, grid, edits)  # now, since the balance leaves a worker free
     tone = run.one(balance.balance(patterns, measured))
+    if catalogue:
+        _survey(run, catalogue, panoramas.only_strips(strips), solved, campaign.pixel_m / 1000)
     strips = [strip.toned(tone) for strip in strips]
     run.quality["overlap_brightness_before_percent"] = round(100 * tone.value.before, 2)
     run.quality["overlap_brightness_after_percent"] = round(100 * tone.value.after, 2)
@@ -191,10 +188,16 @@ def _priors(
     return Priors(strips, sigmas, located, campaign.control_sigma_km)
 
 
-def _record(run: Run, record: Product[dict[str, JsonValue]]) -> None:
-    run.output(survey.CATALOGUE, record)
-    run.output(survey.REPAIRS, record)
-    run.quality = record.value | run.quality
+def _survey(
+    run: Run, catalogue: Product[Catalogue], strips: list[StripSource], solved: Solved, pixel_km: float
+) -> None:
+    def keep(record: Product[dict[str, JsonValue]]) -> None:
+        run.output(survey.CATALOGUE, record)
+        run.output(survey.REPAIRS, record)
+        run.quality = record.value | run.quality
+
+    left_out = [*run.set_aside, *(SetAside(id=name, reason="the campaign excludes it") for name in run.excluded)]
+    run.meanwhile(survey.survey(catalogue, strips, solved.adjustment, solved.relief, left_out, pixel_km), keep)
 
 
 def _rendering(campaign: VeneraCampaign) -> Rendering:

@@ -20,7 +20,7 @@ def campaign_text(keys: Mapping[str, Any], remarks: Mapping[str, str], folder: P
     lines += ["", "", "# The other keys, with their defaults. To use one, remove its # and give it a value."]
     for name, field in fields.items():
         if name not in keys:
-            default = "" if field.default is None else _toml(field.default, folder)
+            default = "" if field.is_required() or field.default is None else _toml(field.default, folder)
             lines += ["", f"# {field.description}", f"# {name} = {default}".rstrip()]
     return "\n".join([*lines, ""])
 

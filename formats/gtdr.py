@@ -22,7 +22,8 @@ _NOT_TOPOGRAPHY = re.compile(r"G(?:[ES]|RE)DR|GDR-(?:EMIS|SLOP|REFL)")
 
 def is_gtdr(label: Label) -> bool:
     """Whether a label is that of a GTDR or of its sister maps."""
-    return bool(_PRODUCT.search(_names(label))) or _exact_pixel_m(label.number("PIXSIZ", 0.0)) is not None
+    has_its_pixel = label.is_vicar and _exact_pixel_m(label.number("PIXSIZ", 0.0)) is not None
+    return has_its_pixel or bool(_PRODUCT.search(_names(label)))
 
 
 def gtdr_map(label: Label) -> MagellanMap:

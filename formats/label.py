@@ -40,6 +40,7 @@ class Label:
     path: Path
     values: dict[str, tuple[Item, ...]] = field(default_factory=dict)
     objects: dict[str, "Label"] = field(default_factory=dict)
+    is_vicar: bool = False  # either kind of label may quote the other's keywords, which then mean nothing
 
     def __contains__(self, key: str) -> bool:
         return bool(self.values.get(key)) and self.values[key][0].text.upper() not in ("N/A", "UNK", "NULL")

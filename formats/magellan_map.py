@@ -73,7 +73,7 @@ def is_cycle_1_left(product_id: str) -> bool:
 
 def read_grid(label: Label) -> Grid:
     """The grid of a PDS3 or VICAR label."""
-    if "LBLSIZE" in label:
+    if label.is_vicar:
         keys, names = label, ("MAP_PROJ", "PROJ_LON", "PIXSIZ", "SPECLINE", "PROJSAMP")
     else:
         keys = label.object(*PROJECTION_OBJECTS)

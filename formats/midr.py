@@ -12,7 +12,8 @@ from .magellan_map import BACKSCATTER, MagellanMap, read_grid, sinusoidal_crs
 
 def is_midr(label: Label) -> bool:
     """Whether a label is a MIDR's. A VICAR label of GTDR has the same keys, so ask about that first."""
-    return "MIDR" in (label.text("DATA_SET_ID", "") + label.text("IMAGE_ID", "")).upper() or "SPECLINE" in label
+    is_named = "MIDR" in (label.text("DATA_SET_ID", "") + label.text("IMAGE_ID", "")).upper()
+    return is_named or (label.is_vicar and "SPECLINE" in label)
 
 
 def midr_map(label: Label) -> MagellanMap:

@@ -59,7 +59,8 @@ def read_layers(path: Path, geometry: bool = True, only: str | None = None) -> l
                     Layer(name, meta["crs"], np.asarray(shapely.from_wkb([] if wkb is None else wkb)), columns)
                 )
     except (DataLayerError, DataSourceError, shapely.errors.ShapelyError, ValueError, NotImplementedError) as error:
-        raise InputError(path, f"this is not a GeoPackage, GeoJSON or shapefile that can be read ({error})") from None
+        cause = f"this is not a GeoPackage, GeoJSON or shapefile that can be read (GDAL: {str(error)[:200]})."
+        raise InputError(path, cause) from None
     return layers
 
 

@@ -28,7 +28,7 @@ def is_vicar(path: Path) -> bool:
 
 def read_vicar_label(path: Path) -> Label:
     """The label at the start of a file, with its continuation after the pixels if it has one."""
-    label = Label(path)
+    label = Label(path, is_vicar=True)
     _add_statements(label, 0)
     if label.count("EOL", 0, least=0):
         records = label.count("NL", least=0) * max(1, label.count("NB", 1, least=0))

@@ -4,8 +4,10 @@ import csv
 import json
 
 import numpy as np
+import pyogrio.raw
 import pyproj
 import rasterio
+import shapely
 from affine import Affine
 from cytherea.formats.images import open_image
 from scipy import ndimage
@@ -65,3 +67,22 @@ class Map:
         """A window, placed as `write_tif` places one."""
         left, top = (round(index) for index in ~self.transform @ (0, 0))
         return self.values[top + row : top + row + rows, left + col : left + col + cols]
+
+
+def ground(shape, seed=9):
+    """Terrain in dB, with features of several sizes."""
+    random = np.random.default_rng(seed)
+    return sum(4 * size * ndimage.gaussian_filter(random.normal(size=shape), size) for size in (1.5, 4, 10))
+
+
+def draw(path, shapes, crs, **fields):
+    """A layer as a GIS saves it. Each field has a value for each shape."""
+    columns = [np.array(values, object if isinstance(values[0], str) else None) for values in fields.values()]
+    pyogrio.raw.write(path, shapely.to_wkb(shapes), columns, list(fields), geometry_type="Unknown", crs=crs)
+    return path
+
+
+def features(path, layer=None):
+    """A layer's shapes, its CRS and its fields."""
+    meta, _, geometry, columns = pyogrio.raw.read(path, layer=layer)
+    return shapely.from_wkb(geometry), meta["crs"], dict(zip(meta["fields"], columns, strict=True))

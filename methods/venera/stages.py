@@ -8,7 +8,14 @@ from ..mosaicking.reduce import block_means
 from .phase import straighten
 from .preprocess import LEVEL_STEP, PreparedStrip
 
-STAGES = ("As received", "Gain corrected", "Phase corrected", "Channels averaged", "Antenna corrected", "Whole strip")
+STAGES = (
+    "As received",
+    "Gain corrected",
+    "Phase corrected",
+    "Channels averaged",
+    "Antenna corrected",
+    "Whole, squeezed",
+)
 _LINES = 180
 
 

@@ -41,12 +41,12 @@ def map_settings(images: Sequence[Path]) -> tuple[str, float]:
 
 
 def pixel_urad(table: Path) -> float:
-    """The angle of a pixel: as the table of frames gives it, or else from the size of the disc in some of them."""
+    """The angle of a pixel: from the size of the disc in frames whose rows do not give it, if there are any."""
     rows = read_records(table, CloudFrame)
-    if stated := [row.pixel_urad for row in rows if row.pixel_urad]:
+    if len(stated := [row.pixel_urad for row in rows if row.pixel_urad]) == len(rows):
         return median(stated)
     angles_urad, radius_km = [], CloudsCampaign.model_fields["cloud_radius_km"].default
-    for row in rows:
+    for row in (row for row in rows if not row.pixel_urad):
         with suppress(InputError):  # the run sets it aside
             image = open_image(named_in(table, row.file))
             counts = physical(image.read(slice(None), slice(None)), image.scale, image.offset, image.nodata)

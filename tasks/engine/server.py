@@ -88,6 +88,8 @@ class _Child(Server):
         stack.callback(self._starting.release, force=True)
         self._log = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         defaults = _unset(_CLIENT_DEFAULTS | _SERVER_DEFAULTS | {"server.ui.api_url": "/api"})
+        if not ui:  # a second copy of every change of state would cost a quarter of this server's time
+            defaults |= _unset({"server.services.event_persister.enabled": False})
         if not os.access(Path(prefect.__file__).parent, os.W_OK):  # where Prefect would unpack its UI
             defaults |= _unset({"server.ui.static_directory": str(_home() / "ui")})
         settings = get_current_settings().copy_with_update({"api.url": self.api_url, **defaults})  # pyright: ignore[reportArgumentType]

@@ -16,6 +16,7 @@ from cytherea.schemas.summary import Summary
 from cytherea.tasks.magellan.simulate import TINY, simulate_magellan
 from pyproj import CRS, Transformer
 from rasterio.warp import Resampling, reproject
+from rasters import features
 from scipy.interpolate import CubicSpline
 
 ORBITS = ["1000", "1001", "4579", "4580"]
@@ -268,3 +269,15 @@ def test_a_high_southern_block_across_longitude_0_at_675_m_posts(run, tmp_path):
     error_m, sigma_m = result.errors_m()
     assert len(error_m) * 0.675**2 > 1000
     assert abs(error_m.mean()) < 25 and nmad(error_m) < 25 and 0.5 < np.mean(np.abs(error_m) < sigma_m) < 0.92
+
+
+def test_an_orbit_is_excluded_another_held_and_a_pairs_ties_rejected(vary, tmp_path):
+    (tmp_path / "ties.csv").write_text("first,second,accepted\n4579,1000,false\n")
+    result = vary(exclude=("4580",), hold=("1001",), ties=tmp_path / "ties.csv")
+    orbits = {row["orbit"]: row for row in table(result.out / "orbits.csv")}
+    assert list(orbits) == ORBITS[:3]
+    assert abs(float(orbits["1001"]["along_m"])) < 0.01 < abs(float(orbits["1000"]["along_m"]))
+    _, _, ties = features(result.out / "ties.gpkg", "ties")
+    pair = (ties["first"] == "1000") & (ties["second"] == "4579")
+    assert pair.sum() == result.summary.quality["ties_taken_out"] > 0
+    assert not ties["accepted"][pair].any()

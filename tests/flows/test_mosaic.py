@@ -23,7 +23,7 @@ from archives import (
 )
 from cytherea.formats.image_search import find_images
 from cytherea.schemas.errors import InputError
-from rasters import LOCAL, Map, campaign, write_tif
+from rasters import LOCAL, Map, campaign, ground, write_tif
 from scipy import ndimage
 
 LAMBERT = "+proj=lcc +lat_1=28 +lat_2=32 +lat_0=30 +lon_0=123 +R=6051000"
@@ -56,12 +56,6 @@ def spot(shape, line, sample, sigma_px=2.5):
     """Stored values with a peak at a line and sample, counted from 1."""
     lines, samples = np.indices(shape) + 1
     return np.rint(20 + 220 * np.exp(-((lines - line) ** 2 + (samples - sample) ** 2) / (2 * sigma_px**2)))
-
-
-def ground(shape):
-    """Terrain in dB, with features of several sizes."""
-    random = np.random.default_rng(9)
-    return sum(4 * size * ndimage.gaussian_filter(random.normal(size=shape), size) for size in (1.5, 4, 10))
 
 
 def speckled(values, seed):

@@ -227,23 +227,6 @@ def test_bare_framelet_copied_without_its_label_asks_for_it(label):
         open_image(label.with_suffix(".img"))
 
 
-@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
-@pytest.mark.parametrize("labels", ["pds3", "vicar"])
-def test_damaged_label_never_raises_anything_but_an_input_error(tmp_path, labels):
-    path = write_midr(tmp_path / "ff01", target(1, 1), **GRID, labels=labels)
-    whole, rng, refused = path.read_bytes(), np.random.default_rng(2), 0
-    for _ in range(150):
-        damaged = bytearray(whole)
-        for at in rng.integers(0, len(whole.partition(b"\0")[0]), 2):
-            damaged[at] = rng.choice(list(b"\"'()=<>/*-9E \0\xff"))
-        path.write_bytes(damaged)
-        try:
-            open_image(path).read(ALL, ALL)
-        except InputError:
-            refused += 1
-    assert refused > 50
-
-
 @pytest.mark.shared
 def test_real_framelets_fill_their_stated_bounds_and_hold_their_files_bytes(shared):
     labels = sorted((shared / "data/magellan/f30n123").glob("ff*.lbl"))

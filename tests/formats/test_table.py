@@ -1,7 +1,12 @@
+from datetime import UTC, datetime
+
 import numpy as np
+import openpyxl
 import pytest
 from cytherea.formats.table import read_records, write_table
+from cytherea.schemas.clouds import CloudFrame
 from cytherea.schemas.errors import InputError
+from cytherea.schemas.fidelity import ReseauMark
 from cytherea.schemas.venera import CatalogueRow, ControlPoint
 
 HEADER = "name,id,line,element,lat_deg,lon_deg\n"
@@ -107,3 +112,90 @@ def test_failed_write_leaves_the_previous_table(tmp_path):
     with pytest.raises(ZeroDivisionError):
         write_table(path, ({"a": 1 / value} for value in (1, 0)), ["a"])
     assert [file.read_text() for file in tmp_path.iterdir()] == ["previous"]
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+CELLS = [list(ControlPoint.model_fields), *(list(point.model_dump().values()) for point in POINTS)]
+
+
+def test_a_workbook_reads_as_its_csv_does_from_whichever_sheet_has_the_table(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", notes=[["name", "of this book"]], points=[["Control"], [], *CELLS, []])
+    assert read_records(path, ControlPoint) == POINTS
+
+
+@pytest.mark.parametrize(
+    ("sheets", "message"),
+    [
+        ({"old": CELLS, "new": CELLS}, 'could be in "old" or in "new"'),
+        ({"a": [[], *CELLS[:2], ["X", "B-16-001-A", "4O2", 1, 2, 3]]}, 'row 4: line is "4O2"'),
+        ({"a": [*CELLS, ["X", "B-16-001-A", "=1+1", 1, 2, 3]]}, r'row 4: the formula "=1\+1" has no result'),
+        ({"a": [*CELLS, *[[]] * 400, {16384: "stray"}]}, "more than 5,000,000 cells"),
+    ],
+)
+def test_a_doubtful_workbook_is_refused_with_the_cause(tmp_path, sheets, message):
+    with pytest.raises(InputError, match=message):
+        read_records(workbook(tmp_path / "a.xlsx", **sheets), ControlPoint)
+
+
+def times(tmp_path, *cells):
+    rows = read(tmp_path, "file;time\n" + "".join(f"a;{cell}\n" for cell in cells), CloudFrame)
+    return [row.time if row.time.tzinfo else row.time.replace(tzinfo=UTC) for row in rows]
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "1990-02-10T17:58:07Z",
+        "1990-02-10 17:58:07,0",
+        "1990/02/10 17:58:07",
+        "1990.02.10 17:58:07",
+        "19900210T175807",
+        "1990-041T17:58:07",
+        "10.02.1990 17:58:07",
+        "10-Feb-1990 17:58:07 UT",
+        "February 10, 1990 5:58:07 PM",
+        "1990 FEB 10 17:58:07",
+        "1990-02-10T20:58:07+03:00",
+        "1990-02-10 20:58:07 UTC+3",
+        "634672687",
+    ],
+)
+def test_a_time_reads_the_same_however_it_is_spelt(tmp_path, cell):
+    assert times(tmp_path, cell) == [datetime(1990, 2, 10, 17, 58, 7, tzinfo=UTC)]
+
+
+def test_a_workbooks_own_times_are_read(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", a=[["file", "time"], ["a", datetime(1990, 2, 10, 17, 58, 7)]])
+    assert read_records(path, CloudFrame)[0].time == datetime(1990, 2, 10, 17, 58, 7)
+
+
+@pytest.mark.parametrize(("other", "month"), [("13/02/1990 06:00", 2), ("10/13/1990 06:00", 10)])
+def test_another_row_settles_whether_the_day_comes_first(tmp_path, other, month):
+    assert times(tmp_path, "10/02/1990 06:00", other)[0].month == month
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        ("10/02/1990 06:00", "could be 10 February or 2 October"),
+        *((cell, "year in full") for cell in ("10/02/90 06:00", "32914.25", "Feb 1990", "17:58:07", "1990-366")),
+        ("1990-02-10 06:00 CST", "no local zone"),
+    ],
+)
+def test_a_time_that_could_be_misread_is_refused(tmp_path, cell, message):
+    with pytest.raises(InputError, match=f"row 2: time is .*{message}"):
+        times(tmp_path, cell)
+
+
+def test_a_mark_that_a_spreadsheet_gave_decimals_keeps_its_name(tmp_path):
+    assert [row.mark for row in read(tmp_path, "mark,x,y\n7.0,0,0\n7.10,1,1\n", ReseauMark)] == ["7", "7.10"]
