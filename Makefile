@@ -17,7 +17,7 @@ demo: setup
 test: setup
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not service"
 
-# Kills, schedules, clusters, PostgreSQL and a browser. A test skips if its tool is not installed.
+# Kills, schedules, clusters, PostgreSQL, a browser and the manual's examples. A test skips if its tool is not installed.
 test-services: setup
 	$(BIN)/pytest -m service
 

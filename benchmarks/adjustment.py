@@ -2,20 +2,16 @@
 
 All start from the coarse adjustment and call the same sensor models. Ours also finds the ties' heights, the scale of
 their errors and the standard errors of the answer. The peers are given the first two and spared the third, and are
-timed only until their cost comes within half a unit of ours.
+timed both to their own end and until their cost first comes within half a unit of ours.
 """
 
 import time
-from collections.abc import Collection, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyceres
-from cytherea.flows.kind import Kind
-from cytherea.formats.campaign import read_campaign
 from cytherea.methods.adjustment import bundle
 from cytherea.methods.adjustment.observations import FIXED, linearise
 from cytherea.methods.geometry.sensor import Terrain
@@ -23,14 +19,9 @@ from cytherea.methods.geometry.sphere import dot, east_north, length
 from cytherea.methods.matching.ties import Ties
 from cytherea.methods.tables import groups
 from cytherea.schemas.arrays import Floats, Ints
-from cytherea.schemas.options import RunOptions
 from cytherea.tasks import adjust
-from cytherea.tasks.engine.run import HaltError, Run
-from cytherea.tasks.engine.stage import Job
-from cytherea.tasks.engine.workers import one_thread_a_task
 from cytherea.tasks.sources.source import terrain
-from cytherea.tasks.store.folder import Store
-from cytherea.tasks.store.product import Product
+from direct import DirectRun
 from scipy import optimize, sparse
 from timing import reference_set, side_by_side
 
@@ -41,17 +32,14 @@ _PATIENCE_S = 60
 
 def measure(scratch: Path) -> Iterator[dict[str, object]]:
     """Our time, then each peer's."""
-    one_thread_a_task()
-    campaign, store = read_campaign(reference_set("venera/venera.py", "--seed", 1) / "campaign.toml"), Store(scratch)
-    with store.locked():
-        run = _UntilFineAdjustment(store)
-        with suppress(HaltError):
-            Kind.of(campaign).steps(run, campaign, RunOptions())
-        given = run.job.arguments
-        block, ties = adjust.gather(given["priors"], given["ties"])
-        start = np.array([given["start"].value.images[name].corrections for name in block.names])
-        yield from _compare(block, ties, terrain(given["relief"]), start)
-        yield side_by_side(3, whole_task=lambda: run.job.perform(store, force=True)) | {"solver": "cytherea"}
+    campaign = reference_set("venera/venera.py", "--seed", 1) / "campaign.toml"
+    [fine] = DirectRun(
+        campaign, scratch, until=lambda job: job.stage is adjust.adjust and job.arguments["start"]
+    ).reached
+    given = fine.arguments
+    block, ties = adjust.gather(given["priors"], given["ties"])
+    start = np.array([given["start"].value.images[name].corrections for name in block.names])
+    yield from _compare(block, ties, terrain(given["relief"]), start)
 
 
 def _compare(block: bundle.Block, ties: Ties, ground: Terrain, start: Floats) -> Iterator[dict[str, object]]:
@@ -71,28 +59,9 @@ def _compare(block: bundle.Block, ties: Ties, ground: Terrain, start: Floats) ->
             "reached_our_cost": watch.matched_s is not None,
             "times_ours": round(taken_s / seconds, 1),
             "seconds_to_its_end": round(watch.seconds(), 2),
+            "times_ours_to_its_end": round(watch.seconds() / seconds, 1),
             "cost": round(objective.cost(found), 2),
             "most_apart_in_standard_errors": round(apart.max(), 3),
-        }
-
-
-class _UntilFineAdjustment(Run):
-    """Runs a flow's jobs without Prefect, and halts at the first adjustment that starts from another."""
-
-    job: Job[Any]
-
-    def each(
-        self, jobs: Mapping[str, Job[Any]], *, go_on: bool = False, force: Collection[str] = ()
-    ) -> dict[str, Product[Any]]:
-        for self.job in jobs.values():
-            if self.job.stage is adjust.adjust and self.job.arguments["start"]:
-                raise HaltError
-        with ThreadPoolExecutor(2) as pool:
-            outcomes = list(pool.map(lambda job: job.perform(self.store), jobs.values()))
-        return {
-            name: job.product(self.store, outcome.trace, outcome.manifest)
-            for (name, job), outcome in zip(jobs.items(), outcomes, strict=True)
-            if not outcome.manifest.refusal
         }
 
 

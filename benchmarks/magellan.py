@@ -1,21 +1,20 @@
 """The Magellan reference block: three seeds, then one with as many orbits as the paper's Ovda test."""
 
 import json
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from timing import CYTHEREA, SHARED, timed
+from timing import CYTHEREA, reference_set, score, timed
 
-_SCRIPT = (sys.executable, SHARED / "reference/magellan/magellan.py")
+_SCRIPT = "magellan/magellan.py"
 _BLOCKS = ((0, 6, 2048), (1, 6, 2048), (2, 6, 2048), (0, 40, 4096))  # seed, strips of each cycle, lines
 
 
 def measure(scratch: Path) -> Iterator[dict[str, object]]:
     """For each block: the time, the memory and the score."""
     for seed, strips, lines in _BLOCKS:
-        block, out = scratch / f"block-{seed}-{strips}", scratch / f"result-{seed}-{strips}"
-        timed(*_SCRIPT, "make", block, "--seed", seed, "--strips", strips, "--lines", lines)
+        block = reference_set(_SCRIPT, "--seed", seed, "--strips", strips, "--lines", lines)
+        out = scratch / f"result-{seed}-{strips}"
         command = (*CYTHEREA, "run", block / "campaign.toml", "--out", out, "--workers", 2)
         run = timed(*command, env={"PREFECT_HOME": str(scratch / "prefect")})
         summary = json.loads((out / "summary.json").read_text())
@@ -26,5 +25,9 @@ def measure(scratch: Path) -> Iterator[dict[str, object]]:
             "run_s": run.seconds,
             "flow_s_a_megapixel": round(1e6 * summary["seconds"] / summary["quality"]["mapped_pixels"], 1),
             "peak_gib": run.peak_gib,
-            **json.loads(timed(*_SCRIPT, "score", block, out).stdout.splitlines()[-1]),
+            "mapped_pixels": summary["quality"]["mapped_pixels"],
+            "stored_gb": round(sum(path.stat().st_size for path in (out / "work").rglob("*")) / 1e9, 2),
+            "tasks": summary["tasks"]["ran"],
+            "stages_s": [(stage["name"], stage["seconds"]) for stage in summary["stages"]],
+            **score(_SCRIPT, block, out),
         }

@@ -1,28 +1,20 @@
 """The full Venera reference survey in each sheet scheme, with the sheets put together by GDAL and scored."""
 
-import json
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import rasterio
 from rasterio.warp import Resampling, reproject
-from timing import CYTHEREA, SHARED, timed
+from timing import CYTHEREA, reference_set, score, timed
 
-_SCRIPT = (sys.executable, SHARED / "reference/venera/venera.py")
+_SCRIPT = "venera/venera.py"
 
 
 def measure(scratch: Path) -> Iterator[dict[str, object]]:
     """After the first scheme, only the sheets and their maps are made again."""
-    timed(*_SCRIPT, "make", scratch / "survey", "--seed", 1)
-    yield from measure_schemes(scratch / "survey", scratch)
-
-
-def measure_schemes(survey: Path, scratch: Path) -> Iterator[dict[str, object]]:
-    """The same, on a survey that is already made."""
-    out, joined = scratch / "map", scratch / "joined"
-    joined.mkdir(exist_ok=True)
+    survey, out, joined = reference_set(_SCRIPT, "--seed", 1), scratch / "map", scratch / "joined"
+    joined.mkdir()
     for scheme in ("polar49", "venera27", "usgs62"):
         campaign = survey / f"{scheme}.toml"
         campaign.write_text((survey / "campaign.toml").read_text() + f'\nsheet_scheme = "{scheme}"\n')
@@ -33,7 +25,7 @@ def measure_schemes(survey: Path, scratch: Path) -> Iterator[dict[str, object]]:
             "run_s": run.seconds,
             "sheets": len(list(out.glob("sheets/*.tif"))),
             "maps": len(list(out.glob("maps/*.pdf"))),
-            **json.loads(timed(*_SCRIPT, "score", survey, joined).stdout.splitlines()[-1]),
+            **score(_SCRIPT, survey, joined),
         }
 
 

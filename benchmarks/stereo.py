@@ -6,7 +6,7 @@ against the truth, which Cytherea's are never shown.
 """
 
 import time
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,6 @@ from typing import Any
 import cv2
 import numpy as np
 import rasterio
-from cytherea.flows.kind import Kind
-from cytherea.formats.campaign import read_campaign
 from cytherea.methods.adjustment.levelling import LEAST_STEREO_PARALLAX
 from cytherea.methods.geometry.projection import grid_directions, projection
 from cytherea.methods.stereo.dense import match_densely
@@ -24,13 +22,9 @@ from cytherea.methods.stereo.surface import Seed
 from cytherea.methods.stereo.views import CELL_PX, View, enlarge, shown_part
 from cytherea.schemas.arrays import Floats
 from cytherea.schemas.grid import MapGrid
-from cytherea.schemas.options import RunOptions
-from cytherea.tasks.engine.run import Run
-from cytherea.tasks.engine.stage import Job
-from cytherea.tasks.engine.workers import one_thread_a_task
 from cytherea.tasks.export import enclosing, write_raster
 from cytherea.tasks.magellan.stereo import MARGIN_PX, lay_tile
-from cytherea.tasks.store.folder import Store
+from direct import DirectRun
 from scipy import ndimage
 from timing import reference_set, score, side_by_side
 
@@ -75,7 +69,6 @@ class Settings:
 
 def measure(scratch: Path) -> Iterator[dict[str, object]]:
     """The times and the errors of both. `sgbm_compute_s` is the part of `sgbm_s` inside OpenCV's matcher."""
-    one_thread_a_task()
     made = reference_set(_SCRIPT, "--seed", 0)
     tiles = _tiles(made, scratch / "store")
     ours = _score(made, scratch / "cytherea", tiles, [_cytherea(tile) for tile in tiles])
@@ -212,26 +205,9 @@ def _score(made: Path, out: Path, tiles: Sequence[Tile], heights_km: Sequence[Fl
     return score(_SCRIPT, made, out)
 
 
-class _ReachedStereoError(Exception):
-    """Carries the stereo stage's jobs out of the flow."""
-
-
-class _UpToStereo(Run):
-    def each(self, jobs: Mapping[str, Job[Any]], *, go_on: bool = False, force: Collection[str] = ()) -> dict[str, Any]:
-        if any(job.stage.name == "stereo" for job in jobs.values()):
-            raise _ReachedStereoError(*jobs.values())
-        done = {name: job.perform(self.store) for name, job in jobs.items()}
-        return {name: jobs[name].product(self.store, o.trace, o.manifest) for name, o in done.items()}
-
-
 def _tiles(made: Path, out: Path) -> list[Tile]:
     """Run the campaign as far as stereo, and lay its strips as that stage does."""
-    campaign, store, jobs = read_campaign(made / "campaign.toml"), Store(out), ()
-    with store.locked():
-        try:
-            Kind.of(campaign).steps(_UpToStereo(store), campaign, RunOptions())
-        except _ReachedStereoError as reached:
-            jobs = reached.args
+    jobs = DirectRun(made / "campaign.toml", out, until=lambda job: job.stage.name == "stereo").reached
     tiles = []
     for given in (job.arguments for job in jobs):
         laid = lay_tile(given["sources"], given["tile"], given["seed"])

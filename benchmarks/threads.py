@@ -3,21 +3,12 @@
 import hashlib
 import json
 import sys
-import time
-from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from cytherea.flows.kind import Kind
-from cytherea.formats.campaign import read_campaign
-from cytherea.schemas.options import RunOptions
 from cytherea.tasks.engine.garbage import collect_seldom
-from cytherea.tasks.engine.run import Run
-from cytherea.tasks.engine.stage import Job
-from cytherea.tasks.engine.workers import one_thread_a_task
-from cytherea.tasks.store.folder import Store
-from cytherea.tasks.store.product import Product
+from direct import DirectRun
 from timing import reference_set, side_by_side, timed
 
 _SETS = (("venera/venera.py", 1), ("magellan/magellan.py", 0), ("frames/clouds.py", 1))
@@ -43,27 +34,6 @@ def measure(scratch: Path) -> Iterator[dict[str, object]]:
             yield {"kind": kind, "stage": stage, "one_s": round(one[stage], 2), "gain": gain}
 
 
-class _TimedRun(Run):
-    def __init__(self, store: Store, pool: ThreadPoolExecutor) -> None:
-        super().__init__(store)
-        self._pool, self.seconds = pool, Counter[str]()
-
-    def each(self, jobs: Mapping[str, Job], *, go_on: bool = False, force: Collection[str] = ()) -> dict[str, Product]:
-        started = time.perf_counter()
-        outcomes = list(self._pool.map(lambda job: job.perform(self.store), jobs.values()))
-        if len(jobs) > 1:
-            self.seconds[next(iter(jobs.values())).stage.name] += time.perf_counter() - started
-        return {
-            name: job.product(self.store, outcome.trace, outcome.manifest)
-            for (name, job), outcome in zip(jobs.items(), outcomes, strict=True)
-            if outcome.manifest.refusal is None
-        }
-
-
 if __name__ == "__main__":
     collect_seldom()
-    one_thread_a_task()
-    settings, store = read_campaign(Path(sys.argv[1])), Store(Path(sys.argv[2]))
-    with store.locked(), ThreadPoolExecutor(int(sys.argv[3])) as threads:
-        Kind.of(settings).steps(run := _TimedRun(store, threads), settings, RunOptions())
-    print(json.dumps(run.seconds))
+    print(json.dumps(DirectRun(Path(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3])).seconds))

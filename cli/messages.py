@@ -6,12 +6,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..schemas.wording import some_of
+
 if TYPE_CHECKING:
     from ..schemas.summary import Summary
     from ..tasks.engine.dry_run import DryRun
 
 _MOST_LISTED = 20
-_MOST_NAMED = 6
 _HEADLINE_SUFFIXES = (".tif", ".csv", ".gpkg")
 
 
@@ -42,11 +43,11 @@ def plan_text(plan: "DryRun") -> str:
     for step in plan.steps:
         names[step.stage, step.reason].append(step.name)
     lines = [f"Tasks: {len(plan.steps)} would run, {plan.up_to_date} up to date."]
-    lines += [f"  {stage} {_some(which)}".rstrip() + f": {reason}" for (stage, reason), which in names.items()]
+    lines += [f"  {stage} {some_of(which)}".rstrip() + f": {reason}" for (stage, reason), which in names.items()]
     if plan.undecided:
         lines.append(f"{plan.undecided} more may run, depending on what these find.")
     if plan.restored:
-        lines.append(f"Products that would be put back from stored work: {_some(plan.restored)}")
+        lines.append(f"Products that would be put back from stored work: {some_of(plan.restored)}")
     if not plan.complete:
         lines.append("The later stages depend on what these find, so they cannot be listed yet.")
     return "\n".join(lines)
@@ -62,11 +63,6 @@ def facts_text(facts: Mapping[str, Any]) -> str:
     """Names and values in two columns."""
     width = max(map(len, facts))
     return "\n".join(f"{name:{width}}  {_value(value)}" for name, value in facts.items())
-
-
-def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
 
 
 def _value(value: Any) -> str:

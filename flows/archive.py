@@ -9,6 +9,7 @@ from ..formats.stac import CATALOG, ITEMS, item_file
 from ..methods.cartography.footprints import sampling_step_px
 from ..schemas.campaign import RadarCampaign
 from ..schemas.grid import MapGrid
+from ..schemas.wording import some_of
 from ..tasks import export, map_vectors, stac
 from ..tasks.engine.run import Run
 from ..tasks.map_vectors import FOOTPRINTS, SEAMS, SHEET_INDEX
@@ -18,7 +19,6 @@ from .maps import MadeMap
 from .views import draw_layers
 
 ARCHIVE_PRODUCTS = (FOOTPRINTS, SEAMS, SHEET_INDEX, PDS4, CATALOG, ITEMS)
-_MOST_NAMED = 3
 
 
 def archive(run: Run, campaign: RadarCampaign, made: MadeMap) -> None:
@@ -68,9 +68,8 @@ def _copy_to_pds4(run: Run, mission: str | None) -> None:
         for ending in ENDINGS if copy.value else (*ENDINGS, SIDECAR):
             run.output(f"{PDS4}/{name}{ending}", copy, PurePosixPath(name).name + ending)
     if unplaced := [f"{name}.tif" for name, copy in copies.items() if not copy.value]:
-        more = f" and {len(unplaced) - _MOST_NAMED} more" if len(unplaced) > _MOST_NAMED else ""
         run.warnings.append(
-            f"GDAL cannot put the CRS of {', '.join(unplaced[:_MOST_NAMED])}{more} in a PDS4 label. Those labels give "
+            f"GDAL cannot put the CRS of {some_of(unplaced)} in a PDS4 label. Those labels give "
             "it in a comment only, and GDAL takes it from the .aux.xml file beside each. For labels with cartography, "
             "choose a Mercator, Lambert or polar stereographic crs, or the sheet_scheme venera27 or usgs62."
         )

@@ -2,12 +2,11 @@
 
 from ..methods.cartography.paper import longest_side_mm, printable_scale
 from ..schemas.campaign import RadarCampaign
+from ..schemas.wording import some_of
 from ..tasks import atlas
 from ..tasks.engine.run import HaltError, Run
 from ..tasks.relief_maps import CONTOURS
 from .maps import MadeMap
-
-_NAMES_LISTED = 5
 
 
 def print_maps(run: Run, campaign: RadarCampaign, made: MadeMap) -> None:
@@ -34,8 +33,7 @@ def print_maps(run: Run, campaign: RadarCampaign, made: MadeMap) -> None:
         raise HaltError
     run.quality |= {"maps": len(pages), "map_scale": series.scale}
     if crowded := [name for page in pages.values() for name in page.value]:
-        some = ", ".join(crowded[:_NAMES_LISTED]) + (", ..." if len(crowded) > _NAMES_LISTED else "")
-        run.warnings.append(f"The maps had no room for {len(crowded)} of the gazetteer's names: {some}")
+        run.warnings.append(f"The maps had no room for {len(crowded)} of the gazetteer's names: {some_of(crowded)}")
 
 
 def _scale(run: Run, asked: int, made: MadeMap) -> int:

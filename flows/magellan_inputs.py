@@ -11,14 +11,13 @@ from ..methods.magellan.passes import likely_span
 from ..schemas.campaign import MagellanCampaign
 from ..schemas.errors import InputError
 from ..schemas.magellan import OrbitTable, Span, StripLayout
+from ..schemas.wording import some_of
 from ..tasks.engine.run import Run
 from ..tasks.magellan import ingest, mosaics, placement
 from ..tasks.sources.orbits import OrbitSource
 from ..tasks.store.product import Inputs, Product
 from ..tasks.topography import topography as topography_of
 from .overrides import exclude
-
-_MOST_NAMED = 8
 
 
 def input_files(campaign: MagellanCampaign) -> list[Path]:
@@ -130,5 +129,4 @@ def _tables(files: Mapping[str, Path]) -> dict[str, Inputs]:
 
 
 def _some(orbits: Collection[str]) -> str:
-    more = f" and {len(orbits) - _MOST_NAMED} more" if len(orbits) > _MOST_NAMED else ""
-    return f"orbit{'s' * (len(orbits) > 1)} {', '.join(list(orbits)[:_MOST_NAMED])}{more}"
+    return f"orbit{'s' * (len(orbits) > 1)} {some_of(orbits)}"

@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 from ..schemas.campaign import KINDS, Campaign, OrbitMosaic
 from ..schemas.errors import InputError
 from .files import in_any_case, quoted, suggestion
-from .text import read_text
+from .text import PLAIN_SPACES, read_text
 
 _QUOTED = re.compile(r'"(?:[^"\\\n]|\\.)*+"')
 _BACKSLASH = re.compile(r'\\(?:(["\\]|u[0-9a-fA-F]{4}|U000[0-9a-fA-F]{5})|(?=.))')
@@ -21,7 +21,7 @@ _BACKSLASH = re.compile(r'\\(?:(["\\]|u[0-9a-fA-F]{4}|U000[0-9a-fA-F]{5})|(?=.))
 def read_campaign(path: Path) -> Campaign:
     """The campaign in a file, with its paths made absolute."""
     try:
-        table = tomllib.loads(_QUOTED.sub(_with_slashes, read_text(path)))
+        table = tomllib.loads(_QUOTED.sub(_with_slashes, read_text(path).translate(PLAIN_SPACES)))
     except (ValueError, RecursionError) as error:
         hint = 'Text goes in straight quotes, as in strips = "data/strips".'
         raise InputError(path, f"this is not valid TOML: {error}. {hint}") from None

@@ -80,7 +80,7 @@ def named_in(table: Path, written: str) -> Path:
 
 
 def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def quoted(value: object) -> str:

@@ -18,7 +18,7 @@ from ..schemas.strip_id import STRIP_ID
 from .atomic import replacing
 from .files import quoted
 from .numerals import proven_marks, readings
-from .text import PLAIN_SIGNS
+from .text import PLAIN_SIGNS, PLAIN_SPACES
 from .times import proven_orders, time_readings
 from .worksheets import read_worksheets
 
@@ -211,7 +211,7 @@ def _record(path: Path, where: str, cells: Mapping[str, str], model: type[Model]
             if field.is_required():
                 raise InputError(path, f"{name} is empty. Fill it in, or remove the row.", where)
         elif is_prose:
-            values[name] = cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+            values[name] = (cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell).translate(PLAIN_SPACES)
         elif _is_identifier(field):
             values[name] = plain.upper()
         elif _is_time(field):

@@ -9,10 +9,9 @@ from .files import read_head, size_bytes
 
 MAX_TEXT_BYTES = 256 * 2**20  # the largest text input, the whole Venera altimetry, is 11 MB
 
-# Characters that word processors put in place of a hyphen or a space.
-PLAIN_SIGNS = str.maketrans(
-    dict.fromkeys("\u2010\u2011\u2012\u2013\u2212", "-") | dict.fromkeys("\xa0\u2009\u202f", " ") | {"\u200b": None}
-)
+# Characters that word processors put in place of a space or a hyphen.
+PLAIN_SPACES = str.maketrans(dict.fromkeys("\xa0\u2009\u202f", " ") | {"\u200b": None})
+PLAIN_SIGNS = PLAIN_SPACES | str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2212", "-"))
 
 _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -14,6 +14,7 @@ from .text import MAX_TEXT_BYTES, read_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 MAX_CELLS = 5_000_000
+_MOST_ROWS_SKIPPED = 5000
 _ZIP, _SQLITE = b"PK\x03\x04", b"SQLite format 3\0"
 
 
@@ -34,7 +35,7 @@ def _workbook(path: Path) -> dict[str, str]:
                 raise InputError(path, f"it unpacks to more than a table may be ({MAX_TEXT_BYTES:,} bytes). Split it.")
             shown, typed = (openpyxl.load_workbook(file, read_only=True, data_only=only) for only in (True, False))
             return {
-                sheet.title: _delimited(path, _rows(path, sheet, typed[sheet.title]))
+                sheet.title: _delimited(_rows(path, sheet, typed[sheet.title]))
                 for sheet in shown.worksheets
                 if sheet.sheet_state == "visible"
             }
@@ -47,7 +48,12 @@ def _workbook(path: Path) -> dict[str, str]:
 def _rows(path: Path, shown: Any, typed: Any) -> Iterator[Sequence[object]]:
     for sheet in (shown, typed):
         sheet.reset_dimensions()  # some programs state them wrongly
+    width, last_written = 0, 0
     for number, (cells, entries) in enumerate(zip(shown.iter_rows(), typed.values, strict=True), 1):
+        width, last_written = max(width, len(cells)), number if cells else last_written
+        if number * width > MAX_CELLS or number - last_written > _MOST_ROWS_SKIPPED:
+            cause = f"it spans more than {MAX_CELLS:,} cells, or has some far below the rest."
+            raise InputError(path, f"{cause} Remove stray ones, or save it as CSV.", f"sheet {quoted(shown.title)}")
         for cell, entry in zip(cells, entries, strict=True):
             if entry is not None and cell.value is None and cell.data_type == "n":
                 cause = f"the formula {quoted(entry)} has no result. Open the workbook in a spreadsheet, and save it."
@@ -59,18 +65,14 @@ def _layers(path: Path) -> dict[str, str]:
     from .shapes import read_layers
 
     return {
-        layer.name: _delimited(path, [list(layer.columns), *zip(*layer.columns.values(), strict=True)])
+        layer.name: _delimited([list(layer.columns), *zip(*layer.columns.values(), strict=True)])
         for layer in read_layers(path, geometry=False)
     }
 
 
-def _delimited(path: Path, rows: Iterable[Sequence[object]]) -> str:
-    kept, width = [], 1
-    for row in rows:
-        kept.append([_text(cell) for cell in row])
-        if len(kept) * (width := max(width, len(row))) > MAX_CELLS:
-            raise InputError(path, f"it spans more than {MAX_CELLS:,} cells. Remove stray ones, or save it as CSV.")
-    text = io.StringIO()
+def _delimited(rows: Iterable[Sequence[object]]) -> str:
+    kept = [[_text(cell) for cell in row] for row in rows]
+    width, text = max(map(len, kept), default=0), io.StringIO()
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(row + [""] * (width - len(row)) for row in kept)
     return text.getvalue()
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import shapely
-from affine import Affine
 
 from ..formats.geotiff import write_cog
 from ..formats.table import write_table
+from ..methods.cartography.outlines import grid_transform
 from ..methods.mosaicking.compose import NO_LOOKS, Composite
 from ..methods.mosaicking.flatten import FLATTEN_REACH_PX, flatten
 from ..schemas.arrays import Array
@@ -123,7 +123,7 @@ def write_raster(
         shape=grid.shape,
         dtype=dtype,
         crs=grid.crs,
-        transform=Affine(grid.pixel, 0, grid.left, 0, -grid.pixel, grid.top),
+        transform=grid_transform(grid),
         nodata=nodata,
         units=units,
         tags=tags,

@@ -7,11 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from affine import Affine
 from rasterio.enums import Resampling
 from rasterio.warp import reproject
 
-from ..formats.geotiff import write_cog
 from ..formats.images import open_image
 from ..formats.table import write_table
 from ..formats.venera_altimetry import write_altimetry
@@ -26,7 +24,7 @@ from ..methods.simulate.venera_radar import RADARS, echo, ground_window, lit_gro
 from ..methods.venera.layout import polar_grid
 from ..schemas.errors import InputError, UnusableDataError
 from ..schemas.venera import CatalogueRow, ControlPoint
-from .simulation_folder import TRUTH_TAGS, check_limits, claim_folder, write_campaign
+from .simulation_folder import check_limits, claim_folder, write_campaign, write_invented
 
 # Five overlapping strips that run from the central sheet into the next.
 TINY: dict[str, Any] = {"days": 9, "lines": 900, "step_days": 2, "broken": False}
@@ -147,15 +145,5 @@ def _write_passes(
 
 def _write_brightness(path: Path, surface: Surface, passes: list[Pass]) -> None:
     """Only ground that these passes lit has a value, so the file also says what a map should cover."""
-    grid = surface.grid
-    write_cog(
-        path,
-        [(0, 0, np.where(lit_ground(grid, passes), np.exp(surface.level), np.nan))],
-        shape=grid.shape,
-        dtype="float32",
-        crs=grid.crs,
-        transform=Affine(grid.pixel, 0, grid.left, 0, -grid.pixel, grid.top),
-        nodata=np.nan,
-        units="relative amplitude",
-        tags=TRUTH_TAGS,
-    )
+    lit = np.where(lit_ground(surface.grid, passes), np.exp(surface.level), np.nan)
+    write_invented(path, surface.grid, lit, "relative amplitude")

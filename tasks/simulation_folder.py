@@ -3,8 +3,13 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePosixPath
 
+import numpy as np
+
 from ..formats.atomic import replacing
+from ..schemas.arrays import Floats
 from ..schemas.errors import InputError
+from ..schemas.grid import MapGrid
+from .export import write_raster
 
 CAMPAIGN = "campaign.toml"
 TRUTH_TAGS = {"NOTE": "Simulated by Cytherea. The scene is invented."}
@@ -51,6 +56,11 @@ def write_campaign(out: Path, seed: int, keys: Mapping[str, str]) -> Path:
     with replacing(out / CAMPAIGN) as temporary:
         temporary.write_text("\n".join([*lines, ""]), encoding="utf-8")
     return out / CAMPAIGN
+
+
+def write_invented(path: Path, grid: MapGrid, values: Floats, units: str) -> None:
+    """Write a raster that says it is simulated."""
+    write_raster(path.parent, grid, [(grid, values)], TRUTH_TAGS, "float32", np.nan, units, "average", path.name)
 
 
 def _folders(names: Sequence[str]) -> set[str]:

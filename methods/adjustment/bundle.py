@@ -55,12 +55,6 @@ class Solution:
     summit: Floats  # its direction at that height
     covariance_root: Floats  # (images, parameters, k), if there is altimetry to level heights on; else k is 0
 
-    @property
-    def covariance(self) -> Floats:
-        """Of all the corrections, as a square matrix."""
-        root = self.covariance_root.reshape(self.corrections.size, -1)
-        return root @ root.T
-
     def covariance_of(self, images: Sequence[int]) -> Floats:
         """Of some images' corrections: shape (images, parameters, images, parameters)."""
         root = self.covariance_root[list(images)]

@@ -31,16 +31,13 @@ class Profiles:
 
 def on_map(values: Floats, camera: Camera, lat_deg: Floats, lon_deg: Floats, least_cosine: float = 0.0) -> Floats:
     """A frame where these parallels and meridians cross; NaN where they are hidden or dark."""
-    padded, mapped = (
-        np.pad(values, 1, constant_values=np.nan),
-        np.full((len(lat_deg), len(lon_deg)), np.nan, np.float32),
-    )
+    mapped = np.full((len(lat_deg), len(lon_deg)), np.nan, np.float32)
     row, col = camera.graticule(lat_deg, lon_deg, (least_cosine, least_cosine))
     # A close-up fills little of its map.
     inside = (row > -1) & (row < values.shape[0]) & (col > -1) & (col < values.shape[1])
     if inside.any():
         box = tuple(slice(used[0], used[-1] + 1) for used in (np.flatnonzero(inside.any(axis=k)) for k in (1, 0)))
-        mapped[box] = bilinear(padded, row[box] + 1, col[box] + 1)
+        mapped[box] = bilinear(values, row[box], col[box])
     return mapped
 
 
@@ -51,8 +48,7 @@ def measure_profiles(raw: Floats, normalised: Floats, camera: Camera, albedo: fl
     sunward = camera.to_image(camera.sun) - centre + [0, 1e-9]
     scan_px = np.arange(-np.ceil(1.05 * camera.radius_px), 1.05 * camera.radius_px)
     places = centre + scan_px[:, None] * sunward / np.hypot(*sunward)
-    row, col = (places.T[:, None] + 1).astype(np.float32, order="C")
-    scan = np.array([bilinear(np.pad(values, 1, constant_values=np.nan), row, col)[0] for values in frames])
+    scan = np.array([bilinear(values, *places.T[:, None])[0] for values in frames])
     ground, outside_px = camera.to_ground(places)
     model = reflectance(*camera.cosines(ground), albedo) * (outside_px < 0) * _mean(scan[1])
     lon_deg = np.concatenate([[at.sub_lon_deg, at.sun_lon_deg], np.arange(0.0, 360)])

@@ -27,16 +27,15 @@ def match_frame(values: Floats, start: Navigation, known: Shot, wind: WindProfil
     """Correct the centre, which may be `SEARCH_PX` out, and the roll. It is done at about the coarser resolution."""
     factor = max(int(known.camera.pixel_km / Camera(start).pixel_km / 1.3), 1)
     seconds, found = known.camera.navigation.time_s - start.time_s, start
-    reference = np.pad(known.texture, 1, constant_values=np.nan)
     for round_ in range(4):
         camera, margin = Camera(found), -(-SEARCH_PX // factor) if round_ == 0 else 0
         own = _detail(texture(block_means(normalise(values, camera, albedo), factor, factor)))
         places = (every_pixel(tuple(np.add(own.shape, 2 * margin))) - margin) * factor + (factor - 1) / 2
         ground, outside_px = camera.to_ground(places)
         ground = wind.carry(ground, seconds, start.radius_km)
-        row, col = np.moveaxis(known.camera.to_image(ground) + 1, -1, 0).astype(np.float32, order="C")
+        row, col = np.moveaxis(known.camera.to_image(ground), -1, 0)
         hidden = (outside_px > 0) | (known.camera.cosines(ground)[0] < 0.1)
-        expected = _detail(np.where(hidden, np.nan, bilinear(reference, row, col)))
+        expected = _detail(np.where(hidden, np.nan, bilinear(known.texture, row, col)))
         if round_ == 0:
             scores = cv2.matchTemplate(np.nan_to_num(expected), np.nan_to_num(own), cv2.TM_CCORR)
             found = _moved(

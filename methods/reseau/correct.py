@@ -74,5 +74,5 @@ def correct_frame(
     )
     nodes = spline(np.stack(np.meshgrid(rows, cols, indexing="ij"), axis=-1).reshape(-1, 2)).reshape(len(rows), -1, 2)
     raw = cv2.resize(nodes.astype(np.float32), None, fx=_NODE_PX, fy=_NODE_PX, interpolation=cv2.INTER_LINEAR)
-    row, col = np.moveaxis(raw[_NODE_PX : _NODE_PX + grid.lines, _NODE_PX : _NODE_PX + grid.samples] + 1, -1, 0)
-    return bilinear(np.pad(fill_marks(values, marks, zero_is_lost), 1, constant_values=np.nan), row.copy(), col.copy())
+    row, col = np.moveaxis(raw[_NODE_PX : _NODE_PX + grid.lines, _NODE_PX : _NODE_PX + grid.samples], -1, 0)
+    return bilinear(fill_marks(values, marks, zero_is_lost), row, col)

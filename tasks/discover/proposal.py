@@ -11,6 +11,7 @@ from typing import Any
 from ...formats.image_search import find_images
 from ...formats.images import open_image
 from ...schemas.errors import InputError
+from ...schemas.wording import some_of
 from . import estimates
 from .holdings import Holdings, find_holdings
 
@@ -31,7 +32,7 @@ class Proposal:
         if first := next(iter(candidates), None):
             self.keys[key] = first
             if others := [path.name for path in dict.fromkeys(candidates) if path != first]:
-                self.remarks[key] = f"Check this: {', '.join(others[:3])} could also be meant."
+                self.remarks[key] = f"Check this: {some_of(others)} could also be meant."
         elif missing:
             raise missing
 

@@ -17,6 +17,7 @@ from ...schemas.errors import CythereaError, StoreError
 from ...schemas.manifest import Journal
 from ...schemas.options import RunOptions
 from ...schemas.summary import Failure, Summary, TaskCounts
+from ...schemas.wording import some_of
 from ..store.digests import file_digest
 from ..store.entries import keep_if_edited, publish
 from ..store.folder import Store
@@ -27,7 +28,6 @@ from .live_run import LiveRun
 from .run import HaltError, Run
 from .workers import Workers
 
-_MOST_NAMED = 8
 _EDITABLE = (".csv", ".gpkg")
 
 
@@ -120,8 +120,7 @@ def _left_over(run: LiveRun, journal: Journal) -> list[str]:
     if not (run.failures and names):
         return []
     names.sort(key=lambda name: "/" in name)
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return [f"These products are from an earlier run, and may be out of date: {', '.join(names[:_MOST_NAMED])}{more}."]
+    return [f"These products are from an earlier run, and may be out of date: {some_of(names)}."]
 
 
 def _summarise(run: LiveRun, journal: Journal, strict: bool, seconds: float) -> Summary:

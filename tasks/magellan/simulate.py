@@ -6,9 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from affine import Affine
 
-from ...formats.geotiff import write_cog
 from ...formats.magellan_writers import write_arcdr, write_bidr
 from ...formats.table import write_table
 from ...methods.magellan.sensor import PARAMETERS
@@ -16,10 +14,9 @@ from ...methods.simulate import magellan_ground as ground
 from ...methods.simulate import magellan_records as records
 from ...methods.simulate.magellan_orbits import Imaging, plan_block
 from ...methods.simulate.magellan_radar import Faults, image_strip
-from ...schemas.arrays import Floats
 from ...schemas.grid import MapGrid
 from ...schemas.magellan import ArcdrTable
-from ..simulation_folder import TRUTH_TAGS, check_limits, claim_folder, write_campaign
+from ..simulation_folder import check_limits, claim_folder, write_campaign, write_invented
 
 TINY: dict[str, Any] = {"orbits": 2, "lines": 560}
 
@@ -83,26 +80,12 @@ def simulate_magellan(
     for name, table in tables.items():
         write_arcdr(out / name, table)
     assert isinstance(topography.place, MapGrid)
-    _write_heights(out / _TOPOGRAPHY, topography.place, topography.heights.height_km)
-    _write_heights(out / _DEM, grid, before.height_km)
+    write_invented(out / _TOPOGRAPHY, topography.place, 1000 * topography.heights.height_km, "m")
+    write_invented(out / _DEM, grid, 1000 * before.height_km, "m")
     _write_orbits(out / _ORBITS, block, faults)
     write_table(out / _CHANGES, map(asdict, changes), list(asdict(changes[0])))
     _write_pits(out / _PITS, altimetry)
     return write_campaign(out, seed, _KEYS)
-
-
-def _write_heights(path: Path, grid: MapGrid, height_km: Floats) -> None:
-    write_cog(
-        path,
-        [(0, 0, 1000 * height_km)],
-        shape=grid.shape,
-        dtype="float32",
-        crs=grid.crs,
-        transform=Affine(grid.pixel, 0, grid.left, 0, -grid.pixel, grid.top),
-        nodata=np.nan,
-        units="m",
-        tags=TRUTH_TAGS,
-    )
 
 
 def _write_orbits(path: Path, block: Sequence[Imaging], faults: Sequence[Faults]) -> None:

@@ -12,7 +12,6 @@ from ...methods.geometry.projection import grid_directions
 from ...methods.geometry.sphere import length
 from ...methods.magellan.flat import flat_view
 from ...methods.magellan.level_error import level_error_km
-from ...methods.magellan.sensor import PARAMETERS
 from ...methods.relief.raster import Heights, RasterTerrain
 from ...methods.stereo.dense import COARSEST_CELL_PX, FILLED, NO_DATA, SEARCH_KM, STEREO, Surface, match_densely
 from ...methods.stereo.surface import Seed
@@ -80,8 +79,7 @@ def stereo(
     for view in other_side:  # they give no heights, but their ground has the seed's
         surface.source[cells_shown(view, surface.height_km) & (surface.source == NO_DATA)] = FILLED
     if views:
-        own, count = [source.number - 1 for source in seen], len(orbits.value.images)
-        covariance = orbits.load(Solution).covariance.reshape(count, len(PARAMETERS), count, -1)[own][:, :, own]
+        covariance = orbits.load(Solution).covariance_of([source.number - 1 for source in seen])
         shown = [cells_shown(view, surface.height_km) for view in views]
         orbit_km = level_error_km([s.model() for s in seen], shown, covariance, laid.middle_km)
         surface = replace(surface, error_km=np.hypot(surface.error_km, orbit_km))

@@ -20,7 +20,7 @@ def test_a_campaign_saved_on_windows_finds_its_files(tmp_path, encoding, written
 
 
 def test_a_table_finds_a_file_in_another_case_or_with_its_accents_apart(tmp_path):
-    (frame := tmp_path / "FRAMES" / unicodedata.normalize("NFD", "VÉNUS 1.IMG")).parent.mkdir()
+    (frame := tmp_path / "FRAMES" / unicodedata.normalize("NFD", "VÉNUS\xa01.IMG")).parent.mkdir()
     frame.touch()
     assert named_in(tmp_path / "frames.csv", "frames\\vénus 1.img") == frame
 

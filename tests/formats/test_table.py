@@ -27,6 +27,7 @@ SAVED = {
     "header in words": TEXT.replace("lat_deg", " Lat (deg)").replace("name", "NAME"),
     "header repeated": TEXT.replace("Colette", HEADER + "Colette"),
     "typeset signs": TEXT.replace("-7.1", "\u22127.1").replace("B-16-001-A", "b\u201116\u2011001\u2011a"),
+    "hard spaces": TEXT.replace(",", ",\xa0"),
     "extra column": "".join(f"x,{line}\n" for line in TEXT.splitlines()),
 }
 
@@ -139,6 +140,7 @@ def test_a_workbook_reads_as_its_csv_does_from_whichever_sheet_has_the_table(tmp
         ({"old": CELLS, "new": CELLS}, 'could be in "old" or in "new"'),
         ({"a": [[], *CELLS[:2], ["X", "B-16-001-A", "4O2", 1, 2, 3]]}, 'row 4: line is "4O2"'),
         ({"a": [*CELLS, ["X", "B-16-001-A", "=1+1", 1, 2, 3]]}, r'row 4: the formula "=1\+1" has no result'),
+        ({"a": [*CELLS, *[[]] * 6000, ["stray"]]}, "far below the rest"),
         ({"a": [*CELLS, *[[]] * 400, {16384: "stray"}]}, "more than 5,000,000 cells"),
     ],
 )
