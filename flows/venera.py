@@ -62,8 +62,6 @@ def _steps(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
     if campaign.altimetry:
         run.meanwhile(relief.from_altimetry(Inputs.of(campaign.altimetry), [], None), gridded.append, "a priori")
     prepared = _preprocess(run, campaign, listed)
-    if prepared:
-        run.meanwhile(phase_curves(prepared), partial(run.output, PHASE_CURVES))
     run.settle()
 
     if gridded:
@@ -103,6 +101,7 @@ def _steps(run: Run, campaign: VeneraCampaign, options: RunOptions) -> None:
     report_adjustment(run, orbits, priors, grid, edits)  # now, since the balance leaves a worker free
     tone = run.one(balance.balance(patterns, measured))
     if catalogue:
+        run.meanwhile(phase_curves(prepared), partial(run.output, PHASE_CURVES))
         _survey(run, catalogue, panoramas.only_strips(strips), solved, campaign.pixel_m / 1000)
     strips = [strip.toned(tone) for strip in strips]
     run.quality["overlap_brightness_before_percent"] = round(100 * tone.value.before, 2)

@@ -53,7 +53,7 @@ class _Painter:
         return jpeg_url(jpeg(greys(levels, grey_limits(levels))))
 
 
-@stage("strip views", version=1)
+@stage("views", version=1)
 def strips(
     work: Path,
     first_placed: Sequence[Source],

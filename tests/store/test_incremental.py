@@ -52,7 +52,7 @@ def test_an_edited_catalogue_row_places_only_its_strip_again(run, survey, out, t
     ("setting", "stages"),
     [
         ({"style": "flattened"}, {"export", "stac"}),
-        ({"blend": "seams"}, {"pole", "sheet", "export", "picture", "seams", "stac"}),
+        ({"blend": "seams"}, {"pole", "sheet", "export", "picture", "seams", "stac", "layers"}),
     ],
 )
 def test_a_setting_runs_only_the_stages_that_read_it(run, survey, out, tiny_map, tmp_path, setting, stages):
