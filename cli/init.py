@@ -12,18 +12,23 @@ from ..tasks.discover.proposal import Proposal, propose
 
 def write_campaign(folder: Path, file: Path) -> Proposal:
     """Write the campaign for a folder's files, and a table of frames if it needs one. Nothing is overwritten."""
-    if os.path.lexists(file):
-        raise InputError(file, "this file is there already. Move it, or name another with --out.")
-    found = propose(folder.resolve())
+    _check_absent(file)
+    found, home = propose(folder.resolve()), file.parent.resolve()
+    table = home / f"{file.stem}-frames.csv"  # not among the frames, whose folder may be an archive
+    keys = found.keys | ({"frames": table} if found.unlisted_frames else {})
     try:
-        text = campaign_text(found.keys, found.remarks, file.parent.resolve()).encode()
+        text = campaign_text(keys, found.remarks, home).encode()
     except UnicodeEncodeError:
         raise InputError(folder, "a name in it is not UTF-8, so a campaign file cannot hold it. Rename it.") from None
     if found.unlisted_frames:
-        if os.path.lexists(table := found.keys["frames"]):
-            raise InputError(table, "it has no column file, so it does not list the frames. Correct or move it.")
-        rows = ({"file": path.relative_to(table.parent).as_posix()} for path in found.unlisted_frames)
+        _check_absent(table)
+        rows = ({"file": Path(os.path.relpath(path, home)).as_posix()} for path in found.unlisted_frames)
         write_table(table, rows, ("file", "group"))
     with replacing(file) as temporary:
         temporary.write_bytes(text)
     return found
+
+
+def _check_absent(file: Path) -> None:
+    if os.path.lexists(file):
+        raise InputError(file, "this file is there already. Move it, or name another campaign file with --out.")

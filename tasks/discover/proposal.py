@@ -15,7 +15,6 @@ from ...schemas.wording import some_of
 from . import estimates
 from .holdings import Holdings, find_holdings
 
-FRAME_TABLE = "frames.csv"
 _TOPOGRAPHY = re.compile("topo|gtdr|height|relief|dem", re.IGNORECASE)
 
 
@@ -128,7 +127,7 @@ def _fidelity(folder: Path, held: Holdings) -> Proposal:
     found.take("frames", held["frames"])
     found.take("measured", held["measured"])
     if not (held["frames"] or held["measured"]):
-        found.keys["frames"], found.unlisted_frames = folder / FRAME_TABLE, list(find_images(held["frame"]).values())
+        found.unlisted_frames = list(find_images(held["frame"]).values())
         found.remarks["frames"] = "This lists every frame that was found. Remove those of other cameras."
     return found
 

@@ -90,9 +90,11 @@ def test_the_pixel_of_a_cloud_camera_is_measured_on_its_discs(tmp_path):
 def test_frames_with_a_reseau_and_no_table_get_one(tmp_path):
     own, found = written(simulate_fidelity(tmp_path / "set"))
     assert (found.frames, found.reseau) == (own.frames, own.reseau)
-    listed = sorted(row["file"] for row in table(own.frames))
+    listed = sorted(f"set/{row['file']}" for row in table(own.frames))
     own.frames.unlink()
+    held = sorted(own.frames.parent.rglob("*"))
     write_campaign(own.frames.parent, tmp_path / "elsewhere.toml")
+    assert sorted(own.frames.parent.rglob("*")) == held
     assert sorted(row["file"] for row in table(read_campaign(tmp_path / "elsewhere.toml").frames)) == listed
 
 
