@@ -40,7 +40,9 @@ def edited_ties(
     """The ties to adjust with, and what the campaign did to them."""
     if campaign.ties is None:
         return found, None
-    edited = run.one(edit_ties(Inputs.of(campaign.ties), found, priors.sources, _absent(run), relief, pixel_km))
+    edited = run.one(
+        edit_ties(Inputs(shape_files(campaign.ties)), found, priors.sources, _absent(run), relief, pixel_km)
+    )
     run.quality |= {"ties_added": len(edited.value.added), "ties_taken_out": len(edited.value.rejected)}
     if edited.value.unmatched:
         run.warnings.append(f"{edited.value.unmatched} of the rejections in {campaign.ties.name} match no tie point.")

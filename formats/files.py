@@ -101,8 +101,9 @@ def known_name(written: str, known: Collection[str], path: Path | str) -> str:
     if written in known:
         return written
     spellings = {_folded(written.strip().replace("\\", "/")), written.zfill(4)}
-    if len(found := [name for name in known if _folded(name) in spellings]) != 1:
+    found = [name for name in known if _folded(name) in spellings]
+    if len(found := found or [name for name in known if _folded(name.rpartition("/")[2]) in spellings]) != 1:
         raise InputError(
-            path, f"it names {quoted(written)}, which is not in this campaign{suggestion(written, known)}."
+            path, f"it names {quoted(written)}, which is not one name of this campaign{suggestion(written, known)}."
         )
     return found[0]

@@ -39,7 +39,9 @@ class Layer:
 
 
 def shape_files(path: Path) -> tuple[Path, ...]:
-    """`path`, and the other parts of a shapefile."""
+    """`path`, and the other parts of a shapefile; or the log in which a GIS keeps an open GeoPackage's latest edits."""
+    if (log := path.with_name(f"{path.name}-wal")).is_file() and log.stat().st_size:
+        return path, log
     beside = list_folder(path.parent) if path.suffix.lower() == ".shp" else []
     return (path, *(other for other in beside if other.stem == path.stem and other.suffix.lower() in _SHAPEFILE_PARTS))
 

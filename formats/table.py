@@ -220,7 +220,11 @@ def _record(path: Path, where: str, cells: Mapping[str, str], model: type[Model]
                 times = {order: times[order] for order in habits.orders}
             if len(set(times.values())) != 1:
                 days = " or ".join(f"{time.day} {time:%B}" for time in times.values())
-                fault = f"could be {days}" if times else "is not a time with its year in full and no local zone"
+                fault = (
+                    f"could be {days}"
+                    if times
+                    else "is not a time with its year in full, colons in its clock and no local zone"
+                )
                 raise refuse(name, f"which {fault}. It should read like 1990-02-10 05:58:07")
             values[name] = times.popitem()[1]
         elif not (found := readings(plain.removeprefix("'"))):

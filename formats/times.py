@@ -11,7 +11,8 @@ DAY_FIRST, MONTH_FIRST = "day first", "month first"
 _DAY_OF_YEAR = re.compile(r"(\d{4})[-/](\d{3})(?:[T /]+(.+))?", re.ASCII | re.IGNORECASE)
 _YEAR_LAST = re.compile(r"(?<![\d:./-])(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4})(?!\d)", re.ASCII)
 _UNIX_SECONDS = re.compile(r"\d{9,10}(\.\d*)?", re.ASCII)
-_FULL_YEAR = re.compile(r"(?<![\d.:+])(19|20)\d\d|(?<=\.)(19|20)\d\d\b", re.ASCII)
+_FULL_YEAR = re.compile(r"(?<![\d:+])(19|20)\d\d", re.ASCII)
+_CLOCK = re.compile(r"[T ]\d\d?:\d\d|^\d\d?:\d\d|\dT\d{4}|^\d{8} ?\d{4}", re.ASCII | re.IGNORECASE)
 _LONGEST = 64
 _UNLIKE_DAYS = (datetime(2001, 1, 1), datetime(2002, 3, 3))
 
@@ -42,12 +43,16 @@ def _read(text: str, order: str) -> datetime:
         first, mark, second, year = written.groups()
         day, month = (first, second) if order == DAY_FIRST or mark == "." else (second, first)
         text = text.replace(written[0], f"{datetime(int(year), int(month), int(day)):%Y-%m-%d}")
+    text = re.sub(r"^(\d{4})\.(\d\d?)\.(\d\d?)\b", r"\1-\2-\3", text)
     if not _FULL_YEAR.search(text):
         raise ValueError(text)
     # dateutil reads UTC+3 as POSIX does, three hours behind.
     text = re.sub(r"(?:UTC|GMT)(?=[+-]\d)", "", text)
     time, again = (parser.parse(text, default=day, tzinfos=_zone) for day in _UNLIKE_DAYS)  # pyright: ignore[reportArgumentType]
     if time != again:  # a part of the date was left to the default
+        raise ValueError(text)
+    # With no clock in it, dateutil would take 05-58-07 for an hour and a zone, and drop the fraction of a day.
+    if not _CLOCK.search(text) and (time.hour or time.tzinfo or re.search(r"\d[.,]\d", text)):
         raise ValueError(text)
     return time
 

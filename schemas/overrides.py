@@ -73,8 +73,6 @@ class TieEdit(Record):
             )
         if (self.lat_deg is None) != (self.lon_deg is None):
             raise ValueError("it has only one of lat_deg and lon_deg")
-        if self.first == self.second:
-            raise ValueError("first and second are the same image")
         return self
 
 

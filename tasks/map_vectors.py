@@ -54,7 +54,7 @@ def footprints(
     write_shapes(work / FOOTPRINTS, "footprints", "MultiPolygon", [batch], whole.crs)
 
 
-@stage("drawn seams", version=1, quick=True)
+@stage("drawings", version=1, quick=True)
 def drawn_seams(_work: Path, file: Inputs, numbers: Mapping[str, int], absent: Sequence[str]) -> list[DrawnSeam]:
     """A user's seams."""
     return read_seams(file.paths[0], numbers, absent)

@@ -32,7 +32,7 @@ def preprocess(work: Path, files: Inputs, phase_curve: Curve = ()) -> StripQuali
     return quality
 
 
-@stage("given curves", version=1, quick=True)
+@stage("phases", version=1, quick=True)
 def given_curves(_work: Path, table: Inputs) -> dict[str, Curve]:
     """A user's phase curves, by strip."""
     curves: dict[str, dict[float, float]] = {}
@@ -44,7 +44,7 @@ def given_curves(_work: Path, table: Inputs) -> dict[str, Curve]:
     return {name: sorted(curves[name].items()) for name in sorted(curves)}
 
 
-@stage("phase curves", version=1)
+@stage("curves", version=1)
 def phase_curves(work: Path, strips: Mapping[str, Product[StripQuality]]) -> None:
     """Write the curves that were used, in the form that `given_curves` reads."""
     rows = (

@@ -26,7 +26,7 @@ from .store.product import Inputs, Product
 _REACH_PX = 8  # a tie moves less than this between its matching and the end of the adjustment
 
 
-@stage("edit ties", version=1)
+@stage("edits", version=1)
 def edit_ties(
     work: Path,
     table: Inputs,
@@ -62,6 +62,8 @@ def _rows(path: Path, present: Collection[str], absent: Sequence[str]) -> list[T
     for row in read_records(path, TieEdit):
         if row.is_own or not row.accepted:
             names = {side: known_name(getattr(row, side), known, path) for side in ("first", "second")}
+            if names["first"] == names["second"]:
+                raise InputError(path, f"a row has {names['first']} as both first and second. Correct it.")
             rows += [row.model_copy(update=names)] if all(name in present for name in names.values()) else []
     return sorted(rows, key=lambda row: row.model_dump_json())
 

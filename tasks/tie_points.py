@@ -83,10 +83,13 @@ def _with_edits(columns: dict[str, Array], edits: EditedTies | None) -> dict[str
     """With the columns that a user fills in, and rows for what was rejected, so that the file can be fed back again."""
     own = (*SIGHTING_COLUMNS, "sigma_km")
     columns = columns | {name: np.full(len(columns["first"]), np.nan) for name in own}
+    is_own = np.isnan(columns["correlation"])
+    # Were an outvoted tie of the user's not accepted, it would come back as one that the user had rejected.
+    columns |= {"accepted": columns["accepted"] | is_own, "outvoted": is_own & ~columns["accepted"]}
     if edits is None:
         return columns
-    for name in own if edits.added else ():
-        columns[name][-len(edits.added) :] = np.array([getattr(row, name) for row in edits.added], float)
+    for name in own:
+        columns[name][is_own] = np.array([getattr(row, name) for row in edits.added], float)
     return {
         name: np.append(values, np.array([getattr(row, name, None) for row in edits.rejected], values.dtype))
         for name, values in columns.items()

@@ -10,12 +10,14 @@ from scipy.spatial import KDTree
 from ...schemas.arrays import Bools, Floats, Ints
 from ...schemas.grid import MapGrid
 from ...schemas.overrides import DrawnSeam
-from ..geometry.projection import grid_positions
-from ..geometry.sphere import direction, unit
+from ...schemas.venus import RADIUS_KM
+from ..geometry.projection import grid_positions, pixel_km
+from ..geometry.sphere import direction, length, unit
 from .blocks import Blocks
 from .scene import TRUSTED_WEIGHT, Patch
 
 _STEP_PX = 0.5
+_HALVINGS = 24  # of a step across the edge, to find it
 
 
 def bears_on(seam: DrawnSeam, window: MapGrid) -> bool:
@@ -50,9 +52,26 @@ def obey(seams: Sequence[DrawnSeam], patches: Mapping[int, Patch], blocks: Block
 
 
 def _in_pixels(seam: DrawnSeam, grid: MapGrid) -> list[Floats]:
-    """Rows and columns of those parts that the grid's projection can show."""
-    parts = (np.column_stack(grid_positions(grid, direction(*np.array(part).T))) for part in seam.parts)
-    return [part for part in parts if np.isfinite(part).all()]
+    """Rows and columns of those parts that the grid's projection can show, in pieces where they cross its edge."""
+    pieces = [piece for part in seam.parts for piece in _cut(direction(*np.array(part).T), grid)]
+    return [piece for piece in pieces if np.isfinite(piece).all() and np.ptp(piece, axis=0).any()]
+
+
+def _cut(places: Floats, grid: MapGrid) -> list[Floats]:
+    def pixels(places: Floats) -> Floats:
+        return np.stack(grid_positions(grid, places), axis=-1)
+
+    drawn_km, true_km = (length(np.diff(at, axis=0)) for at in (pixels(places) * pixel_km(grid), places * RADIUS_KM))
+    runs = np.split(places, np.flatnonzero(drawn_km > np.maximum(5 * true_km, RADIUS_KM / 10)) + 1)
+    for index in range(len(runs) - 1):
+        ends = np.array([runs[index][-1], runs[index + 1][0]])
+        for _ in range(_HALVINGS):
+            middle = unit(ends.sum(axis=0))
+            ends[length(pixels(ends) - pixels(middle)).argmin()] = middle
+        runs[index], runs[index + 1] = np.vstack([runs[index], ends[0]]), np.vstack([ends[1], runs[index + 1]])
+    if len(runs) > 1 and (places[0] == places[-1]).all():
+        runs[0] = np.vstack([runs.pop(), runs[0]])
+    return [pixels(run) for run in runs]
 
 
 def _lines(parts: Sequence[Floats]) -> shapely.Geometry:
@@ -61,8 +80,8 @@ def _lines(parts: Sequence[Floats]) -> shapely.Geometry:
 
 def _area(rings: Sequence[Floats]) -> shapely.Geometry:
     area = shapely.Polygon()
-    for ring in rings:  # one within another is a hole
-        area = shapely.symmetric_difference(area, shapely.Polygon(ring).buffer(0))
+    for ring in (ring for ring in rings if len(ring) > 3):  # one within another is a hole
+        area = shapely.symmetric_difference(area, shapely.buffer(shapely.make_valid(shapely.Polygon(ring)), 0))
     shapely.prepare(area)
     return area
 

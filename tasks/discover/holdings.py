@@ -23,6 +23,8 @@ from ...schemas.gazetteer import Feature, IauFeature
 from ...schemas.overrides import PhasePoint
 from ...schemas.panorama import PanoramaControl, PanoramaRow
 from ...schemas.venera import ControlPoint
+from ..store.entries import EDITED
+from ..store.folder import Store
 
 Holdings = dict[str, list[Path]]
 _MOST_FILES = 200_000
@@ -56,16 +58,18 @@ def find_holdings(folder: Path) -> tuple[Holdings, list[InputError]]:
 
 def _files(folder: Path) -> Iterator[Path]:
     """Hidden files, the output of runs and a simulation's truth are no inputs."""
-    count = 0
+    count, last = 0, Store(folder).summary()
+    own = {folder / name for name in (*last.outputs, "work", EDITED)} if last else set()
     for parent, folders, names in os.walk(folder):
         folders[:] = [
             name
             for name in folders
             if not (name.startswith((".", "__")) or name == "truth" or Path(parent, name, "work/store.json").exists())
+            and Path(parent, name) not in own
         ]
         if (count := count + len(names)) > _MOST_FILES:
             raise InputError(folder, f"it holds over {_MOST_FILES:,} files. Name the folder of one campaign.")
-        yield from (Path(parent, name) for name in names if not name.startswith((".", "~$")))
+        yield from {Path(parent, name) for name in names if not name.startswith((".", "~$"))} - own
 
 
 def _kinds(path: Path) -> list[str]:

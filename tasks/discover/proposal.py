@@ -30,8 +30,9 @@ class Proposal:
         """Set a key to the first of some paths. Raises `missing` if there is none."""
         if first := next(iter(candidates), None):
             self.keys[key] = first
-            if others := [path.name for path in dict.fromkeys(candidates) if path != first]:
-                self.remarks[key] = f"Check this: {some_of(others)} could also be meant."
+            home = os.path.commonpath(candidates)
+            if others := [os.path.relpath(path, home) for path in dict.fromkeys(candidates) if path != first]:
+                self.remarks[key] = f"Check this: it takes one, so {some_of(others)} would be left out."
         elif missing:
             raise missing
 

@@ -145,7 +145,7 @@ class LiveRun(Run):
         manifest = job.stored(self.store, trace := job.trace())
         if manifest is None or manifest.refusal is not None:
             return None
-        record_ended(_label(name, job), job.stage.name, "Completed" if trace.key in self._early else "Cached")
+        record_ended(_label(name, job), job.stage.name, trace.key, cached=trace.key not in self._early)
         return Outcome(trace, manifest, cached=True)
 
     def _submit(self, name: str, job: Job[Any], force: bool) -> PrefectWrappedFuture[Any, Any]:

@@ -8,6 +8,7 @@ from prefect import State, Task, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import TaskRun
 from prefect.context import TaskRunContext
+from prefect.logging.loggers import task_run_logger
 from prefect.runtime import flow_run
 from prefect.states import Completed
 from prefect.utilities.engine import emit_task_run_state_change_event
@@ -57,9 +58,9 @@ def perform(label: str, job: Job[Any], out: str, force: bool) -> State[Outcome]:
     return Completed(data=outcome)
 
 
-def record_ended(label: str, stage: str, state_name: str) -> None:
+def record_ended(label: str, stage: str, key: str, cached: bool) -> None:
     """Put a task run on record without starting it: one event in place of three, and no engine."""
-    state = Completed(name=state_name)
+    state = Completed(name="Cached") if cached else Completed()
     now: Any = state.timestamp
     task_run = TaskRun(
         name=label,
@@ -72,3 +73,5 @@ def record_ended(label: str, stage: str, state_name: str) -> None:
         end_time=now,
     )
     emit_task_run_state_change_event(task_run, None, state)
+    if not cached:
+        task_run_logger(task_run, perform).info("Wrote work/%s/%s while the server started", stage, key)

@@ -106,3 +106,10 @@ def test_a_folder_that_would_not_run_is_told_what_it_lacks(survey, tmp_path):
     with pytest.raises(InputError, match="holds no Venera or Magellan strips"):
         write_campaign(littered(tmp_path / "empty"), tmp_path / "a.toml")
     assert not (tmp_path / "a.toml").exists()
+
+
+def test_the_products_of_a_run_into_the_same_folder_are_not_taken_for_inputs(survey, out):
+    shutil.move(survey.parent, out / "survey")
+    found = write_campaign(out, out / "campaign.toml")
+    assert (found.keys["catalogue"], found.remarks) == (out / "survey/catalogue.csv", {})
+    assert "phase_curves" not in found.keys

@@ -1,6 +1,8 @@
 """The operator's powers: each changes what it should, and only what depends on it is done again."""
 
 import shutil
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -106,7 +108,7 @@ def test_a_tie_is_added_by_its_lines_and_elements(overrule, tiny_survey, out, tm
     write_table(tmp_path / "ties.csv", [row], list(row))
     assert "1 of the 1 added ties disagree" in overrule(ties=tmp_path / "ties.csv").warnings[0]
     places, _, ties = features(out / "ties.gpkg", "ties")
-    assert (ties["first_line"][-1], ties["accepted"][-1]) == (float(point["line"]), False)
+    assert (ties["first_line"][-1], ties["outvoted"][-1], ties["accepted"][-1]) == (float(point["line"]), True, True)
     # A tie lies midway between its two places, so the landmark is half its residual away.
     assert shapely.distance(places[-1], shapes[0]) / 2500 == pytest.approx(ties["residual_px"][-1] / 2, rel=0.05, abs=1)
 
@@ -132,6 +134,7 @@ def test_added_ties_place_an_image_that_no_match_reaches(run, tmp_path):
     ("text", "message"),
     [
         ("first,second,first_line\nB-16-001-A,B-16-003-A,5\n", "row 2: to add a tie, give"),
+        ("first,second,accepted\nB-16-001-A,b-16-001-a,no\n", "both first and second"),
         ("first,second,accepted\nB-16-001-A,B-16-999-A,no\n", 'names "B-16-999-A"'),
     ],
 )
@@ -216,3 +219,26 @@ def test_a_product_that_was_edited_in_place_is_kept_when_it_is_replaced(overrule
     assert overrule(control=None).warnings == [
         "With no control points, the map's longitudes are only as good as the catalogue's."
     ]
+
+
+@pytest.mark.parametrize("crs", ["+proj=eqc +lon_0=180 +R=6051000", "+proj=longlat +R=6051000"])
+def test_an_area_across_the_edge_of_a_global_map_rules_only_itself(run, tmp_path, crs):
+    degrees = "+proj=longlat +R=6051000"
+    for name, level in (("a", 1.0), ("b", 2.0)):
+        write_tif(tmp_path / f"{name}/{name}.tif", np.full((40, 360), level), -20, -180, crs=degrees, pixel=1)
+    areas = [shapely.box(-5, -5, 5, 5), shapely.box(175, 8, 185, 18)]
+    draw(tmp_path / "areas.gpkg", areas, degrees, id=["b.tif", "b.tif"])
+    run(campaign(tmp_path, "*/*.tif", crs, np.radians(6051000), seams="areas.gpkg"), tmp_path / "out")
+    assert (pixels(tmp_path / "out/layers/source.tif") == 2).sum() == 200
+
+
+def test_edits_to_a_geopackage_that_is_still_open_are_noticed(overrule, out, tmp_path):
+    _, _, fields = features(out / "ties.gpkg", "ties")
+    edited = draw(tmp_path / "edited.gpkg", [shapely.Point(0, 0)], LOCAL, **{k: v[:1] for k, v in fields.items()})
+    with closing(sqlite3.connect(edited, isolation_level=None)) as gis:
+        for [trigger] in gis.execute("select name from sqlite_master where type = 'trigger'").fetchall():
+            gis.execute(f'drop trigger "{trigger}"')  # they call functions that only a GIS has
+        gis.execute("pragma journal_mode = wal")
+        assert overrule(ties=edited).quality["ties_taken_out"] == 0
+        gis.execute("update edited set accepted = 0")
+        assert overrule(ties=edited).quality["ties_taken_out"] == 1

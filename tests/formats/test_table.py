@@ -191,6 +191,7 @@ def test_another_row_settles_whether_the_day_comes_first(tmp_path, other, month)
     [
         ("10/02/1990 06:00", "could be 10 February or 2 October"),
         *((cell, "year in full") for cell in ("10/02/90 06:00", "32914.25", "Feb 1990", "17:58:07", "1990-366")),
+        *((cell, "colons in its clock") for cell in ("1990-02-10 05-58-07", "1990 Feb 10.25", "10.02.1990 05.58")),
         ("1990-02-10 06:00 CST", "no local zone"),
     ],
 )
