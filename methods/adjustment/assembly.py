@@ -8,7 +8,8 @@ from .clusters import clusters
 from .normal import Clusters, Normal, unrolled
 from .observations import FIXED
 
-_MOST_CLUSTER_UNKNOWNS = 500
+_CLUSTER_UNKNOWNS = (250, 3000)  # the fewest and the most that are solved directly
+_IMAGES_A_CLUSTER = 8
 
 
 class Assembly:
@@ -21,7 +22,8 @@ class Assembly:
         self._couples = np.column_stack(np.divmod(codes, len(sigmas)))
         self._slot = np.zeros(len(scenes), np.int64)
         self._slot[tied] = slot
-        member = clusters(self._couples, ties, len(sigmas), _MOST_CLUSTER_UNKNOWNS // sigmas.shape[1])
+        unknowns = int(np.clip(sigmas.size // _IMAGES_A_CLUSTER, *_CLUSTER_UNKNOWNS))
+        member = clusters(self._couples, ties, len(sigmas), unknowns // sigmas.shape[1])
         # What ties cannot see is the same correction in its own units, whatever each image's prior.
         self.clusters = Clusters(member, self._sigmas.min(axis=0) / self._sigmas)
 

@@ -143,7 +143,7 @@ def test_ties_give_the_height_of_their_ground_by_parallax():
 def as_if_large(monkeypatch):
     """Six strips take the paths that hundreds and thousands would."""
     return lambda: (
-        monkeypatch.setattr(assembly, "_MOST_CLUSTER_UNKNOWNS", 2 * len(SIGMAS)),
+        monkeypatch.setattr(assembly, "_CLUSTER_UNKNOWNS", (2 * len(SIGMAS),) * 2),
         monkeypatch.setattr(precision, "_MOST_EXACT_UNKNOWNS", 0),
     )
 

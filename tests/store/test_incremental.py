@@ -49,18 +49,18 @@ def test_an_edited_catalogue_row_places_only_its_strip_again(run, survey, out, t
 
 
 @pytest.mark.parametrize(
-    ("setting", "stages"),
+    ("setting", "stages", "spared"),
     [
-        ({"style": "flattened"}, {"export", "stac"}),
-        ({"blend": "seams"}, {"pole", "sheet", "export", "picture", "seams", "stac", "layers"}),
+        ({"style": "flattened"}, {"export", "stac"}, {}),
+        ({"blend": "seams"}, {"pole", "sheet", "export", "picture", "seams", "stac"}, {"layers": 1}),  # the same seams
     ],
 )
-def test_a_setting_runs_only_the_stages_that_read_it(run, survey, out, tiny_map, tmp_path, setting, stages):
+def test_a_setting_runs_only_the_stages_that_read_it(run, survey, out, tiny_map, tmp_path, setting, stages, spared):
     add_setting(survey, **setting)
     planned = plan(survey, out)
     work = ran(run(survey, out))
     assert set(work) == stages
-    assert Counter(step.stage for step in planned.steps) == work
+    assert Counter(step.stage for step in planned.steps) == work | spared
     assert products(out)["mosaic.tif"] != products(tiny_map)["mosaic.tif"]
     run(survey, tmp_path / "clean")
     assert_same_products(out, tmp_path / "clean")
