@@ -19,8 +19,8 @@ from cytherea.methods.geometry.sphere import dot, east_north, length
 from cytherea.methods.matching.ties import Ties
 from cytherea.methods.tables import groups
 from cytherea.schemas.arrays import Floats, Ints
-from cytherea.tasks import adjust
-from cytherea.tasks.sources.source import terrain
+from cytherea.tasks.radar import adjust
+from cytherea.tasks.radar.source import terrain
 from direct import DirectRun
 from scipy import optimize, sparse
 from timing import reference_set, side_by_side

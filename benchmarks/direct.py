@@ -8,14 +8,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from cytherea.engine.run import HaltError, Run
+from cytherea.engine.stage import Job
+from cytherea.engine.store.folder import Store
+from cytherea.engine.store.product import Product
+from cytherea.engine.workers import one_thread_a_task
 from cytherea.flows.kind import Kind
 from cytherea.formats.campaign import read_campaign
 from cytherea.schemas.options import RunOptions
-from cytherea.tasks.engine.run import HaltError, Run
-from cytherea.tasks.engine.stage import Job
-from cytherea.tasks.engine.workers import one_thread_a_task
-from cytherea.tasks.store.folder import Store
-from cytherea.tasks.store.product import Product
 
 
 class DirectRun(Run):

@@ -17,19 +17,19 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
+from cytherea.engine.store.folder import Store
+from cytherea.engine.store.product import Inputs
+from cytherea.engine.workers import one_thread_a_task
 from cytherea.formats.campaign import read_campaign
 from cytherea.formats.image_search import files_behind
 from cytherea.methods.mapped.frames import find_frames
 from cytherea.methods.mosaicking.compose import compose
 from cytherea.schemas.campaign import MosaicCampaign
 from cytherea.schemas.grid import MapGrid
-from cytherea.tasks import images
-from cytherea.tasks.engine.workers import one_thread_a_task
-from cytherea.tasks.sources.frames import FrameSource
-from cytherea.tasks.sources.pixels import chunk_at
-from cytherea.tasks.sources.source import terrain
-from cytherea.tasks.store.folder import Store
-from cytherea.tasks.store.product import Inputs
+from cytherea.tasks.mosaic import images
+from cytherea.tasks.mosaic.source import FrameSource
+from cytherea.tasks.pixels import chunk_at
+from cytherea.tasks.radar.source import terrain
 from timing import CYTHEREA, SHARED, side_by_side, timed
 
 _FRAME = SHARED / "data/magellan/f30n123"

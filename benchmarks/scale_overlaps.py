@@ -20,7 +20,6 @@ from cytherea.methods.mosaicking.blocks import Footprint
 from cytherea.methods.mosaicking.coverage import images_by_window
 from cytherea.methods.mosaicking.overlaps import Chips, choose_pairs
 from cytherea.methods.relief.surface import Relief
-from cytherea.methods.simulate.venera_orbits import true_ephemeris
 from cytherea.methods.statistics import rms
 from cytherea.methods.tables import groups
 from cytherea.methods.venera.phase import OFFSETS
@@ -29,6 +28,7 @@ from cytherea.methods.venera.tone import balance_strips, pool_patterns
 from cytherea.schemas.arrays import Floats, Ints
 from cytherea.schemas.grid import MapGrid
 from cytherea.schemas.venus import RADIUS_KM, SPIN_DEG_PER_DAY
+from cytherea.simulate.venera.orbits import true_ephemeris
 from threadpoolctl import threadpool_limits
 from timing import timed
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from cytherea.tasks.engine.garbage import collect_seldom
+from cytherea.engine.garbage import collect_seldom
 from direct import DirectRun
 from timing import reference_set, side_by_side, timed
 

@@ -20,7 +20,7 @@ import numpy as np
 import pyvttrac
 from cytherea.formats.campaign import read_campaign
 from cytherea.formats.images import open_image
-from cytherea.formats.table import read_records
+from cytherea.formats.tables.table import read_records
 from cytherea.methods.clouds.calibrate import linearise, texture
 from cytherea.methods.clouds.camera import Camera
 from cytherea.methods.clouds.map_pair import MapPair, Shot

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..formats.arcdr import arcdr_files, read_arcdr
-from ..formats.fbidr import bidr_file, read_bidr, strip_crs, strip_transform
-from ..formats.geotiff import BLOCK_PX, write_cog
+from ..formats.cameras.jpl_reseau import read_jpl_reseau, read_resloc
+from ..formats.gis.geotiff import BLOCK_PX, write_cog
 from ..formats.identify import identify
 from ..formats.images import open_image
-from ..formats.jpl_reseau import read_jpl_reseau, read_resloc
+from ..formats.magellan.arcdr import arcdr_files, read_arcdr
+from ..formats.magellan.fbidr import bidr_file, read_bidr, strip_crs, strip_transform
 from ..formats.stored_image import CYCLE_1_LEFT_TAG, StoredImage
-from ..formats.table import read_records, write_table
-from ..formats.venera_altimetry import read_altimetry
-from ..formats.venera_strip import read_strip, strip_files, strip_name
+from ..formats.tables.table import read_records, write_table
+from ..formats.venera.altimetry import read_altimetry
+from ..formats.venera.strip import read_strip, strip_files, strip_name
 from ..schemas.arrays import Array
 from ..schemas.errors import InputError
 from ..schemas.fidelity import ReseauMark

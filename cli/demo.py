@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from ..tasks.clouds.simulate import simulate_clouds
-from ..tasks.fidelity.simulate import simulate_fidelity
-from ..tasks.magellan.simulate import simulate_magellan
-from ..tasks.simulate import distance_from_truth, simulate_venera
+from ..simulate.clouds.sequence import simulate_clouds
+from ..simulate.magellan.block import simulate_magellan
+from ..simulate.venera.survey import distance_from_truth, simulate_venera
+from ..simulate.vidicon.frames import simulate_fidelity
 from .messages import summary_text
 from .progress import progress_bars
 
@@ -25,8 +25,8 @@ def simulate(kind: str, out: Path, seed: int = 1) -> Path:
 
 def run_demo(out: Path) -> bool:
     """Simulate a survey in out/survey and map it in `out`. Returns whether that succeeded."""
+    from ..engine.server import server_for_runs
     from ..flows.launch import run_campaign
-    from ..tasks.engine.server import server_for_runs
 
     with server_for_runs():  # it starts while the survey is made
         campaign = simulate("venera", out / "survey")

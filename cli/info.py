@@ -11,15 +11,15 @@ import pyproj
 from affine import Affine
 from pyproj.exceptions import ProjError
 
-from ..formats.arcdr import arcdr_files, read_arcdr
-from ..formats.fbidr import bidr_file, read_bidr, strip_crs, strip_transform
+from ..formats.cameras.jpl_reseau import read_jpl_reseau, read_resloc
 from ..formats.identify import identify
 from ..formats.images import AbsentPixels, inspect_image
-from ..formats.jpl_reseau import read_jpl_reseau, read_resloc
-from ..formats.spice import spk_spans
-from ..formats.table import read_records
-from ..formats.venera_altimetry import read_altimetry
-from ..formats.venera_strip import is_telemetry, read_strip, strip_files, strip_name
+from ..formats.magellan.arcdr import arcdr_files, read_arcdr
+from ..formats.magellan.fbidr import bidr_file, read_bidr, strip_crs, strip_transform
+from ..formats.pds.spice import spk_spans
+from ..formats.tables.table import read_records
+from ..formats.venera.altimetry import read_altimetry
+from ..formats.venera.strip import is_telemetry, read_strip, strip_files, strip_name
 from ..methods.cartography.bounds import image_bounds, place_bounds
 from ..schemas.magellan import DB_A_COUNT, DB_AT_ZERO, PIXEL_M, cycle_of
 from ..schemas.venera import FULL_SCALE, CatalogueRow, ControlPoint

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..formats.atomic import replacing
 from ..formats.campaign_text import campaign_text
-from ..formats.table import write_table
+from ..formats.tables.table import write_table
 from ..schemas.errors import InputError
 from ..tasks.discover.proposal import Proposal, propose
 

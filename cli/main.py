@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..engine.garbage import collect_seldom
 from ..schemas.errors import CythereaError
-from ..tasks.engine.garbage import collect_seldom
 from . import messages
 
 if TYPE_CHECKING:
@@ -125,7 +125,7 @@ def rerun(
 @app.command()
 def clean(folder: Folder) -> None:
     """Free the work in DIR that its latest run does not refer to. Products stay."""
-    from ..tasks.store.upkeep import clean
+    from ..engine.store.maintenance import clean
 
     print(f"Freed {clean(folder) / 1e6:,.1f} MB.")
 
@@ -163,7 +163,7 @@ def serve(
 @app.command()
 def status(folder: Folder, as_json: Json = False) -> None:
     """Show how the latest run in DIR went."""
-    from ..tasks.store.upkeep import status
+    from ..engine.store.maintenance import status
 
     summary = status(folder)
     print(summary.model_dump_json(indent=1) if as_json else messages.summary_text(summary, folder))

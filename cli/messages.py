@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from ..schemas.wording import some_of
 
 if TYPE_CHECKING:
+    from ..engine.dry_run import DryRun
     from ..schemas.summary import Summary
-    from ..tasks.engine.dry_run import DryRun
 
 _MOST_LISTED = 20
 _HEADLINE_SUFFIXES = (".tif", ".csv", ".gpkg")

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
-from ..tasks.engine.observer import progress
+from ..engine.progress import progress
 
 Tell = Callable[[str, int, int], None]
 

@@ -3,8 +3,8 @@
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from ..engine.server import LOOPBACK, Server, dashboard_server, running_server
 from ..schemas.options import RunOptions
-from ..tasks.engine.server import LOOPBACK, Server, dashboard_server, running_server
 
 
 def run_dashboard(host: str, port: int) -> None:

@@ -3,18 +3,20 @@
 from functools import partial
 from pathlib import PurePosixPath
 
+from ..engine.run import Run
+from ..formats.gis.stac import CATALOG, ITEMS, item_file
 from ..formats.missions import MISSIONS
-from ..formats.pds4 import ENDINGS, SIDECAR
-from ..formats.stac import CATALOG, ITEMS, item_file
+from ..formats.pds.pds4 import ENDINGS, SIDECAR
 from ..methods.cartography.footprints import sampling_step_px
 from ..schemas.campaign import RadarCampaign
 from ..schemas.grid import MapGrid
 from ..schemas.wording import some_of
-from ..tasks import export, map_vectors, stac
-from ..tasks.engine.run import Run
-from ..tasks.map_vectors import FOOTPRINTS, SEAMS, SHEET_INDEX
-from ..tasks.pds4 import PDS4, pds4_copy
-from ..tasks.sources.frames import FrameSource
+from ..tasks.mosaic.source import FrameSource
+from ..tasks.publish import rasters as export
+from ..tasks.publish import stac
+from ..tasks.publish import vectors as map_vectors
+from ..tasks.publish.pds4 import PDS4, pds4_copy
+from ..tasks.publish.vectors import FOOTPRINTS, SEAMS, SHEET_INDEX
 from .maps import MadeMap
 from .views import draw_layers
 

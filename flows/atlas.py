@@ -1,11 +1,11 @@
 """The printed maps: a PDF for each sheet."""
 
+from ..engine.run import HaltError, Run
 from ..methods.cartography.paper import longest_side_mm, printable_scale
 from ..schemas.campaign import RadarCampaign
 from ..schemas.wording import some_of
-from ..tasks import atlas
-from ..tasks.engine.run import HaltError, Run
-from ..tasks.relief_maps import CONTOURS
+from ..tasks.publish import printed_maps as atlas
+from ..tasks.publish.relief_maps import CONTOURS
 from .maps import MadeMap
 
 

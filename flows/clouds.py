@@ -5,20 +5,20 @@ from statistics import median
 
 from prefect import State
 
+from ..engine.run import Run
+from ..engine.store.product import Inputs, Product
+from ..formats.cameras.reseau import reseau_file
 from ..formats.image_search import files_behind, matches
-from ..formats.reseau import reseau_file
-from ..formats.table import read_records
+from ..formats.tables.table import read_records
 from ..methods.clouds.camera import Camera, sun_rule_north_deg
 from ..schemas.campaign import CloudsCampaign
 from ..schemas.clouds import CloudFrame, Navigation
 from ..schemas.errors import InputError
 from ..schemas.options import RunOptions
 from ..schemas.summary import Summary
+from ..tasks.cameras import marks
 from ..tasks.clouds import frames as ingest
 from ..tasks.clouds import navigate, sequence, winds
-from ..tasks.engine.run import Run
-from ..tasks.fidelity import marks
-from ..tasks.store.product import Inputs, Product
 from .frames import by_stem, find_marks, grid_for, path_of
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
 

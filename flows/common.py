@@ -4,20 +4,22 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from ..engine.run import HaltError, Run
+from ..engine.stage import Job
+from ..engine.store.product import Product
 from ..methods.adjustment.verdict import doubts, figures
 from ..methods.geometry.projection import pixel_km
 from ..methods.matching.ties import Search
 from ..schemas.adjustment import Adjustment
 from ..schemas.grid import MapGrid
 from ..schemas.overrides import EditedTies
-from ..tasks import balance, export, tie_points
-from ..tasks.adjust import Priors
-from ..tasks.engine.run import HaltError, Run
-from ..tasks.engine.stage import Job
-from ..tasks.layout import layout
-from ..tasks.reference import reference
-from ..tasks.sources.source import ReliefProduct, Source
-from ..tasks.store.product import Product
+from ..tasks.publish import rasters as export
+from ..tasks.publish import tie_points
+from ..tasks.radar import balance
+from ..tasks.radar.adjust import Priors
+from ..tasks.radar.layout import layout
+from ..tasks.radar.reference import reference
+from ..tasks.radar.source import ReliefProduct, Source
 
 AnySource = TypeVar("AnySource", bound=Source)
 

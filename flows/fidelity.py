@@ -5,18 +5,19 @@ from pathlib import Path
 
 from prefect import State
 
+from ..engine.run import Run
+from ..engine.store.product import Inputs, Product
+from ..formats.cameras.reseau import reseau_file
 from ..formats.image_search import files_behind
-from ..formats.reseau import reseau_file
-from ..formats.table import read_records
+from ..formats.tables.table import read_records
 from ..schemas.campaign import FidelityCampaign
 from ..schemas.errors import InputError
 from ..schemas.fidelity import FrameRow, MeasuredMark, ReseauMark
 from ..schemas.options import RunOptions
 from ..schemas.summary import Summary
-from ..tasks.engine.run import Run
-from ..tasks.fidelity import analysis, marks
+from ..tasks.cameras import marks
+from ..tasks.fidelity import analysis
 from ..tasks.fidelity.corrected import correct
-from ..tasks.store.product import Inputs, Product
 from .common import publish
 from .frames import by_stem, find_marks, grid_for, path_of, stem, usual_shape
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow

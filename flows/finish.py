@@ -1,7 +1,7 @@
 """The last steps of every radar campaign, once all its own products are made."""
 
+from ..engine.run import Run
 from ..schemas.campaign import RadarCampaign
-from ..tasks.engine.run import Run
 from .archive import ARCHIVE_PRODUCTS, archive
 from .atlas import print_maps
 from .maps import MAP_PRODUCTS, MadeMap

@@ -7,12 +7,12 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from ..engine.run import Run
+from ..engine.store.product import Product
 from ..formats.files import named_in
 from ..methods.reseau.correct import corrected_grid
 from ..schemas.fidelity import CorrectedGrid, MeasuredMark, ReseauMark
-from ..tasks.engine.run import Run
-from ..tasks.fidelity import marks
-from ..tasks.store.product import Product
+from ..tasks.cameras import marks
 
 _PATTERN_FRAMES = 12
 

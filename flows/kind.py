@@ -9,15 +9,15 @@ from typing import Any, ParamSpec
 from prefect import Flow, State, flow
 from prefect.runtime import flow_run
 
+from ..engine.flow_run import conduct
+from ..engine.run import Run
 from ..formats.campaign import missing_input
-from ..formats.sheet_schemes import read_scheme
+from ..formats.gis.sheet_schemes import read_scheme
 from ..schemas.campaign import Campaign
 from ..schemas.errors import InputError
 from ..schemas.options import RunOptions
 from ..schemas.summary import Summary
-from ..tasks.atlas import read_gazetteer
-from ..tasks.engine.conduct import conduct
-from ..tasks.engine.run import Run
+from ..tasks.publish.printed_maps import read_gazetteer
 
 Parameters = ParamSpec("Parameters")
 DEFAULT_OPTIONS = RunOptions()

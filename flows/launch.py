@@ -7,16 +7,16 @@ from pathlib import Path
 from prefect import tags
 from pydantic import ValidationError
 
+from ..engine.dry_run import DryRun
+from ..engine.history import await_recording
+from ..engine.server import Server, server_for_runs
+from ..engine.store.folder import Store
+from ..engine.store.maintenance import latest_journal
 from ..formats.campaign import absolute_paths, read_campaign
 from ..schemas.campaign import KINDS, Campaign, RadarCampaign
 from ..schemas.errors import CythereaError, StoreError
 from ..schemas.options import RunOptions
 from ..schemas.summary import Summary
-from ..tasks.engine.dry_run import DryRun
-from ..tasks.engine.history import await_recording
-from ..tasks.engine.server import Server, server_for_runs
-from ..tasks.store.folder import Store
-from ..tasks.store.upkeep import latest_journal
 
 
 def run_campaign(campaign: Campaign | Path | str, out: Path | str, options: RunOptions | None = None) -> Summary:
@@ -33,9 +33,9 @@ def run_campaign(campaign: Campaign | Path | str, out: Path | str, options: RunO
             raise CythereaError(f"A {campaign.kind} campaign has no sheets. Leave out --sheet.")
         plan_campaign(campaign, store.root, options)  # so that a mistyped name is refused before it is on record
     with server_for_runs() as server:
-        from ..tasks.engine.head_start import head_start
-        from ..tasks.engine.prefect_task import state_data
-        from ..tasks.engine.workers import check_scheduler
+        from ..engine.head_start import head_start
+        from ..engine.prefect_task import state_data
+        from ..engine.workers import check_scheduler
         from .kind import Kind  # the methods load while the server starts
 
         kind = Kind.of(campaign)

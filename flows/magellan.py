@@ -6,7 +6,9 @@ from pathlib import Path
 
 from prefect import State
 
-from ..formats.shapes import shape_files
+from ..engine.run import Run
+from ..engine.store.product import Inputs, Product
+from ..formats.gis.shapes import shape_files
 from ..methods.magellan.looks import describe_pairs, group_looks, stereo_side
 from ..methods.magellan.scene import Brightness
 from ..methods.matching.ties import Search
@@ -19,13 +21,11 @@ from ..schemas.options import RunOptions
 from ..schemas.sheet import Rendering, Terrained
 from ..schemas.summary import Summary
 from ..schemas.venus import RADIUS_KM
-from ..tasks.adjust import Priors, adjust
-from ..tasks.engine.run import Run
 from ..tasks.magellan import placement, seed, stereo, tone
-from ..tasks.sheets import Assembly, sheet
-from ..tasks.sources.orbits import OrbitSource
-from ..tasks.store.product import Inputs, Product
-from ..tasks.tie_points import Levelling
+from ..tasks.magellan.source import OrbitSource
+from ..tasks.publish.tie_points import Levelling
+from ..tasks.radar.adjust import Priors, adjust
+from ..tasks.radar.sheets import Assembly, sheet
 from .common import Coverage, corrected, find_ties, measure_overlaps, report_adjustment
 from .finish import RADAR_PRODUCTS, finish
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow

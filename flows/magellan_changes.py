@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
+from ..engine.run import Run
+from ..engine.store.product import Product
 from ..methods.change.cells import CELL_PX
 from ..methods.geometry.projection import pixel_km
 from ..methods.magellan.looks import group_looks
 from ..schemas.change import Change, Compared
 from ..schemas.grid import MapGrid
 from ..schemas.sheet import Terrained
-from ..tasks import export
-from ..tasks.engine.run import Run
 from ..tasks.magellan import changes
-from ..tasks.sources.orbits import OrbitSource
-from ..tasks.store.product import Product
+from ..tasks.magellan.source import OrbitSource
+from ..tasks.publish import rasters as export
 from .common import publish
 
 TABLE, FOLDER = "changes.csv", "changes"

@@ -3,20 +3,20 @@
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
-from ..formats.arcdr import arcdr_files
+from ..engine.run import Run
+from ..engine.store.product import Inputs, Product
 from ..formats.image_search import files_behind, find_images
-from ..formats.magellan_search import ALTIMETRY, EPHEMERIS, KERNELS, STRIPS, find_files
-from ..formats.spice import is_spk
+from ..formats.magellan.arcdr import arcdr_files
+from ..formats.magellan.search import ALTIMETRY, EPHEMERIS, KERNELS, STRIPS, find_files
+from ..formats.pds.spice import is_spk
 from ..methods.magellan.passes import likely_span
 from ..schemas.campaign import MagellanCampaign
 from ..schemas.errors import InputError
 from ..schemas.magellan import OrbitTable, Span, StripLayout
 from ..schemas.wording import some_of
-from ..tasks.engine.run import Run
 from ..tasks.magellan import ingest, mosaics, placement
-from ..tasks.sources.orbits import OrbitSource
-from ..tasks.store.product import Inputs, Product
-from ..tasks.topography import topography as topography_of
+from ..tasks.magellan.source import OrbitSource
+from ..tasks.radar.topography import topography as topography_of
 from .overrides import exclude
 
 

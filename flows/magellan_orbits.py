@@ -1,10 +1,10 @@
 """Publishing the adjusted orbits of a `magellan` campaign."""
 
+from ..engine.run import Run
+from ..engine.store.product import Product
 from ..schemas.adjustment import Adjustment
-from ..tasks.engine.run import Run
 from ..tasks.magellan import orbits
-from ..tasks.sources.orbits import OrbitSource
-from ..tasks.store.product import Product
+from ..tasks.magellan.source import OrbitSource
 
 ORBIT_PRODUCTS = (orbits.TABLE, orbits.KERNEL)
 

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
-from ..formats.shapes import shape_files
+from ..engine.run import Run
+from ..engine.store.product import Inputs, Product
+from ..formats.gis.shapes import shape_files
 from ..schemas.campaign import MagellanCampaign
 from ..schemas.grid import MapGrid
 from ..schemas.sheet import Terrained
-from ..tasks.engine.run import Run
 from ..tasks.magellan import check_lines, orthoimages, terrain_rasters
-from ..tasks.relief_maps import CONTOURS, RELIEF_PICTURE, SHADED_RELIEF
-from ..tasks.sources.orbits import OrbitSource
-from ..tasks.store.product import Inputs, Product
+from ..tasks.magellan.source import OrbitSource
+from ..tasks.publish.relief_maps import CONTOURS, RELIEF_PICTURE, SHADED_RELIEF
 from . import magellan_changes
 from .common import Coverage, publish
 

@@ -4,7 +4,10 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..formats.sheet_schemes import read_scheme
+from ..engine.run import HaltError, Run
+from ..engine.stage import Job
+from ..engine.store.product import Product
+from ..formats.gis.sheet_schemes import read_scheme
 from ..methods.cartography.frames import quadrangle_frame, square_frame
 from ..methods.geometry.projection import pixel_km
 from ..methods.venera.layout import polar_grid
@@ -13,14 +16,12 @@ from ..schemas.campaign import RadarCampaign
 from ..schemas.errors import CythereaError
 from ..schemas.grid import MapGrid
 from ..schemas.sheet import Rendering, Sheet, SheetFrame
-from ..tasks import export, tie_points
-from ..tasks.engine.run import HaltError, Run
-from ..tasks.engine.stage import Job
-from ..tasks.relief_grid import RELIEF, relief_grid, relief_posts
-from ..tasks.relief_maps import CONTOURS
-from ..tasks.sheets import Assembly, sheet
-from ..tasks.sources.source import ReliefProduct, Source
-from ..tasks.store.product import Product
+from ..tasks.publish import rasters as export
+from ..tasks.publish import tie_points
+from ..tasks.publish.relief_grid import RELIEF, relief_grid, relief_posts
+from ..tasks.publish.relief_maps import CONTOURS
+from ..tasks.radar.sheets import Assembly, sheet
+from ..tasks.radar.source import ReliefProduct, Source
 from .common import Coverage, publish
 from .views import draw_map, draw_strips
 

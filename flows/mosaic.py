@@ -8,6 +8,8 @@ from typing import Any
 
 from prefect import State
 
+from ..engine.run import Run
+from ..engine.store.product import Inputs, Product
 from ..formats.image_search import files_behind, find_images
 from ..methods.geometry.projection import projection
 from ..methods.mapped.frames import find_frames
@@ -21,13 +23,12 @@ from ..schemas.grid import MapGrid
 from ..schemas.options import RunOptions
 from ..schemas.sheet import Rendering
 from ..schemas.summary import Summary
-from ..tasks import balance, images
-from ..tasks.adjust import Priors, adjust
-from ..tasks.engine.run import Run
-from ..tasks.sheets import Assembly, sheet
-from ..tasks.sources.frames import FrameSource
-from ..tasks.store.product import Inputs, Product
-from ..tasks.topography import topography
+from ..tasks.mosaic import images
+from ..tasks.mosaic.source import FrameSource
+from ..tasks.radar import balance
+from ..tasks.radar.adjust import Priors, adjust
+from ..tasks.radar.sheets import Assembly, sheet
+from ..tasks.radar.topography import topography
 from .common import Coverage, corrected, find_ties, measure_overlaps, report_adjustment
 from .finish import RADAR_PRODUCTS, finish
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow

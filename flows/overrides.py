@@ -3,16 +3,16 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+from ..engine.run import Run
+from ..engine.store.product import Inputs, Product
 from ..formats.files import known_name
-from ..formats.shapes import shape_files
+from ..formats.gis.shapes import shape_files
 from ..schemas.campaign import RadarCampaign
 from ..schemas.overrides import DrawnSeam, EditedTies
-from ..tasks.adjust import Priors
-from ..tasks.engine.run import Run
-from ..tasks.map_vectors import drawn_seams
-from ..tasks.sources.source import ReliefProduct, Source
-from ..tasks.store.product import Inputs, Product
-from ..tasks.tie_edits import edit_ties
+from ..tasks.publish.vectors import drawn_seams
+from ..tasks.radar.adjust import Priors
+from ..tasks.radar.source import ReliefProduct, Source
+from ..tasks.radar.tie_edits import edit_ties
 
 
 def exclude(run: Run, campaign: RadarCampaign, names: Collection[str]) -> list[str]:

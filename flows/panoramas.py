@@ -4,27 +4,28 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from ..engine.run import Run
+from ..engine.store.product import Inputs, Product
 from ..formats.files import named_in
+from ..formats.gis.sheet_schemes import read_scheme
 from ..formats.images import image_files
-from ..formats.sheet_schemes import read_scheme
-from ..formats.table import read_records
+from ..formats.tables.table import read_records
 from ..methods.statistics import rms
 from ..methods.venera.sensor import PARAMETERS
 from ..schemas.campaign import VeneraCampaign
 from ..schemas.errors import InputError
 from ..schemas.panorama import CrossResidual, PanoramaControl, PanoramaRow
 from ..schemas.venera import Ephemeris
-from ..tasks import balance, export
-from ..tasks.engine.run import Run
-from ..tasks.panorama import images
-from ..tasks.panorama.control import CONTROL_POINTS, Solved, control_points
-from ..tasks.panorama.heights import DENSE, HEIGHTS, heights
-from ..tasks.panorama.ingest import ingest, untoned
-from ..tasks.reference import reference
-from ..tasks.relief import ReliefQuality
-from ..tasks.sources.panoramas import PanoramaSource, PassSource
-from ..tasks.sources.strips import StripSource
-from ..tasks.store.product import Inputs, Product
+from ..tasks.publish import rasters as export
+from ..tasks.radar import balance
+from ..tasks.radar.reference import reference
+from ..tasks.venera.panorama import images
+from ..tasks.venera.panorama.control import CONTROL_POINTS, Solved, control_points
+from ..tasks.venera.panorama.heights import DENSE, HEIGHTS, heights
+from ..tasks.venera.panorama.ingest import ingest, untoned
+from ..tasks.venera.panorama.source import PanoramaSource, PassSource
+from ..tasks.venera.relief import ReliefQuality
+from ..tasks.venera.source import StripSource
 from .common import Coverage, publish
 
 FILM_RESIDUALS = "film_residuals.csv"

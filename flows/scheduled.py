@@ -25,13 +25,13 @@ from prefect.states import Cancelled
 from prefect.types.entrypoint import EntrypointType
 from pydantic import ValidationError
 
+from ..engine.server import Server
+from ..engine.store.digests import text_digest
+from ..engine.store.folder import Store
 from ..formats.campaign import read_campaign
 from ..schemas.errors import CythereaError, ServerError
 from ..schemas.options import RunOptions
 from ..schemas.summary import Summary
-from ..tasks.engine.server import Server
-from ..tasks.store.digests import text_digest
-from ..tasks.store.folder import Store
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
 
 _POLL_S = 2

@@ -6,8 +6,10 @@ from pathlib import Path
 from prefect import State
 from pydantic import JsonValue
 
+from ..engine.run import Run
+from ..engine.store.product import Inputs, Product
 from ..formats.files import known_name
-from ..formats.venera_strip import find_strips
+from ..formats.venera.strip import find_strips
 from ..methods.matching.ties import Search
 from ..methods.relief.surface import POST_KM
 from ..methods.venera.catalogue import prior_sigmas
@@ -18,18 +20,17 @@ from ..schemas.sheet import Rendering
 from ..schemas.summary import SetAside, Summary
 from ..schemas.venera import Catalogue, ControlPoint, StripQuality
 from ..schemas.venus import RADIUS_KM
-from ..tasks import balance, ingest, relief, survey
-from ..tasks.adjust import Priors, adjust
-from ..tasks.engine.run import Run
-from ..tasks.panorama.control import Solved
-from ..tasks.pole import pole
-from ..tasks.preprocess import PHASE_CURVES, given_curves, phase_curves, preprocess
-from ..tasks.sheets import Assembly, sheet
-from ..tasks.sources.panoramas import PassSource
-from ..tasks.sources.source import ReliefProduct
-from ..tasks.sources.strips import StripSource
-from ..tasks.store.product import Inputs, Product
-from ..tasks.transform import transform
+from ..tasks.radar import balance
+from ..tasks.radar.adjust import Priors, adjust
+from ..tasks.radar.sheets import Assembly, sheet
+from ..tasks.radar.source import ReliefProduct
+from ..tasks.venera import ingest, relief, survey
+from ..tasks.venera.panorama.control import Solved
+from ..tasks.venera.panorama.source import PassSource
+from ..tasks.venera.pole import pole
+from ..tasks.venera.preprocess import PHASE_CURVES, given_curves, phase_curves, preprocess
+from ..tasks.venera.source import StripSource
+from ..tasks.venera.transform import transform
 from . import panoramas
 from .common import Coverage, corrected, find_ties, measure_overlaps, report_adjustment
 from .finish import RADAR_PRODUCTS, finish

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from ..engine.run import Run
+from ..engine.store.product import Product
 from ..schemas.adjustment import Adjustment
 from ..schemas.grid import MapGrid
 from ..schemas.sheet import Sheet
-from ..tasks.engine.run import Run
-from ..tasks.sheets import Assembly
-from ..tasks.sources.source import Source
-from ..tasks.store.product import Product
-from ..tasks.views.backdrop import BACKDROP, MAP_PICTURE, backdrop
-from ..tasks.views.layers import LAYERS, SHOWN_FILES, layers
-from ..tasks.views.strips import STRIPS, strips
+from ..tasks.publish.views.backdrop import BACKDROP, MAP_PICTURE, backdrop
+from ..tasks.publish.views.layers import LAYERS, SHOWN_FILES, layers
+from ..tasks.publish.views.strips import STRIPS, strips
+from ..tasks.radar.sheets import Assembly
+from ..tasks.radar.source import Source
 
 
 def draw_map(run: Run, tiles: Sequence[Product[Sheet]]) -> None:

@@ -1,1 +1,1 @@
-"""One module for each file format."""
+"""File formats by archive or family, and `images`, which opens any image."""

@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 from ..schemas.campaign import KINDS, Campaign, OrbitMosaic
 from ..schemas.errors import InputError
 from .files import in_any_case, quoted, suggestion
-from .text import PLAIN_SPACES, read_text
+from .tables.text import PLAIN_SPACES, read_text
 
 _QUOTED = re.compile(r'"(?:[^"\\\n]|\\.)*+"')
 _BACKSLASH = re.compile(r'\\(?:(["\\]|u[0-9a-fA-F]{4}|U000[0-9a-fA-F]{5})|(?=.))')

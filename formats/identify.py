@@ -5,17 +5,17 @@ from typing import Literal
 
 from ..schemas.errors import InputError
 from ..schemas.venera import ORBIT_COLUMNS, CatalogueRow, ControlPoint
-from .arcdr import is_arcdr
-from .fbidr import bidr_file
-from .jpl_reseau import is_jpl_table, is_resloc
-from .label import Label
-from .magellan_map import PROJECTION_OBJECTS
-from .pds3_label import is_pds3, read_label
-from .spice import is_spk
-from .table import known_columns
-from .venera_altimetry import is_altimetry
-from .venera_strip import is_strip_name
-from .worksheets import TABLE_SUFFIXES
+from .cameras.jpl_reseau import is_jpl_table, is_resloc
+from .magellan.arcdr import is_arcdr
+from .magellan.fbidr import bidr_file
+from .magellan.map_products import PROJECTION_OBJECTS
+from .pds.label import Label
+from .pds.pds3_label import is_pds3, read_label
+from .pds.spice import is_spk
+from .tables.table import known_columns
+from .tables.worksheets import TABLE_SUFFIXES
+from .venera.altimetry import is_altimetry
+from .venera.strip import is_strip_name
 
 Kind = Literal["strip", "altimetry", "catalogue", "control", "arcdr", "bidr", "kernel", "reseau", "resloc", "image"]
 

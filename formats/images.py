@@ -7,20 +7,20 @@ from ..schemas.arrays import Array
 from ..schemas.crs import venus_crs
 from ..schemas.errors import InputError
 from ..schemas.mapped import Transform
+from .cameras.fits import is_fits, open_fits
+from .cameras.imq import is_imq, open_imq
 from .files import find_beside
-from .fits import is_fits, open_fits
-from .fmap import fmap_map, is_fmap
-from .gdal_image import open_gdal_image
-from .gtdr import gtdr_map, is_gtdr
-from .imq import is_imq, open_imq
-from .label import Label
-from .magellan_map import MagellanMap, is_cycle_1_left
-from .midr import is_midr, midr_map
-from .pds3_image import NoPixelsError, check_pointer, image_raster, image_shape, sample_dtype
-from .pds3_label import is_pds3, read_label
-from .raw_raster import RawRaster
+from .gis.gdal_image import open_gdal_image
+from .magellan.fmap import fmap_map, is_fmap
+from .magellan.gtdr import gtdr_map, is_gtdr
+from .magellan.map_products import MagellanMap, is_cycle_1_left
+from .magellan.midr import is_midr, midr_map
+from .pds.label import Label
+from .pds.pds3_image import NoPixelsError, check_pointer, image_raster, image_shape, sample_dtype
+from .pds.pds3_label import is_pds3, read_label
+from .pds.raw_raster import RawRaster
+from .pds.vicar import check_vicar_length, is_vicar, read_vicar_label, vicar_raster, vicar_start_byte
 from .stored_image import StoredImage
-from .vicar import check_vicar_length, is_vicar, read_vicar_label, vicar_raster, vicar_start_byte
 
 # GDAL misplaces or refuses these products. A new one is a test of its label and a function that places it.
 _PRODUCTS = ((is_fmap, fmap_map), (is_gtdr, gtdr_map), (is_midr, midr_map))

@@ -1,1 +1,1 @@
-"""The stages of a campaign, and the store that keeps their work."""
+"""The stages of a campaign: each reads, calls methods and writes."""

@@ -6,7 +6,7 @@ import numpy as np
 from affine import Affine
 
 from ..formats.atomic import replacing
-from ..formats.geotiff import write_cog
+from ..formats.gis.geotiff import write_cog
 from ..formats.images import open_placed
 from ..formats.stored_image import StoredImage
 from ..methods.geometry.projection import projection

@@ -35,7 +35,7 @@ def shared():
 @pytest.fixture(scope="session")
 def server():
     """One real Prefect server with its UI. Runs in this process and in commands find it through PREFECT_HOME."""
-    from cytherea.tasks.engine.server import LOOPBACK, dashboard_server
+    from cytherea.engine.server import LOOPBACK, dashboard_server
 
     with dashboard_server(LOOPBACK, 0) as running:
         yield running
@@ -66,7 +66,7 @@ def cytherea():
 @pytest.fixture(scope="session")
 def tiny_survey(tmp_path_factory):
     """The campaign file of five simulated strips. Tests that change it use `survey`."""
-    from cytherea.tasks.simulate import TINY, simulate_venera
+    from cytherea.simulate.venera.survey import TINY, simulate_venera
 
     return simulate_venera(tmp_path_factory.mktemp("tiny") / "survey", **TINY)
 

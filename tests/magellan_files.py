@@ -7,8 +7,8 @@ import numpy as np
 import rasterio
 import spiceypy
 from affine import Affine
-from cytherea.tasks.engine.run import Run
-from cytherea.tasks.store.folder import Store
+from cytherea.engine.run import Run
+from cytherea.engine.store.folder import Store
 
 PX_A_DEG = math.radians(6051 / 0.075)
 PERIAPSIS_582_S, PERIOD_S, GM = -290893676.0, 11734.0, 324858.592

@@ -5,18 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ...formats.spice import viewpoints
-from ...formats.table import read_records
+from ...engine.stage import stage
+from ...engine.store.arrays import save_array
+from ...engine.store.product import Inputs, Product
+from ...formats.pds.spice import viewpoints
+from ...formats.tables.table import read_records
 from ...methods.clouds.calibrate import linearise
 from ...methods.reseau.correct import correct_frame
 from ...schemas.clouds import CloudFrame, ResponsePoint, Viewpoint
 from ...schemas.errors import InputError, UnusableDataError
 from ...schemas.fidelity import CorrectedGrid, ReseauMark
-from ..engine.stage import stage
-from ..fidelity.marks import Frame, marks_of, pixels, target_of
-from ..sources.pixels import PIXELS
-from ..store.arrays import save_array
-from ..store.product import Inputs, Product
+from ..cameras.marks import Frame, marks_of, pixels, target_of
+from ..pixels import PIXELS
 
 
 @stage("frames", version=1, quick=True)

@@ -6,7 +6,9 @@ from pathlib import Path
 import numpy as np
 from affine import Affine
 
-from ...formats.geotiff import write_cog
+from ...engine.stage import stage
+from ...engine.store.arrays import save_bundle
+from ...formats.gis.geotiff import write_cog
 from ...methods.clouds.brightness import disc_figures, measure_profiles, on_map
 from ...methods.clouds.calibrate import sky_level, texture
 from ...methods.clouds.camera import Camera
@@ -16,9 +18,7 @@ from ...methods.clouds.roll import sunlit_north_deg
 from ...schemas.arrays import Floats
 from ...schemas.clouds import CloudFrame, Navigation, Viewpoint
 from ...schemas.record import Record
-from ..engine.stage import stage
-from ..fidelity.marks import Frame, pixels
-from ..store.arrays import save_bundle
+from ..cameras.marks import Frame, pixels
 
 NORMALISED, PROJECTED = "normalised.tif", "projected.tif"
 _SAME_RADIUS_PX = 1.0

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ...formats.table import write_table
+from ...engine.stage import stage
+from ...engine.store.product import Product
+from ...formats.tables.table import write_table
 from ...methods.clouds.brightness import PROFILE_DEG, Profiles
 from ...methods.clouds.camera import Camera
 from ...methods.geometry.sphere import direction
 from ...report.cloud_figures import Panel, draw_animation, draw_brightness, draw_frames
 from ...schemas.arrays import Floats
-from ..engine.stage import stage
-from ..store.product import Product
 from .navigate import Levels, Placed
 
 TABLES = NAVIGATION, BRIGHTNESS, MERIDIONAL = ("navigation.csv", "brightness.csv", "meridional.csv")

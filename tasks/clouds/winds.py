@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ...formats.geopackage import write_points
-from ...formats.netcdf import write_cf_points
-from ...formats.table import write_table
+from ...engine.stage import stage
+from ...engine.store.arrays import save_bundle
+from ...engine.store.product import Product
+from ...formats.gis.geopackage import write_points
+from ...formats.gis.netcdf import write_cf_points
+from ...formats.tables.table import write_table
 from ...methods.clouds.calibrate import find_blemishes
 from ...methods.clouds.camera import Camera
 from ...methods.clouds.leapfrog import match_frame
@@ -21,10 +24,7 @@ from ...report.cloud_figures import draw_winds
 from ...schemas.arrays import Bools
 from ...schemas.clouds import Navigation
 from ...schemas.errors import UnusableDataError
-from ..engine.stage import stage
-from ..fidelity.marks import Frame
-from ..store.arrays import save_bundle
-from ..store.product import Product
+from ..cameras.marks import Frame
 from .navigate import Placed, Texture, above_sky
 
 VECTOR_FILES = WINDS, PROFILE, GEOPACKAGE, NETCDF = ("winds.csv", "wind_profile.csv", "winds.gpkg", "winds.nc")

@@ -13,7 +13,7 @@ from ...formats.images import open_image
 from ...schemas.errors import InputError
 from ...schemas.wording import some_of
 from . import estimates
-from .holdings import Holdings, find_holdings
+from .inventory import Holdings, find_holdings
 
 _TOPOGRAPHY = re.compile("topo|gtdr|height|relief|dem", re.IGNORECASE)
 

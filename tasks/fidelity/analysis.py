@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ...formats.table import write_table
+from ...engine.stage import stage
+from ...engine.store.product import Product
+from ...formats.tables.table import write_table
 from ...methods.reseau.fidelity import Distortion, analyse, can_be_fitted, compare_groups, rms_xy
 from ...methods.reseau.identify import FrameMarks
 from ...report.reseau_figures import draw_marks, draw_vectors
 from ...schemas.arrays import Floats
 from ...schemas.fidelity import FrameRow, ReseauMark
 from ...schemas.record import Record
-from ..engine.stage import stage
-from ..store.product import Product
-from .marks import Frame, marks_of, pixels, target_of
+from ..cameras.marks import Frame, marks_of, pixels, target_of
 
 TABLES = MARKS, GROUPS, FRAMES, SYSTEMATIC, STABILITY = (
     "marks.csv",

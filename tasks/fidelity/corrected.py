@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 from affine import Affine
 
-from ...formats.geotiff import write_cog
+from ...engine.stage import stage
+from ...engine.store.product import Product
+from ...formats.gis.geotiff import write_cog
 from ...methods.reseau.correct import correct_frame
 from ...schemas.fidelity import CorrectedGrid, ReseauMark
-from ..engine.stage import stage
-from ..export import RASTER
-from ..store.product import Product
-from .marks import Frame, marks_of, pixels, target_of
+from ..cameras.marks import Frame, marks_of, pixels, target_of
+from ..publish.rasters import RASTER
 
 
 @stage("correct", version=1)

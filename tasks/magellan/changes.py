@@ -7,6 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ...engine.stage import stage
+from ...engine.store.arrays import field_path, open_array, save_bundle
+from ...engine.store.product import Product
 from ...methods.change.cells import CELL_PX, Seen, merged
 from ...methods.change.difference import Difference, difference
 from ...methods.change.patches import ChangedPatch, Flags, find_patches, flag
@@ -21,12 +24,9 @@ from ...schemas.grid import MapGrid
 from ...schemas.magellan import Pass
 from ...schemas.sheet import Terrained
 from ...schemas.venus import RADIUS_KM
-from ..engine.stage import stage
-from ..sources.orbits import OrbitSource
-from ..sources.source import terrain
-from ..store.arrays import field_path, open_array, save_bundle
-from ..store.product import Product
+from ..radar.source import terrain
 from .orthoimages import CELLS
+from .source import OrbitSource
 
 PICTURE = "change.png"
 _MARGIN_CELLS = 32  # a sheet that holds only a corner of the overlap still has ground enough for the fit

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ...formats.shapes import read_shapes
-from ...formats.table import write_table
+from ...engine.stage import stage
+from ...engine.store.product import Inputs, Product
+from ...formats.gis.shapes import read_shapes
+from ...formats.tables.table import write_table
 from ...methods.geometry.projection import grid_directions
 from ...methods.geometry.sphere import lat_lon_deg
 from ...methods.relief.profiles import sample, stations
 from ...methods.stereo.dense import FILLED, STEREO, STRUCK_OUT
 from ...schemas.arrays import Floats
 from ...schemas.sheet import Terrained
-from ..engine.stage import stage
-from ..store.product import Inputs, Product
 from .terrain_rasters import post_grid, read_posts
 
 HEIGHTS, SPREAD = "lines.csv", "line_spread.csv"

@@ -3,10 +3,10 @@
 import numpy as np
 import shapely
 
-from ...formats.shapes import read_shapes
+from ...engine.store.product import Inputs
+from ...formats.gis.shapes import read_shapes
 from ...schemas.arrays import Bools, Floats
 from ...schemas.grid import MapGrid
-from ..store.product import Inputs
 
 
 def struck_out(polygons: Inputs | None, grid: MapGrid, rows: Floats, cols: Floats) -> Bools:

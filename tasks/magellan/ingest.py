@@ -4,17 +4,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ...formats.arcdr import read_arcdr
-from ...formats.fbidr import read_bidr
-from ...formats.spice import spk_spans
+from ...engine.stage import stage
+from ...engine.store.arrays import CHUNK_PX, create_array, save_bundle
+from ...engine.store.product import Inputs
+from ...formats.magellan.arcdr import read_arcdr
+from ...formats.magellan.fbidr import read_bidr
+from ...formats.pds.spice import spk_spans
 from ...methods.magellan.arcdr import altimeter_footprints, ephemeris_of
 from ...methods.magellan.scene import Swath
 from ...schemas.errors import InputError
 from ...schemas.magellan import OrbitTable, Span, Strip, StripLayout
-from ..engine.stage import stage
-from ..sources.pixels import PIXELS
-from ..store.arrays import CHUNK_PX, create_array, save_bundle
-from ..store.product import Inputs
+from ..pixels import PIXELS
 
 
 def save_strip(work: Path, strip: Strip) -> StripLayout:

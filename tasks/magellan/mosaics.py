@@ -5,10 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ...engine.stage import stage
+from ...engine.store.product import Inputs
 from ...formats.images import open_placed
 from ...formats.stored_image import StoredImage
-from ...formats.table import read_records
-from ...formats.worksheets import TABLE_SUFFIXES
+from ...formats.tables.table import read_records
+from ...formats.tables.worksheets import TABLE_SUFFIXES
 from ...methods.geometry.projection import projection
 from ...methods.magellan.mosaic import Mosaic, OrbitKey, Tile
 from ...methods.magellan.orbit_keys import RasterKey, TableKey
@@ -17,9 +19,7 @@ from ...schemas.arrays import Array
 from ...schemas.errors import InputError, UnusableDataError
 from ...schemas.magellan import DB_A_COUNT, DB_AT_ZERO, StripLayout, SwathEdges
 from ...schemas.venus import RADIUS_KM
-from ..engine.stage import stage
-from ..sources.frames import physical
-from ..store.product import Inputs
+from ..mosaic.source import physical
 from .ingest import save_strip
 
 

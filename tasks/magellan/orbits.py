@@ -4,15 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ...formats.spice import write_spk
-from ...formats.table import write_table
+from ...engine.stage import stage
+from ...engine.store.product import Product
+from ...formats.pds.spice import write_spk
+from ...formats.tables.table import write_table
 from ...methods.geometry.rotation import IAU_1985
 from ...methods.magellan.sensor import PARAMETERS, MagellanModel
 from ...schemas.adjustment import AdjustedImage, Adjustment
 from ...schemas.magellan import Ephemeris
-from ..engine.stage import stage
-from ..sources.orbits import OrbitSource
-from ..store.product import Product
+from .source import OrbitSource
 
 TABLE, KERNEL = "orbits.csv", "orbits.bsp"
 _LONE_STATE_S = 0.01  # a segment needs two states

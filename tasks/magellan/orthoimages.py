@@ -6,6 +6,9 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from ...engine.stage import stage
+from ...engine.store.arrays import create_array
+from ...engine.store.product import Product
 from ...methods.change.cells import CELL_PX, reduced
 from ...methods.magellan.ortho import Ortho, orthorectify, strip_windows
 from ...methods.relief.raster import RasterTerrain
@@ -13,12 +16,9 @@ from ...methods.relief.visibility import UNSEEN
 from ...schemas.arrays import Array
 from ...schemas.grid import MapGrid
 from ...schemas.sheet import Terrained
-from ..engine.stage import stage
-from ..export import enclosing, write_raster
-from ..sources.orbits import OrbitSource
-from ..sources.source import terrain
-from ..store.arrays import create_array
-from ..store.product import Product
+from ..publish.rasters import enclosing, write_raster
+from ..radar.source import terrain
+from .source import OrbitSource
 
 # For each ending of a file's name: its type, its nodata, its units and how its overviews are made.
 LAYERS = {

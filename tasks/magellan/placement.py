@@ -5,7 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...formats.spice import read_spk
+from ...engine.stage import stage
+from ...engine.store.arrays import save_bundle
+from ...engine.store.product import Inputs, Product
+from ...formats.pds.spice import read_spk
 from ...methods.geometry.projection import projection
 from ...methods.geometry.sphere import dot, lat_lon_deg, length, unit
 from ...methods.magellan.bursts import Bursts, burst_times, record_rows, states_at
@@ -20,11 +23,8 @@ from ...schemas.grid import MapGrid
 from ...schemas.magellan import Ephemeris, OrbitTable, Pass, StripLayout, StripRows, cycle_of
 from ...schemas.mapped import MappedImage
 from ...schemas.venus import RADIUS_KM
-from ..engine.stage import stage
-from ..sources.orbits import OrbitSource
-from ..sources.source import terrain
-from ..store.arrays import save_bundle
-from ..store.product import Inputs, Product
+from ..radar.source import terrain
+from .source import OrbitSource
 
 _INCIDENCE_DEG = (8.0, 55.0)  # Magellan's profiles span 11 to 49
 _FARTHEST_IMPROVEMENT_KM = 100.0

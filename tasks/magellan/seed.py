@@ -5,7 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...formats.table import read_records
+from ...engine.stage import stage
+from ...engine.store.arrays import save_bundle
+from ...engine.store.product import Inputs, Product
+from ...formats.tables.table import read_records
 from ...methods.adjustment.bundle import Solution
 from ...methods.adjustment.heights import tie_heights
 from ...methods.geometry.projection import grid_positions
@@ -17,10 +20,7 @@ from ...schemas.arrays import Bools, Floats
 from ...schemas.grid import MapGrid
 from ...schemas.magellan import SeedPoint
 from ...schemas.sheet import Terrained
-from ..engine.stage import stage
-from ..sources.source import ReliefProduct, terrain
-from ..store.arrays import save_bundle
-from ..store.product import Inputs, Product
+from ..radar.source import ReliefProduct, terrain
 from .edits import struck_out
 
 _WORST_TIE_KM = 0.2

@@ -6,6 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ...engine.stage import stage
+from ...engine.store.arrays import create_array, field_path, save_bundle
+from ...engine.store.product import Inputs, Product
 from ...methods.adjustment.bundle import Solution
 from ...methods.adjustment.levelling import LEAST_STEREO_PARALLAX
 from ...methods.geometry.projection import grid_directions
@@ -21,12 +24,9 @@ from ...schemas.arrays import Floats
 from ...schemas.grid import MapGrid
 from ...schemas.sheet import Terrained
 from ...schemas.venus import RADIUS_KM
-from ..engine.stage import stage
-from ..sources.orbits import OrbitSource
-from ..sources.source import terrain
-from ..store.arrays import create_array, field_path, save_bundle
-from ..store.product import Inputs, Product
+from ..radar.source import terrain
 from .edits import struck_out
+from .source import OrbitSource
 
 MARGIN_PX = 3 * COARSEST_CELL_PX
 _FEATHER_CELLS = 10  # on each side of a sheet's edge, within the margin

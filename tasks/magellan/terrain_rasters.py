@@ -7,6 +7,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from ...engine.stage import stage
+from ...engine.store.arrays import field_path, open_array
+from ...engine.store.product import Product
 from ...methods.magellan.looks import expected_precision_m
 from ...methods.relief.raster import Heights
 from ...methods.stereo.dense import NO_DATA, Surface
@@ -14,11 +17,8 @@ from ...methods.stereo.views import CELL_PX
 from ...schemas.arrays import Array
 from ...schemas.grid import MapGrid
 from ...schemas.sheet import Terrained
-from ..engine.stage import stage
-from ..export import write_raster
-from ..relief_maps import write_contours, write_shaded_relief
-from ..store.arrays import field_path, open_array
-from ..store.product import Product
+from ..publish.rasters import write_raster
+from ..publish.relief_maps import write_contours, write_shaded_relief
 
 # For each product: where its values are stored, its type, its nodata, its units and how its overviews are made.
 RASTERS = {

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+from ...engine.stage import stage
+from ...engine.store.product import Product
 from ...methods.magellan.tone import balance_orbits
 from ...methods.statistics import rms
-from ..balance import Balance, joined_differences
-from ..engine.stage import stage
-from ..store.product import Product
+from ..radar.balance import Balance, joined_differences
 
 
 @stage("balance", version=1)

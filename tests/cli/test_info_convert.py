@@ -17,7 +17,7 @@ from archives import (
 )
 from cytherea.cli.convert import convert
 from cytherea.cli.info import describe
-from cytherea.formats.geotiff import write_cog
+from cytherea.formats.gis.geotiff import write_cog
 from cytherea.schemas.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")

@@ -8,11 +8,11 @@ import pytest
 from archives import write_midr
 from cytherea.cli.init import write_campaign
 from cytherea.formats.campaign import read_campaign
-from cytherea.formats.magellan_search import ALTIMETRY, EPHEMERIS, STRIPS, find_files
+from cytherea.formats.magellan.search import ALTIMETRY, EPHEMERIS, STRIPS, find_files
 from cytherea.schemas.errors import InputError
-from cytherea.tasks.clouds.simulate import simulate_clouds
-from cytherea.tasks.fidelity.simulate import simulate_fidelity
-from cytherea.tasks.magellan.simulate import TINY, simulate_magellan
+from cytherea.simulate.clouds.sequence import simulate_clouds
+from cytherea.simulate.magellan.block import TINY, simulate_magellan
+from cytherea.simulate.vidicon.frames import simulate_fidelity
 from rasters import Map, pixels, table, write_tif
 
 

@@ -14,22 +14,22 @@ import rasterio
 import shapely
 from affine import Affine
 from archives import write_midr
+from cytherea.engine.run import Run
+from cytherea.engine.store.entries import publish
+from cytherea.engine.store.folder import Store
 from cytherea.flows.kind import Kind
 from cytherea.formats.campaign import read_campaign
+from cytherea.formats.gis.sheet_schemes import read_scheme
 from cytherea.formats.missions import MISSIONS
-from cytherea.formats.pds4 import write_pds4
-from cytherea.formats.sheet_schemes import read_scheme
+from cytherea.formats.pds.pds4 import write_pds4
 from cytherea.methods.cartography import footprints
 from cytherea.methods.cartography.frames import quadrangle_frame
 from cytherea.methods.cartography.outlines import image_outline_deg, limits_deg, neat_line
 from cytherea.methods.cartography.seam_lines import seam_lines
 from cytherea.schemas.grid import MapGrid
 from cytherea.schemas.options import RunOptions
-from cytherea.tasks import map_vectors
-from cytherea.tasks.engine.run import Run
-from cytherea.tasks.stac import items
-from cytherea.tasks.store.entries import publish
-from cytherea.tasks.store.folder import Store
+from cytherea.tasks.publish import vectors as map_vectors
+from cytherea.tasks.publish.stac import items
 from rasterio.features import rasterize
 
 SPHERE = " +R=6051000"

@@ -8,9 +8,10 @@ import pypdf
 import pyproj
 import pytest
 import shapely
+from cytherea.engine.store.product import Product
 from cytherea.flows.atlas import _scale
-from cytherea.formats.geopackage import write_shapes
-from cytherea.formats.sheet_schemes import read_scheme
+from cytherea.formats.gis.geopackage import write_shapes
+from cytherea.formats.gis.sheet_schemes import read_scheme
 from cytherea.methods.cartography.frames import quadrangle_frame, square_frame
 from cytherea.methods.cartography.lettering import Lettering
 from cytherea.methods.cartography.paper import Paper
@@ -18,9 +19,8 @@ from cytherea.schemas.errors import InputError
 from cytherea.schemas.gazetteer import Feature
 from cytherea.schemas.grid import MapGrid
 from cytherea.schemas.sheet import Quadrangle, Rendering
-from cytherea.tasks import atlas
-from cytherea.tasks.export import write_raster
-from cytherea.tasks.store.product import Product
+from cytherea.tasks.publish import printed_maps as atlas
+from cytherea.tasks.publish.rasters import write_raster
 from PIL import Image
 from pypdf.generic import ContentStream
 from scipy import ndimage

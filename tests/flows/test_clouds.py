@@ -15,9 +15,9 @@ from cytherea.methods.clouds.photometry import h_function, reflectance
 from cytherea.methods.clouds.tracking import track
 from cytherea.methods.clouds.wind_profile import LATITUDES_DEG, WindProfile
 from cytherea.methods.geometry.sphere import direction
-from cytherea.methods.simulate.clouds import COLLAR_DEG
 from cytherea.schemas.clouds import Navigation
-from cytherea.tasks.clouds.simulate import simulate_clouds
+from cytherea.simulate.clouds.scene import COLLAR_DEG
+from cytherea.simulate.clouds.sequence import simulate_clouds
 from rasters import pixels, table
 from scipy import integrate
 from scipy.io import netcdf_file

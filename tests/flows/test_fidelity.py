@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasterio
-from cytherea.formats.reseau import read_reseau, reseau_file
+from cytherea.formats.cameras.reseau import read_reseau, reseau_file
 from cytherea.methods.matching.matcher import high_pass, match_chips
 from cytherea.methods.reseau.correct import correct_frame, corrected_grid
 from cytherea.methods.reseau.dots import find_dots
@@ -13,7 +13,7 @@ from cytherea.methods.reseau.fidelity import analyse, compare_groups, rms_xy
 from cytherea.methods.reseau.identify import FrameMarks, identify_marks
 from cytherea.methods.reseau.pattern import locate_pattern
 from cytherea.schemas import FidelityCampaign, InputError
-from cytherea.tasks.fidelity.simulate import simulate_fidelity
+from cytherea.simulate.vidicon.frames import simulate_fidelity
 from rasters import pixels, table
 from scipy import ndimage
 

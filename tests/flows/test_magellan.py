@@ -10,10 +10,10 @@ import pytest
 import rasterio
 import shapely
 import spiceypy
-from cytherea.formats.arcdr import read_arcdr
 from cytherea.formats.campaign import read_campaign
+from cytherea.formats.magellan.arcdr import read_arcdr
 from cytherea.schemas.summary import Summary
-from cytherea.tasks.magellan.simulate import TINY, simulate_magellan
+from cytherea.simulate.magellan.block import TINY, simulate_magellan
 from pyproj import CRS, Transformer
 from rasterio.warp import Resampling, reproject
 from rasters import features

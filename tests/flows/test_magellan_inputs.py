@@ -10,6 +10,7 @@ import pytest
 import spiceypy
 from affine import Affine
 from archives import midr_lat_lon, midr_line_sample, write_midr
+from cytherea.engine.store.product import Product
 from cytherea.flows.magellan_inputs import read_altimetry, read_strips
 from cytherea.flows.magellan_orbits import write_orbits
 from cytherea.formats.campaign import read_campaign
@@ -19,8 +20,7 @@ from cytherea.methods.magellan.sensor import PARAMETERS
 from cytherea.schemas.adjustment import AdjustedImage, Adjustment
 from cytherea.schemas.errors import InputError
 from cytherea.schemas.magellan import StripRows
-from cytherea.tasks.sources.pixels import chunk_at
-from cytherea.tasks.store.product import Product
+from cytherea.tasks.pixels import chunk_at
 from magellan_files import (
     PERIAPSIS_582_S,
     PERIOD_S,

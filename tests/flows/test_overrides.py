@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 import shapely
 from cytherea.formats.campaign import read_campaign
-from cytherea.formats.table import write_table
-from cytherea.formats.venera_strip import find_strips, read_strip
+from cytherea.formats.tables.table import write_table
+from cytherea.formats.venera.strip import find_strips, read_strip
 from cytherea.methods.venera.preprocess import prepare_strip
 from cytherea.schemas.errors import InputError, UnusableDataError
-from cytherea.tasks.simulate import distance_from_truth
+from cytherea.simulate.venera.survey import distance_from_truth
 from rasters import LOCAL, Map, campaign, draw, features, ground, pixels, table, write_tif
 
 

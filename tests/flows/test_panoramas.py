@@ -5,21 +5,21 @@ import cv2
 import numpy as np
 import pytest
 import rasterio
+from cytherea.engine.run import Run
+from cytherea.engine.store.entries import publish
+from cytherea.engine.store.folder import Store
 from cytherea.flows.venera import KIND
 from cytherea.formats.campaign import read_campaign
-from cytherea.formats.table import write_table
+from cytherea.formats.tables.table import write_table
 from cytherea.methods import Ephemeris, orbital_to_planet, resolution_km
 from cytherea.methods.geometry.sphere import direction, east_north, to_polar_km, unit
 from cytherea.methods.panorama.coordinates import orbital_to_image
-from cytherea.methods.simulate.terrain import Planet
 from cytherea.methods.statistics import rms
 from cytherea.methods.venera.sensor import StripModel
 from cytherea.schemas import InputError, RunOptions, VeneraCampaign
-from cytherea.tasks import simulate
-from cytherea.tasks.engine.run import Run
-from cytherea.tasks.sources.source import terrain
-from cytherea.tasks.store.entries import publish
-from cytherea.tasks.store.folder import Store
+from cytherea.simulate.planet.terrain import Planet
+from cytherea.simulate.venera import survey as simulate
+from cytherea.tasks.radar.source import terrain
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 FILM = "B-16-005-A"

@@ -5,7 +5,7 @@ import pyogrio.raw
 import pyproj
 import pytest
 import shapely
-from cytherea.formats.sheet_schemes import read_scheme
+from cytherea.formats.gis.sheet_schemes import read_scheme
 from cytherea.methods.cartography.frames import quadrangle_frame
 from cytherea.schemas.errors import CythereaError, InputError
 from rasters import Map, campaign, write_tif

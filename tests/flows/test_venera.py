@@ -8,8 +8,8 @@ import pyogrio.raw
 import pytest
 import rasterio
 from cytherea.formats.campaign import read_campaign
-from cytherea.formats.venera_strip import find_strips, read_strip, write_strip
-from cytherea.tasks.simulate import distance_from_truth, simulate_venera
+from cytherea.formats.venera.strip import find_strips, read_strip, write_strip
+from cytherea.simulate.venera.survey import distance_from_truth, simulate_venera
 from pyproj import CRS, Transformer
 
 POLAR = CRS("+proj=aeqd +lat_0=90 +lon_0=0 +R=6051000")

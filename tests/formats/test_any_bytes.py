@@ -18,12 +18,12 @@ import openpyxl
 import pytest
 import shapely
 from cytherea.cli.info import describe
+from cytherea.formats.cameras.reseau import read_reseau
 from cytherea.formats.campaign import read_campaign
+from cytherea.formats.gis.seams import read_seams
+from cytherea.formats.gis.sheet_schemes import read_scheme
 from cytherea.formats.images import open_image
-from cytherea.formats.reseau import read_reseau
-from cytherea.formats.seams import read_seams
-from cytherea.formats.sheet_schemes import read_scheme
-from cytherea.formats.table import read_records
+from cytherea.formats.tables.table import read_records
 from cytherea.schemas.clouds import CloudFrame
 from cytherea.schemas.errors import InputError
 from cytherea.schemas.overrides import TieEdit

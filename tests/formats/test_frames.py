@@ -5,8 +5,8 @@ import pytest
 import rasterio
 from cytherea.cli.convert import convert
 from cytherea.cli.info import describe
+from cytherea.formats.cameras.jpl_reseau import is_jpl_table, read_jpl_reseau, read_resloc
 from cytherea.formats.images import open_image
-from cytherea.formats.jpl_reseau import is_jpl_table, read_jpl_reseau, read_resloc
 from cytherea.schemas.errors import InputError
 from frame_files import fits_header, imq_records, write_fits, write_ibis, write_imq, write_vicar
 

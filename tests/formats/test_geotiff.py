@@ -3,8 +3,8 @@ import pyproj
 import pytest
 import rasterio
 from affine import Affine
-from cytherea.formats import tiff_blocks
-from cytherea.formats.geotiff import write_cog
+from cytherea.formats.gis import tiff_blocks
+from cytherea.formats.gis.geotiff import write_cog
 from cytherea.schemas.errors import InputError
 from rasterio.enums import Resampling
 

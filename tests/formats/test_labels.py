@@ -3,9 +3,9 @@ import pytest
 import rasterio
 from archives import edit, pds3_text, write_vicar
 from cytherea.formats.files import find_beside
-from cytherea.formats.pds3_image import image_raster
-from cytherea.formats.pds3_label import read_label
-from cytherea.formats.vicar import read_vicar_label, vicar_raster
+from cytherea.formats.pds.pds3_image import image_raster
+from cytherea.formats.pds.pds3_label import read_label
+from cytherea.formats.pds.vicar import read_vicar_label, vicar_raster
 from cytherea.schemas.errors import InputError
 
 PIXELS = np.arange(12).reshape(3, 4) * 10

@@ -12,7 +12,7 @@ from archives import (
     write_vicar,
 )
 from cytherea.formats.images import image_files, inspect_image, open_image
-from cytherea.formats.pds3_label import read_label
+from cytherea.formats.pds.pds3_label import read_label
 from cytherea.schemas.errors import InputError
 
 SHAPE = (40, 64)

@@ -11,9 +11,9 @@ import pytest
 import rasterio
 from cytherea.cli.convert import convert
 from cytherea.cli.info import describe
-from cytherea.formats.fbidr import read_bidr
-from cytherea.formats.spice import read_spk, spk_spans
-from cytherea.formats.vax import decode_vax
+from cytherea.formats.magellan.fbidr import read_bidr
+from cytherea.formats.pds.spice import read_spk, spk_spans
+from cytherea.formats.pds.vax import decode_vax
 from cytherea.schemas.errors import InputError
 from magellan_files import PERIAPSIS_582_S, PX_A_DEG, bidr_record, state_at, write_arcdr, write_bidr, write_kernel
 

@@ -3,7 +3,7 @@ from datetime import datetime, timedelta, timezone
 import numpy as np
 import pytest
 import spiceypy
-from cytherea.formats.spice import viewpoints
+from cytherea.formats.pds.spice import viewpoints
 from cytherea.schemas.errors import InputError
 
 # TDB is UTC + 64.184 s, with no periodic term.

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import numpy as np
 import openpyxl
 import pytest
-from cytherea.formats.table import read_records, write_table
+from cytherea.formats.tables.table import read_records, write_table
 from cytherea.schemas.clouds import CloudFrame
 from cytherea.schemas.errors import InputError
 from cytherea.schemas.fidelity import ReseauMark

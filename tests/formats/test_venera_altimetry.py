@@ -3,7 +3,7 @@ from datetime import date
 
 import numpy as np
 import pytest
-from cytherea.formats.venera_altimetry import read_altimetry, write_altimetry
+from cytherea.formats.venera.altimetry import read_altimetry, write_altimetry
 from cytherea.schemas.errors import InputError
 from cytherea.schemas.venera import AltimetryPass
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import rasterio
 from archives import edit, write_venera_strip, write_venera_telemetry
-from cytherea.formats.venera_strip import find_strips, read_strip, write_strip, write_telemetry
+from cytherea.formats.venera.strip import find_strips, read_strip, write_strip, write_telemetry
 from cytherea.schemas.errors import InputError
 
 NAME = "B-16-001-A"

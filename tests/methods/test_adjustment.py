@@ -11,10 +11,10 @@ from cytherea.methods.adjustment.verdict import doubts, judge, unconnected_group
 from cytherea.methods.geometry.sphere import lat_lon_deg
 from cytherea.methods.matching.ties import Ties
 from cytherea.methods.relief.surface import Relief
-from cytherea.methods.simulate.venera_orbits import true_ephemeris
 from cytherea.methods.venera.sensor import PARAMETERS, StripModel
 from cytherea.schemas.adjustment import Control
 from cytherea.schemas.errors import SolveError
+from cytherea.simulate.venera.orbits import true_ephemeris
 from scipy import sparse
 
 RADIUS_KM, TIE_KM, CONTROL_KM = 6051.0, 0.4, 0.5

@@ -7,7 +7,7 @@ import numpy as np
 import pyproj
 import pytest
 import spiceypy
-from cytherea.formats.arcdr import read_arcdr
+from cytherea.formats.magellan.arcdr import read_arcdr
 from cytherea.methods.geometry.intersection import intersect
 from cytherea.methods.geometry.range_doppler import geocode, locate, observe, time_of_closing
 from cytherea.methods.geometry.rotation import IAU_1982, IAU_1985, IAU_2015

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from cytherea.methods.geometry.sphere import from_polar_km, lat_lon_deg, to_polar_km
 from cytherea.methods.relief.kriging import Soundings, fit_covariance, krige
-from cytherea.methods.simulate.venera_orbits import true_ephemeris
 from cytherea.methods.venera.altimetry import find_blunders, track_soundings
 from cytherea.methods.venera.sensor import StripModel
 from cytherea.schemas.venera import AltimetryPass
+from cytherea.simulate.venera.orbits import true_ephemeris
 
 RADIUS_KM = 6051.0
 

@@ -5,13 +5,13 @@ import pyogrio.raw
 import pytest
 import rasterio
 import shapely
-from cytherea.formats.geopackage import write_shapes
+from cytherea.formats.gis.geopackage import write_shapes
 from cytherea.methods.relief.contours import trace_contours
 from cytherea.methods.relief.profiles import sample, stations
 from cytherea.methods.relief.shading import TINTS, shaded_relief
 from cytherea.methods.relief.visibility import LAYOVER, SHADOW, local_cosine, obscured
 from cytherea.schemas.grid import MapGrid
-from cytherea.tasks.relief_maps import CONTOURS, SHADED_RELIEF, write_contours, write_shaded_relief
+from cytherea.tasks.publish.relief_maps import CONTOURS, SHADED_RELIEF, write_contours, write_shaded_relief
 from rasterio.enums import ColorInterp
 from scipy import ndimage
 

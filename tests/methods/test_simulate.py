@@ -7,16 +7,10 @@ import pytest
 import rasterio
 from affine import Affine
 from cytherea.formats.campaign import read_campaign
-from cytherea.formats.table import read_records
-from cytherea.formats.venera_altimetry import read_altimetry
-from cytherea.formats.venera_strip import find_strips, read_strip
+from cytherea.formats.tables.table import read_records
+from cytherea.formats.venera.altimetry import read_altimetry
+from cytherea.formats.venera.strip import find_strips, read_strip
 from cytherea.methods.geometry.sphere import direction, from_polar_km
-from cytherea.methods.simulate import venera_records as records
-from cytherea.methods.simulate.surface import Surface, to_pixels
-from cytherea.methods.simulate.terrain import Planet
-from cytherea.methods.simulate.venera_downlink import transmit
-from cytherea.methods.simulate.venera_orbits import MANOEUVRE_DAY, plan_survey
-from cytherea.methods.simulate.venera_radar import RADARS, Radar, echo, ground_window, lit_ground
 from cytherea.methods.venera.altimetry import find_blunders
 from cytherea.methods.venera.catalogue import repair_catalogue
 from cytherea.methods.venera.layout import polar_grid
@@ -24,7 +18,13 @@ from cytherea.methods.venera.preprocess import prepare_strip
 from cytherea.methods.venera.sensor import StripModel
 from cytherea.schemas.errors import InputError
 from cytherea.schemas.venera import CatalogueRow, ControlPoint
-from cytherea.tasks.simulate import TINY, distance_from_truth, simulate_venera
+from cytherea.simulate.planet.surface import Surface, to_pixels
+from cytherea.simulate.planet.terrain import Planet
+from cytherea.simulate.venera import records
+from cytherea.simulate.venera.downlink import transmit
+from cytherea.simulate.venera.orbits import MANOEUVRE_DAY, plan_survey
+from cytherea.simulate.venera.radar import RADARS, Radar, echo, ground_window, lit_ground
+from cytherea.simulate.venera.survey import TINY, distance_from_truth, simulate_venera
 from scipy import ndimage
 
 GRID, SHEET_PX = polar_grid(2500)
@@ -266,5 +266,6 @@ def test_a_map_far_out_of_place_is_an_error_and_not_a_small_figure(tiny, tmp_pat
 
 def test_simulating_does_not_import_prefect():
     subprocess.run(
-        [sys.executable, "-c", "import sys, cytherea.tasks.simulate; sys.exit('prefect' in sys.modules)"], check=True
+        [sys.executable, "-c", "import sys, cytherea.simulate.venera.survey; sys.exit('prefect' in sys.modules)"],
+        check=True,
     )

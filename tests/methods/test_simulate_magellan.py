@@ -3,18 +3,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cytherea.formats.arcdr import read_arcdr
-from cytherea.formats.fbidr import read_bidr
-from cytherea.formats.magellan_writers import encode_vax, write_arcdr, write_bidr
+from cytherea.formats.magellan.arcdr import read_arcdr
+from cytherea.formats.magellan.fbidr import read_bidr
 from cytherea.methods.geometry.projection import grid_directions
 from cytherea.methods.geometry.sphere import direction, dot, lat_lon_deg, length, unit
 from cytherea.methods.relief.surface import Relief
-from cytherea.methods.simulate import magellan_records as records
-from cytherea.methods.simulate.magellan_ground import Landscape, block_grid
-from cytherea.methods.simulate.magellan_orbits import Flight, plan_block
-from cytherea.methods.simulate.magellan_radar import Faults, image_strip, speckle
 from cytherea.schemas.errors import InputError
-from cytherea.tasks.magellan.simulate import simulate_magellan
+from cytherea.simulate.magellan import records
+from cytherea.simulate.magellan.block import simulate_magellan
+from cytherea.simulate.magellan.ground import Landscape, block_grid
+from cytherea.simulate.magellan.orbits import Flight, plan_block
+from cytherea.simulate.magellan.radar import Faults, image_strip, speckle
+from cytherea.simulate.magellan.writers import encode_vax, write_arcdr, write_bidr
 
 FAULTLESS = Faults(0.0, 0.0, ())
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from cytherea.formats.images import open_image
 from cytherea.schemas.errors import InputError
-from cytherea.tasks.fidelity.simulate import simulate_fidelity
+from cytherea.simulate.vidicon.frames import simulate_fidelity
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 

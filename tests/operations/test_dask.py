@@ -3,8 +3,8 @@ import re
 from contextlib import ExitStack
 
 import pytest
+from cytherea.engine import workers
 from cytherea.schemas.errors import ServerError
-from cytherea.tasks.engine import workers
 from distributed import Client
 from operations.harness import BIN, CYTHEREA, LIMIT_S, Api, Service, assert_same_map, dead_port, until
 

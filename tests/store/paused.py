@@ -6,9 +6,9 @@ from pathlib import Path
 
 import cytherea.flows  # noqa: F401, which sets Prefect up
 from cytherea.cli.main import main
-from cytherea.tasks import export
-from cytherea.tasks.engine import conduct
-from cytherea.tasks.store import entries
+from cytherea.engine import flow_run as conduct
+from cytherea.engine.store import entries
+from cytherea.tasks.publish import rasters as export
 from store.folders import wait_until
 
 point, flag = sys.argv.pop(1), Path(sys.argv.pop(1))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import zarr
-from cytherea.tasks.store.chunked import ChunkedArray
+from cytherea.engine.store.chunked import ChunkedArray
 from zarr.codecs import BloscCodec
 
 CASES = [((), ()), ((0, 3), (1, 3)), ((10,), (4,)), ((9, 13), (4, 5)), ((3, 8, 7), (3, 4, 7))]

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from cytherea.engine.stage import stage
+from cytherea.engine.store.folder import Store
+from cytherea.engine.store.maintenance import clean, status
 from cytherea.flows import rerun_campaign, run_campaign
 from cytherea.flows.launch import plan_campaign
 from cytherea.formats.campaign import read_campaign
-from cytherea.formats.geopackage import write_points
+from cytherea.formats.gis.geopackage import write_points
 from cytherea.schemas.errors import StoreError
-from cytherea.tasks.engine.stage import stage
-from cytherea.tasks.store.folder import Store
-from cytherea.tasks.store.upkeep import clean, status
 from store.folders import CRS, assert_same_products, products, write_image
 
 pytestmark = pytest.mark.service

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasterio
+from cytherea.engine.store.arrays import load_array
+from cytherea.engine.store.entries import is_whole, read_manifest
+from cytherea.engine.store.folder import Store
+from cytherea.engine.store.maintenance import clean, status
 from cytherea.schemas.summary import FORMAT_VERSION
-from cytherea.tasks.store.arrays import load_array
-from cytherea.tasks.store.entries import is_whole, read_manifest
-from cytherea.tasks.store.folder import Store
-from cytherea.tasks.store.upkeep import clean, status
 from store.folders import entries, snapshot, write_mosaic
 
 

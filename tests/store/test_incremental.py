@@ -6,12 +6,13 @@ from collections import Counter
 
 import pytest
 from archives import edit
+from cytherea.engine.run import Run
+from cytherea.engine.store.maintenance import clean, status
 from cytherea.flows.launch import plan_campaign
 from cytherea.formats.campaign import read_campaign
 from cytherea.schemas.errors import SolveError
-from cytherea.tasks import export, images
-from cytherea.tasks.engine.run import Run
-from cytherea.tasks.store.upkeep import clean, status
+from cytherea.tasks.mosaic import images
+from cytherea.tasks.publish import rasters as export
 from store.folders import EAST, add_setting, assert_same_products, entries, products, ran, snapshot, write_image
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import httpx
 import psutil
 import pytest
-from cytherea.tasks.store.upkeep import status
+from cytherea.engine.store.maintenance import status
 from store.folders import assert_same_products, entries, products, wait_until
 
 pytestmark = pytest.mark.service

@@ -7,12 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from cytherea.engine.stage import stage
+from cytherea.engine.store.folder import Store
+from cytherea.engine.store.maintenance import clean, status
+from cytherea.engine.store.product import Inputs
 from cytherea.schemas.errors import StoreError
-from cytherea.tasks import export, sheets
-from cytherea.tasks.engine.stage import stage
-from cytherea.tasks.store.folder import Store
-from cytherea.tasks.store.product import Inputs
-from cytherea.tasks.store.upkeep import clean, status
+from cytherea.tasks.publish import rasters as export
+from cytherea.tasks.radar import sheets
 from store.folders import assert_same_products, entries, overwrite, products, ran, snapshot
 
 

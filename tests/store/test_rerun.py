@@ -8,11 +8,12 @@ import time
 
 import numpy as np
 import pytest
+from cytherea.engine.store.maintenance import status
 from cytherea.flows import mosaic as mosaic_flow
 from cytherea.formats.files import reading
 from cytherea.schemas.errors import InputError, SolveError
-from cytherea.tasks import images, sheets
-from cytherea.tasks.store.upkeep import status
+from cytherea.tasks.mosaic import images
+from cytherea.tasks.radar import sheets
 from store.folders import EAST, WEST, assert_same_products, overwrite, products, ran, snapshot
 
 

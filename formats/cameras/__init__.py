@@ -1,0 +1,1 @@
+"""Camera frames and their reseaus."""

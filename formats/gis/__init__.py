@@ -1,0 +1,1 @@
+"""Rasters, vectors and catalogues that a GIS opens."""

@@ -1,0 +1,1 @@
+"""Magellan's strips, tables and maps."""

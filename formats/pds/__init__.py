@@ -1,0 +1,1 @@
+"""The Planetary Data System's labels and images, VICAR, and SPICE kernels."""

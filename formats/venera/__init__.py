@@ -1,0 +1,1 @@
+"""Venera 15/16's strips and altimetry."""

@@ -1,0 +1,1 @@
+"""A simulated sequence of cloud frames."""

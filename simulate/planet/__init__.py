@@ -1,0 +1,1 @@
+"""An invented planet, which knows of no instrument."""

@@ -1,0 +1,1 @@
+"""Simulated frames of a vidicon camera."""

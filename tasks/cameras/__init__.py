@@ -1,0 +1,1 @@
+"""The stages that the kinds with camera frames share."""

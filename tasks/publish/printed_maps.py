@@ -1,0 +1,177 @@
+"""Printing a sheet: its raster, contours and names gathered onto a page."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pyogrio.raw
+import shapely
+
+from ...engine.stage import stage
+from ...engine.store.product import Product
+from ...formats.images import open_image
+from ...formats.stored_image import StoredImage
+from ...formats.tables.table import known_columns, read_records
+from ...methods.cartography.graticule import graticule
+from ...methods.cartography.lettering import Lettering
+from ...methods.cartography.margins import index_outlines, limits_text, projection_note
+from ...methods.cartography.paper import Paper
+from ...methods.geometry.projection import grid_positions, pixel_km, projection
+from ...methods.mosaicking.reduce import block_means
+from ...report.map_page import draw_page, text_width_mm
+from ...schemas.arrays import Array, Floats
+from ...schemas.gazetteer import Feature, IauFeature
+from ...schemas.grid import MapGrid
+from ...schemas.page import MapFace, Margins
+from ...schemas.sheet import Rendering, SheetFrame
+from ...schemas.venus import RADIUS_KM
+from .rasters import RASTER
+
+PAGE = "map.pdf"
+_FINEST_PIXEL_MM, _COARSEST_PIXEL_MM = 25.4 / 300, 25.4 / 100
+_MOST_PIXELS, _MOST_SMOOTHED_PIXELS = 40_000_000, 8_000_000
+_BAND_PIXELS, _STRETCH_PIXELS = 4_000_000, 2_000_000
+_STRETCH_PERCENT = (0.2, 99.8)
+_GREYS = (30, 108, 168, 213, 248)  # at equal steps of level, and light, because ink spreads
+_NO_DATA = 255
+_RECONSTRUCTED = {
+    "venera27": "The sheet limits and the standard parallels are a reconstruction of the original series.",
+    "usgs62": "The standard parallels are a reconstruction of the original series.",
+}
+
+
+@dataclass(frozen=True)
+class Contours:
+    """A run's contours: their file in some work, a grid in their CRS, and their interval."""
+
+    product: Product[object]
+    file: str
+    grid: MapGrid
+    interval_m: float
+
+
+@dataclass(frozen=True)
+class Series:
+    """What all the sheets of a run have in common. `scheme` is empty unless it is one of ours."""
+
+    kind: str
+    scheme: str
+    frames: Sequence[SheetFrame]
+    scale: int
+    rendering: Rendering
+    stretch: tuple[float, float]
+    contours: Contours | None = None
+    features: Sequence[Feature] = ()
+
+
+def read_gazetteer(path: Path) -> list[Feature]:
+    """The features in a table with our column names or with the IAU's."""
+    if len(known_columns(path, IauFeature)) > len(known_columns(path, Feature)):
+        return [feature.plain() for feature in read_records(path, IauFeature)]
+    return read_records(path, Feature)
+
+
+@stage("map stretch", version=1)
+def stretch(work: Path, rasters: Sequence[Product[None]], rendering: Rendering) -> tuple[float, float]:
+    """The levels that print darkest and lightest, over all the sheets."""
+    images = [open_image(raster.folder / RASTER) for raster in rasters]
+    stride = 1 + sum(math.prod(image.shape) for image in images) // _STRETCH_PIXELS
+    bands = (band for image in images for band in _level_bands(image, rendering, 1))
+    levels = np.concatenate([band[np.isfinite(band)][::stride].copy() for band in bands])
+    low, high = np.percentile(levels, _STRETCH_PERCENT).tolist() if levels.size else (0.0, 0.0)
+    return (low, high) if high > low else (low - 1, high + 1)
+
+
+@stage("printed map", version=1)
+def printed_map(work: Path, frame: SheetFrame, raster: Product[None], series: Series) -> list[str]:
+    """Write `PAGE`, and return the names on the sheet for which there was no room."""
+    paper = Paper(frame, series.scale)
+    lettering = Lettering(paper, text_width_mm)
+    graticule_mm, ticks = graticule(paper)
+    lettering.add_ticks(ticks)
+    crowded = lettering.add_names(series.features)
+    plain, heavy = [], []
+    if series.contours:
+        lines, height_m, is_index = _contours(paper, series.contours)
+        lines = lettering.add_heights(lines, height_m, is_index)
+        plain, heavy = (
+            [shapely.get_coordinates(part) for part in shapely.get_parts(lines[chosen])]
+            for chosen in (~is_index, is_index)
+        )
+    greys, extent_mm = _photomap(paper, open_image(raster.folder / RASTER), series)
+    neat_line_mm = shapely.get_coordinates(paper.neat_line)
+    face = MapFace(neat_line_mm, greys, extent_mm, graticule_mm, plain, heavy, lettering.dots_mm, lettering.labels)
+    title = {"venera": "Venera 15/16 radar photomap", "magellan": "Magellan radar photomap"}
+    limits = limits_text(frame.quadrangle) if frame.quadrangle else ""
+    notes, index = _notes(paper, series), index_outlines(series.frames)
+    margins = Margins(frame.name, title.get(series.kind, "Radar photomap"), limits, series.scale, notes, index)
+    draw_page(work / PAGE, face, margins)
+    return crowded
+
+
+def _level_bands(image: StoredImage, rendering: Rendering, factor: int) -> Iterator[Array]:
+    """A raster from the top down, in whole blocks of `factor` pixels. Amplitudes become dB; no data is NaN."""
+    rows = factor * max(_BAND_PIXELS // (factor * image.shape[1]), 1)
+    for row in range(0, image.shape[0], rows):
+        band = image.read(slice(row, row + rows), slice(None)).astype(np.float32)
+        if rendering.style != "level":
+            band[band <= 0] = np.nan
+        band = 20 * np.log10(band) if rendering.style == "amplitude" else band
+        if factor > 1:
+            band = np.pad(band, [(0, -side % factor) for side in band.shape], constant_values=np.nan)
+            band = block_means(band, factor, factor)
+        yield band
+
+
+def _photomap(paper: Paper, image: StoredImage, series: Series) -> tuple[Array, tuple[float, float, float, float]]:
+    """The greys to embed, and their left, right, bottom and top on paper."""
+    assert image.transform
+    pixel_mm, steps = image.transform.a * paper.mm_per_unit, np.linspace(*series.stretch, len(_GREYS))
+    factor = math.ceil(max(_FINEST_PIXEL_MM / pixel_mm - 0.05, math.sqrt(math.prod(image.shape) / _MOST_PIXELS)))
+    bands = (
+        np.nan_to_num(np.interp(band, steps, _GREYS).round(), nan=_NO_DATA).astype(np.uint8)
+        for band in _level_bands(image, series.rendering, factor)
+    )
+    greys, pixel_mm = np.concatenate(list(bands)), pixel_mm * factor
+    left, top = paper.from_map(np.array(image.transform.c), np.array(image.transform.f)).tolist()
+    extent_mm = (left, left + greys.shape[1] * pixel_mm, top - greys.shape[0] * pixel_mm, top)
+    # A printer would show large pixels as squares.
+    finer = min(math.ceil(pixel_mm / _COARSEST_PIXEL_MM), math.isqrt(_MOST_SMOOTHED_PIXELS // greys.size))
+    if finer > 1:
+        greys = cv2.resize(greys, None, fx=finer, fy=finer, interpolation=cv2.INTER_LINEAR)
+    return greys, extent_mm
+
+
+def _contours(paper: Paper, contours: Contours) -> tuple[Array, Floats, Array]:
+    """The lines within the neat line, their heights, and which are index contours."""
+    grid, bounds = contours.grid, None
+    rows, cols = grid_positions(grid, paper.samples()[0])
+    points = np.stack([grid.left + (cols + 0.5) * grid.pixel, grid.top - (rows + 0.5) * grid.pixel], axis=-1)
+    if np.isfinite(points).all():
+        margin = max(np.abs(np.diff(points, axis=axis)).max() for axis in (0, 1))
+        bounds = (*(points.min(axis=(0, 1)) - margin), *(points.max(axis=(0, 1)) + margin))
+    meta, _, geometry, values = pyogrio.raw.read(contours.product.folder / contours.file, bbox=bounds)
+    if geometry is None or not len(geometry):
+        return np.zeros(0, object), np.zeros(0), np.zeros(0, bool)
+    columns = dict(zip(meta["fields"], values, strict=True))
+    vertices, line = shapely.get_coordinates(shapely.from_wkb(geometry), return_index=True)
+    lines, line = paper.lines(projection(grid.crs).inverse(vertices[:, 0], vertices[:, 1], np.inf), line)
+    return lines, columns["height_m"][line], columns["is_index"][line].astype(bool)
+
+
+def _notes(paper: Paper, series: Series) -> list[str]:
+    grid, rendering, (low, high) = paper.frame.grid, series.rendering, series.stretch
+    notes = projection_note(paper)
+    if series.scheme in _RECONSTRUCTED:
+        notes.append(_RECONSTRUCTED[series.scheme])
+    rotation = rendering.tags.get("ROTATION_MODEL", "not stated")
+    notes.append(f"Sphere of radius {projection(grid.crs).radius_km:g} km. East longitude. Rotation model {rotation}.")
+    if series.contours:
+        interval = f"Contour interval {series.contours.interval_m:g} m, every fifth heavier."
+        notes.append(f"{interval} Heights are in metres above a sphere of radius {RADIUS_KM:g} km.")
+    units = "dB, relative" if rendering.style == "amplitude" else rendering.units or "no stated unit"
+    greys = f"Greys run from {low:.3g} to {high:.3g} ({units}) on every sheet; white is no data."
+    return [*notes, f"Radar image with pixels of {1000 * pixel_km(grid):.6g} m. {greys}"]

@@ -1,0 +1,69 @@
+"""Describing every product of a run in a STAC catalogue."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import rasterio
+from shapely import MultiPolygon
+
+from ...engine.stage import stage
+from ...engine.store.product import Product
+from ...formats.gis.gdal_setup import set_up_gdal
+from ...formats.gis.stac import Entry, write_catalog
+from ...formats.missions import MISSIONS
+from ...methods.cartography.outlines import grid_transform, image_outline_deg, limits_deg, polygons
+from ...schemas.grid import MapGrid
+from .pds4 import PDS4
+
+_TOLERANCE = 2e-4  # of an outline, as a part of its span of latitude
+
+
+def items(names: Iterable[str]) -> dict[str, dict[str, str]]:
+    """For each item, the role of each of its files. Copies, printed maps and layers go with their raster."""
+    found: dict[str, dict[str, str]] = {}
+    for name in sorted(names, key=lambda name: (name.startswith(("layers/", "maps/", f"{PDS4}/")), name)):
+        path = PurePosixPath(name.removeprefix(f"{PDS4}/").removesuffix(".aux.xml"))
+        stem, role = "-".join(path.with_suffix("").parts), "metadata" if path.suffix == ".xml" else "data"
+        if path.parts[0] == "layers":
+            stem, role = "mosaic", "metadata"
+        elif path.parts[0] == "maps":
+            stem, role = f"sheets-{path.stem}", "visual"
+        found.setdefault(stem, {})[name] = role
+    return found
+
+
+@stage("stac", version=1)
+def catalog(
+    work: Path, outputs: Mapping[str, tuple[Product[Any], str]], grid: MapGrid, units: str, mission: str | None
+) -> None:
+    """Write the catalogue of the published files. The mosaic is on `grid`, and radar images are in its `units`."""
+    set_up_gdal()
+    mapped = image_outline_deg(grid.crs, grid_transform(grid), grid.shape)
+    entries = []
+    for item_id, roles in items(outputs).items():
+        name, entry = next(iter(roles)), Entry(item_id, roles)
+        if name.endswith(".tif"):
+            product, file = outputs[name]
+            entries.append(_raster(entry, product.folder / file, units))
+        else:
+            entries.append(_located(replace(entry, crs=grid.crs if name.endswith(".gpkg") else None), mapped))
+    known = MISSIONS[mission] if mission else None
+    write_catalog(work, f"{known.name if known else 'Radar'} map of Venus", entries, known)
+
+
+def _raster(entry: Entry, path: Path, units: str) -> Entry:
+    with rasterio.open(path) as image:
+        entry = replace(entry, is_radar_image=(image.units[0] or "") == units)
+        if not image.crs or not (image.crs.is_projected or image.crs.is_geographic):
+            return entry
+        crs, raster = image.crs.to_wkt(version="WKT2_2019"), (image.transform, image.shape)
+    return _located(replace(entry, crs=crs, raster=raster), image_outline_deg(crs, *raster))
+
+
+def _located(entry: Entry, outline: MultiPolygon) -> Entry:
+    if outline.is_empty:
+        return entry
+    bbox = limits_deg(outline)
+    return replace(entry, outline=polygons(outline.simplify(_TOLERANCE * (bbox[3] - bbox[1]))), bbox=bbox)

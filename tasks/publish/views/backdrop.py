@@ -1,0 +1,73 @@
+"""The mosaic, reduced: a picture for the dashboard, and a larger one for the report's map."""
+
+import base64
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ....engine.stage import stage
+from ....engine.store.product import Product
+from ....methods.geometry.projection import grid_directions, pixel_km
+from ....methods.geometry.sphere import lat_lon_deg
+from ....methods.mosaicking.reduce import block_means
+from ....report.figures import draw_map
+from ....report.panels import grey_limits, greys, jpeg, jpeg_url
+from ....schemas.arrays import Array, Floats
+from ....schemas.grid import MapGrid
+from ....schemas.sheet import Sheet
+from ..rasters import extent, read_layer
+
+BACKDROP, MAP_PICTURE = "backdrop", "map.jpg"
+_PICTURE_PX, _BACKDROP_PX = 1850, 5200
+_GRATICULE_NODES, _CURSOR_NODES = 300, 129
+
+
+def reduction(grid: MapGrid, most_px: int = _BACKDROP_PX) -> int:
+    """The power of two by which a map must shrink."""
+    return 2 ** max(math.ceil(math.log2(max(grid.shape) / most_px)), 0)
+
+
+@stage("picture", version=3)
+def backdrop(work: Path, sheets: Sequence[Product[Sheet]]) -> None:
+    """Draw `MAP_PICTURE` with its graticule, and write `BACKDROP`."""
+    grid = extent(sheets)
+    factor, fine = reduction(grid, _PICTURE_PX), reduction(grid)
+    small = np.full(grid.coarser(factor).shape, np.nan, np.float32)
+    for sheet in sheets:
+        _paste(small, block_means(read_layer(sheet), factor, factor), grid.offset_of(sheet.value.window), factor)
+    _draw(work / MAP_PICTURE, small, grid, factor)
+
+    picture, (low, high) = np.zeros(grid.coarser(fine).shape, np.uint8), grey_limits(small)
+    limits = (low - (high - low) / 8, high + (high - low) / 8)  # finer pixels scatter more
+    for sheet in sheets:
+        tile = greys(block_means(read_layer(sheet), fine, fine), limits)
+        _paste(picture, tile, grid.offset_of(sheet.value.window), fine)
+    rows, cols = (np.linspace(0, side, _CURSOR_NODES) - 0.5 for side in grid.shape)
+    directions = grid_directions(grid, rows[:, None], cols).astype("<f4")
+    shown = [np.flatnonzero(picture.any(axis=axis)) * fine for axis in (0, 1)]
+    view = {
+        "image": jpeg_url(jpeg(picture)),
+        "image_size": [side * fine for side in picture.shape[::-1]],
+        "reduction": fine,
+        "size": grid.shape[::-1],
+        "bounds": [[int(span[0]) for span in shown], [int(span[-1]) + fine for span in shown]],
+        "pixel_km": pixel_km(grid),
+        "nodes": _CURSOR_NODES,
+        "directions": base64.b64encode(directions.tobytes()).decode(),
+    }
+    (work / f"{BACKDROP}.json").write_text(json.dumps(view))
+
+
+def _paste(whole: Array, tile: Array, offset: tuple[int, int], factor: int) -> None:
+    part = whole[offset[0] // factor :, offset[1] // factor :][: tile.shape[0], : tile.shape[1]]
+    part[:] = tile[: part.shape[0], : part.shape[1]]
+
+
+def _draw(path: Path, small: Floats, grid: MapGrid, factor: int) -> None:
+    rows, cols = (np.flatnonzero(np.isfinite(small).any(axis=axis)) for axis in (1, 0))
+    down, across = (np.linspace(kept[0], kept[-1] + 1, _GRATICULE_NODES) * factor - 0.5 for kept in (rows, cols))
+    shown = small[rows[0] : rows[-1] + 1, cols[0] : cols[-1] + 1]
+    draw_map(path, shown, *lat_lon_deg(grid_directions(grid, down[:, None], across)))

@@ -1,0 +1,62 @@
+"""The bundle adjustment of all sources."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...engine.stage import stage
+from ...engine.store.arrays import save_bundle
+from ...engine.store.product import Product
+from ...methods.adjustment import bundle
+from ...methods.adjustment.observations import control_ties
+from ...methods.adjustment.verdict import judge
+from ...methods.geometry.sphere import direction
+from ...methods.matching.ties import Ties
+from ...methods.relief.footprints import Footprints
+from ...schemas.adjustment import Adjustment, Control
+from .source import ReliefProduct, Source, terrain
+
+_HELD_SHARE = 1e-6  # of its standard errors, that is left to a held source
+
+
+@dataclass(frozen=True)
+class Priors:
+    """What is known before any tie: the sources with no corrections, their standard errors, and control."""
+
+    sources: Sequence[Source]
+    sigmas: Sequence[Sequence[float]]
+    control: Sequence[Control] = ()
+    control_sigma_km: float = 1.0
+    altimetry: Product[int] | None = None  # `Footprints` to level stereo ties on
+    held: Sequence[str] = ()  # the names of those that must not move
+
+
+@stage("adjust", version=5)
+def adjust(
+    work: Path,
+    priors: Priors,
+    ties: Sequence[Product[object]],
+    relief: ReliefProduct,
+    start: Product[Adjustment] | None,
+) -> Adjustment:
+    """Save the `Solution`, and the `Ties` that its rows refer to. Control points come last."""
+    block, observations = gather(priors, ties)
+    first = np.array([start.value.images[name].corrections for name in block.names]) if start else None
+    altimetry = priors.altimetry.load(Footprints) if priors.altimetry else None
+    solution = bundle.adjust(block, observations, terrain(relief), first, altimetry)
+    save_bundle(work, observations)
+    save_bundle(work, solution)
+    return judge(block, observations, solution, priors.control)
+
+
+def gather(priors: Priors, ties: Sequence[Product[object]]) -> tuple[bundle.Block, Ties]:
+    """The images, and the ties followed by the control points."""
+    names = [source.name for source in priors.sources]
+    points = np.array([(p.line, p.sample, p.lat_deg, p.lon_deg) for p in priors.control]).reshape(-1, 4)
+    scene = np.array([names.index(point.image) for point in priors.control], int)
+    control = control_ties(scene, points[:, :2], direction(*points[:, 2:].T), priors.control_sigma_km)
+    observations = Ties.joined([*(product.load(Ties) for product in ties if product.value), control])
+    sigmas = np.array(priors.sigmas) * np.where(np.isin(names, priors.held), _HELD_SHARE, 1)[:, None]
+    return bundle.Block(names, [source.model() for source in priors.sources], sigmas), observations

@@ -1,1 +1,0 @@
-"""Small references to images in the store, from which any task can open a scene."""
