@@ -5,7 +5,7 @@ from pathlib import Path
 
 from timing import CYTHEREA, side_by_side, timed
 
-_STORE = Path(__file__).resolve().parents[1] / "tests/store/fixtures/version-1"
+_STORE = Path(__file__).resolve().parents[1] / "tests/engine/store/fixtures/version-1"
 
 
 def measure(_scratch: Path) -> Iterator[dict[str, object]]:

@@ -14,7 +14,7 @@ from cytherea.engine.store.product import Inputs
 from cytherea.schemas.errors import StoreError
 from cytherea.tasks.publish import rasters as export
 from cytherea.tasks.radar import sheets
-from store.folders import assert_same_products, entries, overwrite, products, ran, snapshot
+from folders import assert_same_products, entries, overwrite, products, ran, snapshot
 
 
 def test_an_edit_that_keeps_size_and_time_is_noticed(run, campaign, mosaic, clean_mosaic, tmp_path):

@@ -9,7 +9,7 @@ import psutil
 import pytest
 import rasterio
 from browser import needs_chromium, open_page
-from operations.harness import CYTHEREA, LIMIT_S, Api, Service, assert_same_map, environment, until
+from services import CYTHEREA, LIMIT_S, Api, Service, assert_same_map, environment, until
 
 pytestmark = pytest.mark.service
 EVERY_3_S = "* * * * * */3"

@@ -4,7 +4,7 @@ import sys
 from types import SimpleNamespace
 
 import pytest
-from store.folders import write_mosaic
+from folders import write_mosaic
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ import signal
 import httpx
 import pytest
 from browser import needs_chromium, open_page
-from operations.harness import CYTHEREA, Api, Service, dead_port, environment, until
+from services import CYTHEREA, Api, Service, dead_port, environment, until
 
 pytestmark = pytest.mark.service
 LOGIN = ("venus", "ishtar-terra")

@@ -14,7 +14,7 @@ from cytherea.formats.files import reading
 from cytherea.schemas.errors import InputError, SolveError
 from cytherea.tasks.mosaic import images
 from cytherea.tasks.radar import sheets
-from store.folders import EAST, WEST, assert_same_products, overwrite, products, ran, snapshot
+from folders import EAST, WEST, assert_same_products, overwrite, products, ran, snapshot
 
 
 def plant(monkeypatch, faults):

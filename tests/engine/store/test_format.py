@@ -15,7 +15,7 @@ from cytherea.engine.store.entries import is_whole, read_manifest
 from cytherea.engine.store.folder import Store
 from cytherea.engine.store.maintenance import clean, status
 from cytherea.schemas.summary import FORMAT_VERSION
-from store.folders import entries, snapshot, write_mosaic
+from folders import entries, snapshot, write_mosaic
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 from cytherea.engine import workers
 from cytherea.schemas.errors import ServerError
 from distributed import Client
-from operations.harness import BIN, CYTHEREA, LIMIT_S, Api, Service, assert_same_map, dead_port, until
+from services import BIN, CYTHEREA, LIMIT_S, Api, Service, assert_same_map, dead_port, until
 
 pytestmark = pytest.mark.service
 ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")

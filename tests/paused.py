@@ -9,7 +9,7 @@ from cytherea.cli.main import main
 from cytherea.engine import flow_run as conduct
 from cytherea.engine.store import entries
 from cytherea.tasks.publish import rasters as export
-from store.folders import wait_until
+from folders import wait_until
 
 point, flag = sys.argv.pop(1), Path(sys.argv.pop(1))
 reached = []

@@ -13,7 +13,7 @@ import httpx
 import psutil
 import pytest
 from cytherea.engine.store.maintenance import status
-from store.folders import assert_same_products, entries, products, wait_until
+from folders import assert_same_products, entries, products, wait_until
 
 pytestmark = pytest.mark.service
 
@@ -27,8 +27,8 @@ def start(tmp_path):
         flag = tmp_path / "paused"
         flag.unlink(missing_ok=True)
         process = psutil.Popen(
-            [sys.executable, "-m", "store.paused", point, flag, "run", campaign, "--out", out],
-            cwd=Path(__file__).parents[1],
+            [sys.executable, "-m", "paused", point, flag, "run", campaign, "--out", out],
+            cwd=Path(__file__).parents[2],
             env=os.environ | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"},  # `main` sets it too late here
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE,

@@ -13,7 +13,7 @@ from cytherea.formats.campaign import read_campaign
 from cytherea.schemas.errors import SolveError
 from cytherea.tasks.mosaic import images
 from cytherea.tasks.publish import rasters as export
-from store.folders import EAST, add_setting, assert_same_products, entries, products, ran, snapshot, write_image
+from folders import EAST, add_setting, assert_same_products, entries, products, ran, snapshot, write_image
 
 
 def plan(campaign, out):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import httpx
 import pytest
-from operations.harness import (
+from services import (
     BIN,
     LIMIT_S,
     Api,

@@ -16,7 +16,7 @@ from cytherea.flows.launch import plan_campaign
 from cytherea.formats.campaign import read_campaign
 from cytherea.formats.gis.geopackage import write_points
 from cytherea.schemas.errors import StoreError
-from store.folders import CRS, assert_same_products, products, write_image
+from folders import CRS, assert_same_products, products, write_image
 
 pytestmark = pytest.mark.service
 UNSHARE = ["unshare", "-rm"]
@@ -30,7 +30,7 @@ def test_a_disk_that(scenario, clean_mosaic, campaign, tmp_path):
     if not shutil.which("unshare") or subprocess.run(trial, capture_output=True, check=False).returncode:
         pytest.skip("`unshare -rm` cannot mount a tmpfs here")
     words = [*UNSHARE, sys.executable, "-m", "store.test_disks", scenario, campaign, disk, clean_mosaic]
-    result = subprocess.run(words, cwd=Path(__file__).parents[1], capture_output=True, text=True, check=False)
+    result = subprocess.run(words, cwd=Path(__file__).parents[2], capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stderr[-3000:]
 
 
