@@ -10,13 +10,13 @@ from ...engine.store.product import Inputs, Product
 from ...formats.cameras.reseau import read_reseau
 from ...formats.images import open_image
 from ...formats.tables.table import read_records
+from ...formats.values import physical
 from ...methods.reseau.dots import Dots, find_dots
 from ...methods.reseau.identify import FrameMarks, complete, identify_marks
 from ...methods.reseau.pattern import locate_pattern
 from ...schemas.arrays import Floats
 from ...schemas.errors import InputError
 from ...schemas.fidelity import FrameRow, MeasuredMark, ReseauMark
-from ..mosaic.source import physical
 from ..pixels import PIXELS
 
 Frame = Product[tuple[int, int]]

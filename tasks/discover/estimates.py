@@ -11,6 +11,7 @@ import numpy as np
 from ...formats.files import named_in
 from ...formats.images import open_image, open_placed
 from ...formats.tables.table import read_records
+from ...formats.values import physical
 from ...methods.clouds.calibrate import linearise
 from ...methods.clouds.limb import find_disc
 from ...methods.geometry.sphere import lat_lon_deg, unit
@@ -19,7 +20,6 @@ from ...schemas.campaign import CloudsCampaign
 from ...schemas.clouds import CloudFrame
 from ...schemas.errors import InputError
 from ...schemas.venus import RADIUS_KM
-from ..mosaic.source import physical
 
 _WIDEST_DEG = 50.0  # from the centre, of a stereographic map
 _MOST_DISCS = 5

@@ -11,6 +11,7 @@ from ...formats.images import open_placed
 from ...formats.stored_image import StoredImage
 from ...formats.tables.table import read_records
 from ...formats.tables.worksheets import TABLE_SUFFIXES
+from ...formats.values import physical
 from ...methods.geometry.projection import projection
 from ...methods.magellan.mosaic import Mosaic, OrbitKey, Tile
 from ...methods.magellan.orbit_keys import RasterKey, TableKey
@@ -19,7 +20,6 @@ from ...schemas.arrays import Array
 from ...schemas.errors import InputError, UnusableDataError
 from ...schemas.magellan import DB_A_COUNT, DB_AT_ZERO, StripLayout, SwathEdges
 from ...schemas.venus import RADIUS_KM
-from ..mosaic.source import physical
 from .ingest import save_strip
 
 

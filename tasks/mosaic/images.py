@@ -13,6 +13,7 @@ from ...engine.store.arrays import CHUNK_PX, create_array, save_bundle
 from ...engine.store.product import Inputs
 from ...formats.images import open_placed
 from ...formats.stored_image import StoredImage
+from ...formats.values import physical
 from ...methods.destripe import BIN, find_stripes
 from ...methods.mapped.extent import covering_grid
 from ...methods.mapped.model import MappedModel, regridded
@@ -22,7 +23,7 @@ from ...schemas.errors import InputError, StoreError
 from ...schemas.grid import MapGrid
 from ...schemas.mapped import MappedImage
 from ..pixels import PIXELS
-from .source import FrameSource, physical
+from .source import FrameSource
 
 _READ_PX = 4 * CHUNK_PX
 _FEWEST_REDUCED_PX = 8

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Self
 
-import cv2
 import numpy as np
 
 from ...engine.store.product import Product
+from ...formats.values import physical
 from ...methods.destripe import Stripes
 from ...methods.mapped.model import PARAMETERS, MappedModel
 from ...methods.mapped.scene import MappedScene
 from ...methods.mosaicking.blocks import Footprint
-from ...schemas.arrays import Array, Floats, Ints
+from ...schemas.arrays import Floats, Ints
 from ...schemas.mapped import MappedImage, Transform
 from ..pixels import chunk_at, pieces
 from ..radar.source import ReliefProduct
@@ -67,24 +67,6 @@ class FrameSource:
     def _extents(self) -> tuple[Ints, Ints]:
         starts = np.array(self.origins)
         return starts, starts + np.array([tile.value.shape for tile in self.tiles], int)
-
-
-def physical(stored: Array, scale: float, offset: float, nodata: float | None) -> Floats:
-    """Stored values in their units, as float32, with NaN for the missing ones."""
-    if stored.dtype == np.uint8 and stored.ndim == 2 and stored.size:
-        return np.asarray(cv2.LUT(stored, _byte_values(scale, offset, nodata)), np.float32)
-    with np.errstate(over="ignore"):  # a float's nodata is often the largest there is
-        values = stored.astype(np.float32) * np.float32(scale) + np.float32(offset)
-    if nodata is not None:
-        values[stored == nodata] = np.nan
-    if stored.dtype.kind == "f":
-        values[np.isinf(values)] = np.nan
-    return values
-
-
-@lru_cache(maxsize=64)
-def _byte_values(scale: float, offset: float, nodata: float | None) -> Floats:
-    return physical(np.arange(256), scale, offset, nodata)
 
 
 @lru_cache(maxsize=1024)

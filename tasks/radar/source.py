@@ -1,7 +1,8 @@
 """What the shared stages ask of an image in the store."""
 
+from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any, Protocol, Self
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -52,6 +53,23 @@ class Source(Protocol):
 
     def corrected(self, corrections: tuple[float, ...]) -> Self:
         """It, with these corrections to its a-priori model in place of its own."""
+        ...
+
+
+@runtime_checkable
+class TelemetrySource(Protocol):
+    """A `Source` that was put together from numbered lines of telemetry."""
+
+    def line_counts(self) -> dict[str, int]:
+        """How many lines it has, and how many were lost or garbled."""
+        ...
+
+    def stage_picture(self) -> tuple[bytes, Sequence[str]]:
+        """A JPEG of its stages of preprocessing side by side, and their titles."""
+        ...
+
+    def element_to_image(self, line: float, element: float) -> Floats:
+        """The image coordinates of an element of a line, as received."""
         ...
 
 

@@ -14,14 +14,11 @@ from ...formats.tables.table import read_records
 from ...methods.geometry.sphere import direction, lat_lon_deg, length, unit
 from ...methods.matching.ties import Ties
 from ...methods.tables import groups
-from ...methods.venera.beam import unfolded_sample
-from ...methods.venera.preprocess import PreparedStrip
 from ...schemas.arrays import Floats, Ints
 from ...schemas.errors import InputError
 from ...schemas.overrides import EditedTies, Sighting, TieEdit
 from ...schemas.venus import RADIUS_KM
-from ..venera.source import StripSource
-from .source import ReliefProduct, Source, terrain
+from .source import ReliefProduct, Source, TelemetrySource, terrain
 
 _REACH_PX = 8  # a tie moves less than this between its matching and the end of the adjustment
 
@@ -99,9 +96,8 @@ def _in_image(path: Path, source: Source, seen: Sighting, relief: ReliefProduct)
     if seen.lat_deg is not None and seen.lon_deg is not None:
         toward = direction([seen.lat_deg], [seen.lon_deg])
         image = source.model().to_image(toward * terrain(relief).radius_km(toward)[:, None])[0]
-    elif isinstance(source, StripSource) and seen.line is not None and seen.element is not None:
-        sample = unfolded_sample(seen.line, seen.element, source.strip.load(PreparedStrip), source.strip.value)
-        image = np.array([seen.line, sample])
+    elif isinstance(source, TelemetrySource) and seen.line is not None and seen.element is not None:
+        image = source.element_to_image(seen.line, seen.element)
     else:
         raise InputError(path, f"{source.name} is not a Venera strip. Give its ties by latitude and longitude.")
     if not (np.isfinite(image).all() and _shows(source, image)):

@@ -8,12 +8,12 @@ from ...engine.stage import stage
 from ...engine.store.arrays import save_bundle
 from ...engine.store.product import Inputs
 from ...formats.images import open_placed
+from ...formats.values import physical
 from ...methods.filters import fill_from_nearest
 from ...methods.relief.raster import Heights
 from ...schemas.errors import InputError
 from ...schemas.mapped import MappedImage
 from ...schemas.venus import RADIUS_KM
-from ..mosaic.source import physical
 from .source import GAP_ERROR_KM
 
 _MOST_POSTS = 100_000_000

@@ -1,5 +1,6 @@
 """Venera strips as sources."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Self
@@ -9,13 +10,16 @@ import numpy as np
 from ...engine.store.product import Product
 from ...methods.mosaicking.blocks import Footprint
 from ...methods.venera.antenna import pattern_table
-from ...methods.venera.beam import pointing_elements
+from ...methods.venera.beam import pointing_elements, unfolded_sample
 from ...methods.venera.preprocess import PreparedStrip
 from ...methods.venera.scene import StripRadiometry, StripScene, strip_footprint
 from ...methods.venera.sensor import PARAMETERS, StripModel
+from ...methods.venera.stages import STAGES
 from ...methods.venera.tone import Tone
+from ...schemas.arrays import Floats
 from ...schemas.venera import Placement, StripQuality
 from ..radar.source import ReliefProduct, terrain
+from .preprocess import STAGE_PICTURE
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,19 @@ class StripSource:
     def toned(self, tone: Product[object]) -> Self:
         """It, with its part of a survey's `Tone`."""
         return replace(self, tone=tone)
+
+    def line_counts(self) -> dict[str, int]:
+        """How many lines it has, and how many were lost or garbled."""
+        found = self.strip.value
+        return {"lines": found.lines, "lost lines": found.lost_lines, "garbled lines": found.garbled_lines}
+
+    def stage_picture(self) -> tuple[bytes, Sequence[str]]:
+        """A JPEG of its stages of preprocessing side by side, and their titles."""
+        return (self.strip.folder / STAGE_PICTURE).read_bytes(), STAGES
+
+    def element_to_image(self, line: float, element: float) -> Floats:
+        """The line and the unfolded sample."""
+        return np.array([line, unfolded_sample(line, element, self.strip.load(PreparedStrip), self.strip.value)])
 
 
 @lru_cache(maxsize=320)  # each strip crosses several sheets

@@ -16,15 +16,12 @@ from ....methods.geometry.projection import grid_positions, pixel_km
 from ....methods.geometry.sphere import length
 from ....methods.matching.ties import Ties
 from ....methods.mosaicking.compose import compose
-from ....methods.venera.stages import STAGES
 from ....report.attention import source_doubts
 from ....report.panels import grey_limits, greys, jpeg, jpeg_url
 from ....schemas.adjustment import Adjustment
 from ....schemas.arrays import Floats
 from ....schemas.grid import MapGrid
-from ...radar.source import ReliefProduct, Source, terrain
-from ...venera.preprocess import STAGE_PICTURE
-from ...venera.source import StripSource
+from ...radar.source import ReliefProduct, Source, TelemetrySource, terrain
 
 STRIPS = "strips"
 _CHIP_PX = 112
@@ -79,9 +76,8 @@ def _facts(source: Source, adjustment: Product[Adjustment] | None, km_a_pixel: f
         fit = adjustment.value.images[source.name]
         facts |= {"ties": fit.ties, "rejected ties": fit.rejected_ties}
         facts |= {"tie rms (px)": round(fit.tie_rms_km / km_a_pixel, 2)} if fit.ties else {}
-    if isinstance(source, StripSource):
-        found = source.strip.value
-        facts |= {"lines": found.lines, "lost lines": found.lost_lines, "garbled lines": found.garbled_lines}
+    if isinstance(source, TelemetrySource):
+        facts |= source.line_counts()
     return facts
 
 
@@ -89,8 +85,9 @@ def _pictures(painter: _Painter, index: int, meeting: Meeting | None) -> dict[st
     sources = painter.states[1]
     place = _place(painter.grid, meeting.direction if meeting else _middle(sources[index]))
     view: dict[str, Any] = {"place": place, "stages": None, "blink": None}
-    if isinstance(source := sources[index], StripSource):
-        view["stages"] = {"image": jpeg_url((source.strip.folder / STAGE_PICTURE).read_bytes()), "titles": STAGES}
+    if isinstance(source := sources[index], TelemetrySource):
+        picture, titles = source.stage_picture()
+        view["stages"] = {"image": jpeg_url(picture), "titles": titles}
     elif place:
         view["stages"] = {"image": painter.chips([index], place), "titles": _PLAIN_STAGES}
     if meeting and place:
