@@ -1,0 +1,22 @@
+"""Types that the keys of several kinds share."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+Blend = Literal["average", "seams"]
+Scheme = Annotated[Literal["polar49", "venera27", "usgs62"] | Path, Field(union_mode="left_to_right")]
+Reseau = Annotated[Literal["surveyor7"] | Path, Field(union_mode="left_to_right")]
+Patterns = Annotated[
+    tuple[Path, ...], BeforeValidator(lambda given: [given] if isinstance(given, str | Path) else given)
+]
+
+
+def _as_names(given: object) -> object:
+    """One name stands for a list of one, and an orbit may be a number."""
+    names = given if isinstance(given, list | tuple) else [given]
+    return [f"{name:04d}" if type(name) is int else name for name in names]
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]

@@ -1,0 +1,30 @@
+"""The keys of every radar campaign."""
+
+from pathlib import Path
+
+from pydantic import Field
+
+from ..record import Record
+from .keys import Names, Scheme
+
+
+class RadarCampaign(Record):
+    """What every radar campaign may ask of its sheets and maps, and may overrule."""
+
+    sheet_scheme: Scheme | None = Field(
+        None, description="polar49, venera27, usgs62 or a table of quadrangles; by default squares of the mosaic."
+    )
+    maps: bool | None = Field(None, description="A PDF for each sheet; by default with a scheme other than polar49.")
+    map_scale: int = Field(5_000_000, ge=10_000, le=200_000_000, description="The maps are at 1 to this.")
+    gazetteer: Path | None = Field(None, description="Table of feature names to print on the maps.")
+    contour_m: float = Field(500, ge=10, description="Interval of the contours.")
+    pds4: bool = Field(False, description="Also write PDS4 copies of the rasters.")
+    exclude: Names = Field((), description="Strips, orbits or images to leave out.")
+    hold: Names = Field((), description="Those to keep where their a-priori values put them.")
+    ties: Path | None = Field(None, description="Tie points to add or reject: a table, or an edited ties.gpkg.")
+    seams: Path | None = Field(None, description="Seams drawn in a GIS, or an edited seams.gpkg.")
+
+    @property
+    def prints_maps(self) -> bool:
+        """Whether each sheet gets a PDF."""
+        return self.sheet_scheme not in (None, "polar49") if self.maps is None else self.maps
