@@ -8,7 +8,8 @@ import numpy as np
 
 from ...schemas.arrays import Floats
 
-compiled = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz", "arcp"})
+# With reassoc or arcp, freshly compiled code and its cached copy give different heights.
+compiled = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract", "nsz"})
 _RADIUS = 4  # taps on each side, in one pass
 _WIDEST = 1.7  # the sigma that they can hold
 

@@ -60,7 +60,7 @@ def lay_tile(sources: Sequence[OrbitSource], tile: MapGrid, seed: Product[Terrai
     return LaidTile(views, start, level_km, middle[0] * (RADIUS_KM + level_km))
 
 
-@stage("stereo", version=5)
+@stage("stereo", version=6)
 def stereo(
     work: Path,
     sources: Sequence[OrbitSource],
