@@ -9,7 +9,7 @@ from functools import cached_property
 from importlib import import_module
 from inspect import signature
 from pathlib import Path
-from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, get_type_hints
+from typing import Any, Concatenate, Generic, ParamSpec, Protocol, TypeVar, get_type_hints, runtime_checkable
 
 from pydantic import BaseModel, TypeAdapter
 
@@ -24,6 +24,15 @@ Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 # A read that fails in these ways says nothing about the file, so it is retried and never kept as a refusal.
 _PASSING = {errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.EAGAIN, errno.EMFILE, errno.ENFILE, errno.ENOMEM}
+
+
+@runtime_checkable
+class Digestible(Protocol):
+    """An argument that says for itself what its key covers, such as one window of a large raster."""
+
+    def content_digest(self) -> str:
+        """A digest of all that a stage can learn from it."""
+        ...
 
 
 class Stage(Generic[Arguments, Value]):
@@ -112,7 +121,10 @@ class Job(Generic[Value]):
                     raise
                 reason = f"{error.path.name}: {error.cause}" if isinstance(error, InputError) else str(error)
                 manifest = Manifest(files={}, refusal=reason)
-            if any(isinstance(value, Inputs) for value in self.arguments.values()) and self.trace() != trace:
+            if (
+                any(isinstance(value, Inputs | Digestible) for value in self.arguments.values())
+                and self.trace() != trace
+            ):
                 raise OSError("an input changed while it was being read")
             entries.commit(folder, manifest, self.entry(store, trace))
         return Outcome(trace, manifest, cached=False)
@@ -137,6 +149,8 @@ def _content(value: Any) -> Any:
             return value.digest
         case Inputs():
             return [(path.name, file_digest(path)) for path in value.paths]
+        case Digestible():
+            return value.content_digest()
         case BaseModel():
             return value.model_dump(mode="json")
         case Mapping():
