@@ -148,8 +148,7 @@ def _joined(
         binned = view.binned(len(tile.seed.height_km), part, seed_km)
         if binned is None:
             continue
-        (row, col), (rows, cols) = binned.first_cell, binned.geometry.shape[1:]
-        cells = np.s_[row : row + rows, col : col + cols]
+        cells = binned.cells
         pixels = tuple(slice(CELL_PX * side.start, CELL_PX * side.stop) for side in cells)
         down, right = (enlarge(seed_km[cells] * (g + seed_km[cells] * h)) for g, h in binned.shifts)
         down += np.arange(pixels[0].start, pixels[0].stop, dtype=np.float32)[:, None] - binned.origin[0]
@@ -158,7 +157,7 @@ def _joined(
         valid = np.isfinite(warped)
         level[pixels] += cv2.patchNaNs(warped, 0)
         count[pixels] += valid
-        np.copyto(lean[cells], binned.shifts[1][0], where=valid[1::CELL_PX, 1::CELL_PX])
+        np.copyto(lean[cells], binned.shift.across, where=valid[1::CELL_PX, 1::CELL_PX])
     level = cv2.divide(level, cv2.max(count, 1.0))
     if settings.blur_px:
         level = cv2.GaussianBlur(level, (0, 0), settings.blur_px)

@@ -1,97 +1,135 @@
 """The normal equations of a surface, solved by conjugate gradients without forming them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...schemas.arrays import Floats
 from .smoothing import blur_into, compiled
 
 
+class Weights(NamedTuple):
+    """On cells, in km⁻²: of the parallax, of the surface's bending, and of the seed."""
+
+    parallax: Floats
+    stiffness: Floats
+    anchor: Floats
+
+
+class SlopeTerms(NamedTuple):
+    """Each kind of slope evidence along the first axis. They hold where `valid`, which must be 0 on the edges."""
+
+    excess: Floats
+    weight: Floats
+    broad_cells: Floats
+    valid: Floats
+    down: np.float32  # with `across`, takes a slope from differences over two cells
+    across: np.float32
+
+
+class Smoothing(NamedTuple):
+    """Two blurs that are added to the search direction, so that broad errors go as fast as fine ones."""
+
+    near_cells: float
+    near_weight: float
+    far_cells: float
+    far_weight: float
+
+
 @compiled
 def solve(
-    pull: Floats,
-    excess_km: Floats,
-    weights: tuple[Floats, Floats, Floats],
-    valid: Floats,
-    slope_terms: tuple[Floats, Floats, Floats],
-    facing: Floats,
-    steps: int,
-    smoothing: tuple[float, float, float, float],
+    pull: Floats, excess_km: Floats, weights: Weights, slopes: SlopeTerms, steps: int, smoothing: Smoothing
 ) -> Floats:
-    """The change of heights, which now stand `excess_km` above the seed.
-
-    `weights` are those of parallax, of bending and of the seed. `slope_terms` are the excess, the weight and the
-    broad sigma of each kind of slope evidence; they hold where `valid`, which must be 0 on the edges. `facing` takes
-    a slope from differences across two cells, down the rows and along them. `smoothing` is the sigma and the weight
-    of each of two blurs that are added to the search direction.
-    """
-    (weight, stiffness, anchor), (slope_excess, slope_weight, broad), f = weights, slope_terms, np.float32
-    work = np.zeros((8, *pull.shape), np.float32)
-    back, one, two, three, effect, heading, change, residual = (
-        work[0], work[1], work[2], work[3], work[4], work[5], work[6], work[7],
-    )  # fmt: skip
-    held = weight + anchor
-    diagonal = held + f(20) * stiffness
-    for term in range(len(broad)):
-        diagonal += f(2 * (facing[0] ** 2 + facing[1] ** 2)) * slope_weight[term]
-        _add_detail(slope_weight[term] * slope_excess[term], broad[term], two, back)
+    """The change of heights, which now stand `excess_km` above the seed."""
+    f, shape = np.float32, pull.shape
+    change, residual, heading, effect = np.zeros(shape, f), np.zeros(shape, f), np.zeros(shape, f), np.zeros(shape, f)
+    # These four also serve as scratch.
+    search, near, far, back = np.zeros(shape, f), np.zeros(shape, f), np.zeros(shape, f), np.zeros(shape, f)
+    held = weights.parallax + weights.anchor
+    diagonal = held + f(20) * weights.stiffness
+    for term in range(len(slopes.broad_cells)):
+        diagonal += f(2 * (slopes.down**2 + slopes.across**2)) * slopes.weight[term]
+        _add_detail(slopes.weight[term] * slopes.excess[term], slopes.broad_cells[term], near, back)
     scale = f(1) / np.sqrt(diagonal)
-    _stencil(back * valid, facing[0], facing[1], f(0), f(0), residual)
-    _bend(excess_km, stiffness, one, two)
-    residual[:] = pull - residual - two - anchor * excess_km
+    _stencil(back * slopes.valid, slopes.down, slopes.across, f(0), f(0), residual)
+    _bend(excess_km, weights.stiffness, search, near)
+    residual[:] = pull - residual - near - weights.anchor * excess_km
 
-    h, e, r, x, s, a, b, c = (
-        heading.ravel(), effect.ravel(), residual.ravel(), change.ravel(), scale.ravel(),
-        one.ravel(), two.ravel(), three.ravel(),
-    )  # fmt: skip
-    own, previous, (near, near_weight, far, far_weight) = held.ravel(), np.inf, smoothing
-    _multiply(residual, scale, one)
+    shading, previous = np.zeros(shape, f), np.inf
     for _ in range(steps):
-        blur_into(one, near, two)
-        blur_into(one, far, three)
-        size = f(0)
-        for i in range(len(a)):
-            a[i] = (a[i] + f(near_weight) * b[i] + f(far_weight) * c[i]) * s[i]
-            size += a[i] * r[i]
+        _multiply(residual, scale, search)
+        blur_into(search, smoothing.near_cells, near)
+        blur_into(search, smoothing.far_cells, far)
+        _precondition(search.ravel(), near.ravel(), far.ravel(), scale.ravel(), smoothing)
+        size = _dot(search, residual)
         if not size > 1e-12:
             break
-        kept, previous = f(size / previous), size
-        for i in range(len(h)):
-            h[i] = a[i] + kept * h[i]
-        _bend(heading, stiffness, one, effect)
-        if len(broad):
-            _shade(heading, valid, slope_weight, broad, facing, (one, two, three, back))
-        else:
-            b[:] = 0
-        curvature = f(0)
-        for i in range(len(e)):
-            e[i] += own[i] * h[i] - b[i]
-            curvature += e[i] * h[i]
-        length = size / curvature
-        for i in range(len(x)):
-            x[i] += length * h[i]
-        for i in range(len(r)):
-            r[i] -= length * e[i]
-            a[i] = r[i] * s[i]
+        _add_scaled(search, f(size / previous), heading, heading)
+        previous = size
+        _bend(heading, weights.stiffness, search, effect)
+        if len(slopes.broad_cells):
+            _shade(heading, slopes, (search, far, back), shading)
+        _add_held(effect.ravel(), held.ravel(), heading.ravel(), shading.ravel())
+        length = size / _dot(effect, heading)
+        _add_scaled(change, length, heading, change)
+        _add_scaled(residual, -length, effect, residual)
     return change
 
 
 @compiled
-def _shade(heights: Floats, valid: Floats, weight: Floats, broad: Floats, facing: Floats, work: tuple) -> None:
-    """Leave in the second of `work` minus the slope evidence's part of the normal matrix, times heights."""
-    slope, blurred, weighted, back = work
-    zero = np.float32(0)
-    _stencil(heights, facing[0], facing[1], zero, zero, slope)
-    _multiply(slope, valid, slope)
-    s, g, d = slope.ravel(), blurred.ravel(), weighted.ravel()
+def _precondition(search: Floats, near: Floats, far: Floats, scale: Floats, smoothing: Smoothing) -> None:
+    near_weight, far_weight = np.float32(smoothing.near_weight), np.float32(smoothing.far_weight)
+    for i in range(len(search)):
+        search[i] = (search[i] + near_weight * near[i] + far_weight * far[i]) * scale[i]
+
+
+@compiled
+def _add_held(effect: Floats, held: Floats, heading: Floats, shading: Floats) -> None:
+    for i in range(len(effect)):
+        effect[i] += held[i] * heading[i] - shading[i]
+
+
+@compiled
+def _add_scaled(first: Floats, factor: np.float32, second: Floats, out: Floats) -> None:
+    """Into one of the two, `first` + `factor` * `second`. A vectorised loop would refuse arrays that overlap."""
+    a, b = first.ravel(), second.ravel()
+    if out is first:
+        for i in range(len(a)):
+            a[i] += factor * b[i]
+    else:
+        for i in range(len(b)):
+            b[i] = a[i] + factor * b[i]
+
+
+@compiled
+def _dot(first: Floats, second: Floats) -> np.float32:
+    """Summed by columns first, which vectorises without leave to reorder the sum."""
+    columns = np.zeros(first.shape[1], np.float32)
+    for row in range(first.shape[0]):
+        for col in range(first.shape[1]):
+            columns[col] += first[row, col] * second[row, col]
+    return columns.sum()
+
+
+@compiled
+def _shade(heights: Floats, slopes: SlopeTerms, work: tuple[Floats, Floats, Floats], out: Floats) -> None:
+    """Minus the slope evidence's part of the normal matrix, times heights."""
+    (slope, weighted, back), blurred, zero = work, out, np.float32(0)
+    _stencil(heights, slopes.down, slopes.across, zero, zero, slope)
+    _multiply(slope, slopes.valid, slope)
     back[:] = 0
-    for term in range(len(broad)):
-        blur_into(slope, broad[term], blurred)
-        w = weight[term].ravel()
-        for i in range(len(d)):
-            d[i] = w[i] * (s[i] - g[i])
-        _add_detail(weighted, broad[term], blurred, back)
-    _multiply(back, valid, back)
-    _stencil(back, facing[0], facing[1], zero, zero, blurred)
+    for term in range(len(slopes.broad_cells)):
+        blur_into(slope, slopes.broad_cells[term], blurred)
+        _weighted_detail(slope.ravel(), blurred.ravel(), slopes.weight[term].ravel(), weighted.ravel())
+        _add_detail(weighted, slopes.broad_cells[term], blurred, back)
+    _multiply(back, slopes.valid, back)
+    _stencil(back, slopes.down, slopes.across, zero, zero, out)
+
+
+@compiled
+def _weighted_detail(values: Floats, blurred: Floats, weight: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = weight[i] * (values[i] - blurred[i])
 
 
 @compiled

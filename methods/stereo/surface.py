@@ -7,11 +7,11 @@ import numpy as np
 from ...schemas.arrays import Floats
 from .evidence import Evidence
 from .smoothing import blur, compiled
-from .solver import solve
+from .solver import SlopeTerms, Smoothing, Weights, solve
 
 _BEND = 6.5  # the change of slope from cell to cell, in standard deviations of the slopes' finest detail
 _SEED_AREA_KM2 = 60.0  # the seed's errors are alike over about this much ground
-_SMOOTHING = (1.5, 6.0, 4.0, 30.0)  # of the search direction, so that broad errors go as fast as fine ones
+_SMOOTHING = Smoothing(near_cells=1.5, near_weight=6.0, far_cells=4.0, far_weight=30.0)
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,10 @@ def improve(height_km: Floats, evidence: Evidence, seed: Seed, toward: Floats, s
     excess, weight = np.empty((2, len(evidence.slopes), *valid.shape), np.float32)
     for index, term in enumerate(evidence.slopes):
         excess[index], weight[index] = term.excess, term.weight
-    terms = (excess, weight, np.array([term.broad_cells for term in evidence.slopes], float))
-    weights, facing = (evidence.weight, *_priors(evidence, seed)), (toward / (-2 * seed.cell_km)).astype(np.float32)
-    return solve(evidence.pull, height_km - seed.height_km, weights, valid, terms, facing, steps, _SMOOTHING)
+    broad_cells = np.array([term.broad_cells for term in evidence.slopes], float)
+    slopes = SlopeTerms(excess, weight, broad_cells, valid, *(toward / (-2 * seed.cell_km)).astype(np.float32))
+    weights = Weights(evidence.weight, *_priors(evidence, seed))
+    return solve(evidence.pull, height_km - seed.height_km, weights, slopes, steps, _SMOOTHING)
 
 
 def standard_error_km(evidence: Evidence, seed: Seed) -> Floats:

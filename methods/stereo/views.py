@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -14,19 +15,42 @@ CELL_PX = 3  # heights closer together than this are not independent
 Part = tuple[slice, slice]  # rows and columns of a tile's finest cells
 
 
-@dataclass(frozen=True)
-class BinnedView:
+class Shift(NamedTuple):
+    """Ground h km above the level appears h * (down + h * down_curve) rows from its place; columns likewise."""
+
+    down: Floats
+    down_curve: Floats
+    across: Floats
+    across_curve: Floats
+
+
+class Sight(NamedTuple):
+    """The unit vector to the radar: down the rows, along them, and up."""
+
+    down: Floats
+    across: Floats
+    up: Floats
+
+
+class BinnedView(NamedTuple):
     """A view at one step of the pyramid. Places and lengths count that step's pixels and cells, in a part of a tile."""
 
     level_db: Floats
     origin: tuple[float, float]
     first_cell: tuple[int, int]
-    geometry: Floats  # on the cells that it may show: the four `shifts`, then the three parts of the sight
+    shift: Shift  # this and the next are on the cells that it may show
+    sight: Sight
 
     @property
-    def shifts(self) -> Floats:
+    def cells(self) -> Part:
+        """The cells that it may show."""
+        (row, col), (rows, cols) = self.first_cell, self.sight.up.shape
+        return slice(row, row + rows), slice(col, col + cols)
+
+    @property
+    def shifts(self) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
         """Down the rows and along them, the pixels for each km of height and for its square."""
-        return self.geometry[:4].reshape(2, 2, *self.geometry.shape[1:])
+        return (self.shift.down, self.shift.down_curve), (self.shift.across, self.shift.across_curve)
 
 
 @dataclass(frozen=True)
@@ -68,10 +92,13 @@ class View:
         down, across = (
             basis[corner + cell_px // 2 :: cell_px][a:b] for corner, a, b in zip(corner_px, first, stop, strict=True)
         )
-        nodes = np.concatenate([*self.shift_px.swapaxes(0, 1) / self.binning, self.sight]).astype(np.float32)
+        shift, sight = (
+            down @ (nodes.astype(np.float32) @ np.ascontiguousarray(across.T))
+            for nodes in (np.concatenate(self.shift_px.swapaxes(0, 1) / self.binning), self.sight)
+        )
         row, col = ((self.origin - corner_px) / self.binning).tolist()
-        geometry = down @ (nodes @ np.ascontiguousarray(across.T))
-        return BinnedView(np.ascontiguousarray(self.level_db), (row, col), (int(first[0]), int(first[1])), geometry)
+        first_cell = (int(first[0]), int(first[1]))
+        return BinnedView(np.ascontiguousarray(self.level_db), (row, col), first_cell, Shift(*shift), Sight(*sight))
 
 
 def shown_part(views: Sequence[View], side_cells: int, heights_km: Floats, multiple: int) -> Part:
@@ -86,12 +113,11 @@ def cells_shown(view: View, height_km: Floats) -> Bools:
     """Which cells of its tile a view shows, with the ground at these heights."""
     side, shown = len(height_km), np.zeros(height_km.shape, bool)
     if binned := view.binned(side, (slice(0, side), slice(0, side)), height_km):
-        (row, col), (rows, cols) = binned.first_cell, binned.geometry.shape[1:]
-        cells = np.s_[row : row + rows, col : col + cols]
+        cells, indices = binned.cells, np.indices(binned.sight.up.shape, np.float32, True)
         y, x = (
             (height_km[cells] * (linear + height_km[cells] * square) + CELL_PX * (index + first) + 1 - start)
             for (linear, square), index, first, start in zip(
-                binned.shifts, np.indices((rows, cols), np.float32, True), binned.first_cell, binned.origin, strict=True
+                binned.shifts, indices, binned.first_cell, binned.origin, strict=True
             )
         )
         shown[cells] = np.isfinite(cv2.remap(binned.level_db, x, y, cv2.INTER_NEAREST, borderValue=np.nan))
