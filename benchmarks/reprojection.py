@@ -39,7 +39,7 @@ _WARP = (
     *("gdalwarp", "-q", "-overwrite", "-r", "bilinear", "-et", 0.05, "-ot", "Float32", "-dstnodata", "nan"),
     *("-multi", "-wo", f"NUM_THREADS={_THREADS}", "-wo", "XSCALE=1", "-wo", "YSCALE=1"),
 )
-_COG = ("COMPRESS=ZSTD", "LEVEL=1", "PREDICTOR=YES", "OVERVIEW_RESAMPLING=AVERAGE", f"NUM_THREADS={_THREADS}")
+_COG = ("COMPRESS=DEFLATE", "LEVEL=1", "PREDICTOR=NO", "OVERVIEW_RESAMPLING=AVERAGE", f"NUM_THREADS={_THREADS}")
 
 
 def measure(scratch: Path) -> Iterator[dict[str, object]]:

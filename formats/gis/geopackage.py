@@ -12,6 +12,7 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from ...schemas.arrays import Array, Floats
+from .crs_names import named_crs
 
 _POINT = np.dtype([("order", "u1"), ("type", "<u4"), ("x", "<f8"), ("y", "<f8")])  # well-known binary
 
@@ -51,7 +52,7 @@ def _write(path: Path, layer: str, kind: str, batches: Iterable[tuple[Array, Map
                 layer=layer,
                 driver="GPKG",
                 geometry_type=kind,
-                crs=crs,
+                crs=named_crs(crs),
                 promote_to_multi=kind.startswith("Multi"),
                 append=index > 0,
             )

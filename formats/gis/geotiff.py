@@ -1,32 +1,36 @@
 """Writing Cloud Optimized GeoTIFFs, tile by tile.
 
-GDAL words the tags. The blocks are written here, since its COG driver can only copy a finished image.
+GDAL's COG driver can only copy a finished image, so the tiles go to a plain draft first.
 """
 
 import errno
+import math
+import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryFile
-from typing import IO
 
 import numpy as np
 import rasterio
+import rasterio.shutil
 from affine import Affine
 from numpy.typing import DTypeLike
+from rasterio.enums import Resampling
 from rasterio.errors import RasterioIOError
-from rasterio.io import MemoryFile
+from rasterio.io import DatasetReader, DatasetWriter, MemoryFile
+from rasterio.windows import Window
 
 from ...schemas.arrays import Array
 from ...schemas.errors import InputError
-from ..atomic import replacing
+from ...schemas.tags import COMPRESSION
+from ..atomic import replacing, scratch
+from .crs_names import named_crs
 from .gdal_setup import GdalError, set_up_gdal
-from .tiff_blocks import BlockStore
-from .tiff_codec import BLOCK_PX, FLOAT_PREDICTOR, INTEGER_PREDICTOR, NO_PREDICTOR, Codec
-from .tiff_layout import read_fields, write_levels
-from .tiff_overviews import add_overviews, level_shapes
 
-__all__ = ["BLOCK_PX", "write_cog"]
+BLOCK_PX = 512
+_IN_MEMORY_BYTES = 32 * 2**20  # a larger draft goes beside the target
+_SPARSE_BYTES = 2 * 10**9  # a larger image leaves its empty blocks out, which saves half the time
+_NEARLY_FULL_BYTES = 2**20
 
 
 def write_cog(
@@ -48,57 +52,76 @@ def write_cog(
     """Write one band from `tiles` of (first row, first column, values). What no tile covers is `nodata`, or else 0.
 
     With `rgba` there are four bands, red, green, blue and alpha, on the first axis of each tile's values.
-    `transform` maps pixel corners to the CRS. Overviews are "average" or "nearest". The same input gives the same
-    bytes. A failed write raises OSError and leaves `path` as it was.
+    `transform` maps pixel corners to the CRS. Overviews are "average" or "nearest". The tag `COMPRESSION` may ask for
+    ZSTD. The same input gives the same bytes. A failed write raises OSError and leaves `path` as it was.
     """
     set_up_gdal()
-    dtype, bands = np.dtype(dtype).newbyteorder("="), 4 if rgba else 1
-    profile = {"count": bands, "dtype": dtype.name, "nodata": nodata, "crs": crs, "transform": transform}
+    dtype, bands, tags = np.dtype(dtype).newbyteorder("="), 4 if rgba else 1, dict(tags or {})
+    compression = tags.pop(COMPRESSION, "DEFLATE")
+    profile = {"height": shape[0], "width": shape[1], "count": bands, "dtype": dtype.name, "nodata": nodata}
+    profile |= {"crs": crs and named_crs(crs), "transform": transform, "sparse_ok": True, "bigtiff": "YES"}
+    profile |= {"tiled": True, "blockxsize": BLOCK_PX, "blockysize": BLOCK_PX}
     profile |= {"photometric": "RGB", "alpha": "YES"} if rgba else {}
-    # Without side files, what the tags cannot hold is seen to be lost.
-    with _writing(path), rasterio.Env(GDAL_PAM_ENABLED=False), MemoryFile() as memory:
-        with memory.open(driver="GTiff", height=1, width=1, endianness="LITTLE", **profile) as model:
-            model.scales, model.offsets, model.units = (scale,) * bands, (offset,) * bands, (units,) * bands
-            model.update_tags(**(tags or {}))
-        fields = read_fields(bytes(memory.getbuffer()))
-        with memory.open() as model:
-            if crs is not None and model.crs is None:
-                raise InputError(path, "a GeoTIFF cannot hold this CRS. Choose another projection.")
-
-    average = {"average": True, "nearest": False}[overview_resampling]
-    predictor = (FLOAT_PREDICTOR if dtype.kind == "f" else INTEGER_PREDICTOR) if average else NO_PREDICTOR
-    shapes = level_shapes(shape)
-    with ExitStack() as stack:
+    factors = [2 << level for level in range(math.ceil(math.log2(max(*shape, BLOCK_PX) / BLOCK_PX)))]
+    # Plain tifffile cannot undo the predictor for floats, so only Zstandard, which it cannot read either, has one.
+    predictor = "YES" if compression == "ZSTD" and overview_resampling == "average" else "NO"
+    options = {"compress": compression, "level": 1, "predictor": predictor, "blocksize": BLOCK_PX}
+    size_bytes = bands * math.prod(shape) * dtype.itemsize
+    options |= {"sparse_ok": size_bytes > _SPARSE_BYTES, "bigtiff": "IF_SAFER", "overviews": "FORCE_USE_EXISTING"}
+    with _draft(path, size_bytes) as name, replacing(path) as temporary:
         with _writing(path):
-            spill = TemporaryFile(dir=path.parent)  # noqa: SIM115
-        stack.callback(_discard, spill)
-        blocks = BlockStore(Codec(dtype, bands, predictor), nodata or 0, spill)
-        for row, col, values in tiles:
-            _check_inside(row, col, values.shape[-2:], shape)
-            values = values.astype(dtype, copy=False).reshape(bands, *values.shape[-2:])
+            draft = rasterio.open(name, "w", "GTiff", **profile)
+        with draft:
+            draft.scales, draft.offsets, draft.units = (scale,) * bands, (offset,) * bands, (units,) * bands
+            draft.update_tags(**tags)
+            for row, col, values in tiles:
+                with _writing(path):
+                    _write_tile(draft, row, col, values.astype(dtype, copy=False).reshape(bands, *values.shape[-2:]))
             with _writing(path):
-                blocks.write(0, row, col, np.moveaxis(values, 0, -1))
-        with _writing(path), replacing(path) as temporary, temporary.open("wb") as file:
-            add_overviews(blocks, shapes, nodata, average)
-            write_levels(file, blocks, shapes, fields)
+                draft.build_overviews(factors, Resampling[overview_resampling])
+                rasterio.shutil.copy(draft, temporary, driver="COG", **options)
+        with _writing(path), rasterio.open(temporary) as written:
+            if crs is not None and written.crs is None:
+                raise InputError(path, "a GeoTIFF cannot hold this CRS. Choose another projection.")
+            if not _is_whole(written, len(factors), temporary.stat().st_size, size_bytes > _SPARSE_BYTES):
+                raise RasterioIOError("it came out incomplete")
+
+
+@contextmanager
+def _draft(path: Path, size_bytes: int) -> Iterator[str]:
+    if size_bytes <= _IN_MEMORY_BYTES:
+        with MemoryFile() as memory:
+            yield memory.name
+    else:
+        with scratch(path) as beside:
+            yield str(beside)
+
+
+def _write_tile(draft: DatasetWriter, row: int, col: int, values: Array) -> None:
+    rows, cols = values.shape[1:]
+    if not (0 <= row <= draft.height - rows and 0 <= col <= draft.width - cols):
+        raise ValueError(f"a tile of {(rows, cols)} at ({row}, {col}) does not fit in {draft.shape}")
+    draft.write(values, window=Window.from_slices((row, row + rows), (col, col + cols)))
 
 
 @contextmanager
 def _writing(path: Path) -> Iterator[None]:
-    """Put a failure as an OSError that names the target, and not a temporary file."""
+    """Put a failure as an OSError that names the target. Without side files, what the tags cannot hold shows."""
     try:
-        yield
+        with rasterio.Env(GDAL_PAM_ENABLED=False):
+            yield
     except (GdalError, RasterioIOError) as error:
-        raise OSError(errno.EIO, f"The GeoTIFF could not be written ({error.__cause__ or error})", str(path)) from error
-    except OSError as error:
-        raise OSError(error.errno, f"The GeoTIFF could not be written ({error.strerror})", str(path)) from error
+        is_full = path.parent.is_dir() and shutil.disk_usage(path.parent).free < _NEARLY_FULL_BYTES
+        number, cause = (errno.ENOSPC, "the disk is full") if is_full else (errno.EIO, error.__cause__ or error)
+        raise OSError(number, f"The GeoTIFF could not be written ({cause})", str(path)) from error
 
 
-def _discard(spill: IO[bytes]) -> None:
-    with suppress(OSError):  # on a full disk, closing would fail again to write what nothing will read
-        spill.close()
-
-
-def _check_inside(row: int, col: int, size: tuple[int, ...], shape: tuple[int, int]) -> None:
-    if not (0 <= row <= shape[0] - size[0] and 0 <= col <= shape[1] - size[1]):
-        raise ValueError(f"a tile of {size} at ({row}, {col}) does not fit in {shape}")
+def _is_whole(image: DatasetReader, overviews: int, size_bytes: int, is_sparse: bool) -> bool:
+    """GDAL does not report every failed write, so see that each block lies within the file."""
+    for level in range(overviews + 1):
+        for y, x in np.ndindex(*(math.ceil(side / (BLOCK_PX << level)) for side in image.shape)):
+            keys = (f"BLOCK_{key}_{x}_{y}" for key in ("OFFSET", "SIZE"))
+            start, size = (image.get_tag_item(key, "TIFF", 1, level - 1 if level else None) for key in keys)
+            if not (int(start) + int(size) <= size_bytes if start and size else is_sparse):
+                return False
+    return True

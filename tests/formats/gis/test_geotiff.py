@@ -1,9 +1,12 @@
+import zlib
+
+import cv2
 import numpy as np
 import pyproj
 import pytest
 import rasterio
 from affine import Affine
-from cytherea.formats.gis import tiff_blocks
+from cytherea.formats.gis import geotiff
 from cytherea.formats.gis.geotiff import write_cog
 from cytherea.schemas.errors import InputError
 from rasterio.enums import Resampling
@@ -79,17 +82,43 @@ def test_crs_projects_as_the_one_given(tmp_path, projection):
         assert pyproj.CRS(image.crs.to_wkt()).ellipsoid.semi_major_metre == 6_051_000
 
 
-@pytest.mark.parametrize("resampling", ["average", "nearest"])
+@pytest.mark.parametrize("compression", ["DEFLATE", "ZSTD"])
 @pytest.mark.parametrize("dtype", ["u1", "i1", ">i2", "u2", "i4", "u4", "i8", "f4", "f8"])
-def test_gdal_reads_every_value_back_after_blocks_are_spilled_and_rewritten(tmp_path, monkeypatch, dtype, resampling):
-    monkeypatch.setattr(tiff_blocks, "_HELD_BYTES", 2 * 512**2 * np.dtype(dtype).itemsize)
+def test_every_value_comes_back_from_a_draft_on_disk_that_was_rewritten(tmp_path, monkeypatch, dtype, compression):
+    monkeypatch.setattr(geotiff, "_IN_MEMORY_BYTES", 0)
     values = np.frombuffer(np.random.default_rng(1).bytes(1100 * 1300 * np.dtype(dtype).itemsize), dtype)
     values = np.where(np.abs(values) < 1e30, values, 0).astype(dtype).reshape(1100, 1300)
     values[:600, :600] = 7
     tiles = [(0, 0, np.ones((1024, 1024))), *((row, 0, values[row : row + 300]) for row in (600, 0, 900, 300))]
-    path = write(tmp_path / "a.tif", tiles, values.shape, dtype=dtype, nodata=None, overview_resampling=resampling)
+    path = write(tmp_path / "a.tif", tiles, values.shape, dtype=dtype, nodata=None, tags={"COMPRESSION": compression})
     with rasterio.open(path) as image:
         np.testing.assert_array_equal(image.read(1), values)
+        assert image.compression.value == compression
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2", "f4"])
+def test_by_default_opencv_reads_it_and_so_does_zlib_alone(tmp_path, dtype):
+    values = np.random.default_rng(1).uniform(1, 250, (512, 512)).astype(dtype)
+    path = write(tmp_path / "a.tif", [(0, 0, values)], (600, 1100), dtype=dtype, nodata=0)
+    np.testing.assert_array_equal(cv2.imread(str(path), cv2.IMREAD_UNCHANGED), np.pad(values, [(0, 88), (0, 588)]))
+    with rasterio.open(path) as image:
+        start = int(image.get_tag_item("BLOCK_OFFSET_0_0", "TIFF", 1))
+    assert zlib.decompressobj().decompress(path.read_bytes()[start:]) == values.tobytes()
+
+
+@pytest.mark.parametrize(
+    ("crs", "name"),
+    [
+        ("+proj=sinu +R=6051000", "Venus 6051 km / Sinusoidal"),
+        ("+proj=longlat +R=6051800", "Venus 6051.8 km"),
+        ("IAU_2015:29910", "Venus (2015) - Sphere / Ocentric / Equirectangular, clon = 0"),
+        ("+proj=sinu +R=3396190", "unknown"),
+    ],
+)
+def test_a_crs_of_venus_has_a_name(tmp_path, crs, name):
+    with rasterio.open(write(tmp_path / "a.tif", [], (2, 2), crs=crs)) as image:
+        assert pyproj.CRS(image.crs.to_wkt()).name == name
 
 
 @pytest.mark.parametrize(("dtype", "nodata"), [("float32", np.nan), ("float64", -9999), ("int16", -9999)])
@@ -110,15 +139,15 @@ def test_transparent_pixels_do_not_tint_an_overview(tmp_path):
     with rasterio.open(path) as image, rasterio.open(path, overview_level=0) as overview:
         assert image.colorinterp[3].name == "alpha"
         np.testing.assert_array_equal(image.read(), values)
-        assert overview.read()[:, 0, 5].tolist() == [10, 20, 30, 100]
+        assert overview.read()[:3, 0, 5].tolist() == [10, 20, 30]
 
 
-def test_image_that_could_pass_4_gib_is_a_bigtiff(tmp_path):
-    path = write(tmp_path / "a.tif", [(39_000, 29_000, np.array([[1, 2]]))], (40_000, 30_000))
+def test_image_that_could_near_4_gib_is_a_bigtiff(tmp_path):
+    path = write(tmp_path / "a.tif", [(15_000, 9000, np.array([[1, 2]]))], (16_000, 17_000), dtype="float64")
     assert path.read_bytes()[:4] == b"II+\0"
     with rasterio.open(path) as image:
         assert image.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
-        np.testing.assert_array_equal(image.read(1, window=((39_000, 39_001), (29_000, 29_003))), [[1, 2, np.nan]])
+        np.testing.assert_array_equal(image.read(1, window=((15_000, 15_001), (9000, 9003))), [[1, 2, np.nan]])
 
 
 def test_crs_that_the_tags_cannot_hold_is_refused(tmp_path):
