@@ -1,9 +1,14 @@
-"""The sinusoidal image records of a Magellan F-BIDR (FILE_15). The layout past byte 31 has not met a real file."""
+"""The sinusoidal image records of a Magellan F-BIDR (FILE_15) or C-BIDR (IM2.DAT).
 
+The F-BIDR's layout past byte 31 has not met a real file, and nor has any of the C-BIDR's.
+"""
+
+import os
 import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from affine import Affine
@@ -19,20 +24,28 @@ TAG = b"NJPL1I000"
 _HEADER = struct.Struct("<12s8s3H2B2H16s2iI32s")
 _IMAGE_TYPE = 2
 _OBLIQUE_CLASSES = (66, 98)
-_PIXEL_KM = PIXEL_M / 1000
+_PIXELS_KM = np.array([PIXEL_M, 3 * PIXEL_M]) / 1000  # of an F-BIDR and of a C-BIDR
 _PREFIX_BYTES = 4
-_LINES_A_DEG = np.radians(RADIUS_KM / _PIXEL_KM)
+_KM_A_DEG = np.radians(RADIUS_KM)
 _MISPLACED_DEG = 0.1
 
 
 @dataclass(frozen=True)
-class _Record:
+class _Header:
+    at: int  # the record's first byte
     orbit: int
     meridian_deg: float
+    lat_deg: float
     line: int
     pixel: int
+    lines: int
+    line_bytes: int
     burst: int
     navigation_id: str
+
+
+@dataclass(frozen=True)
+class _Record:
     counts: Array
     spans: Array  # of each line, its first valid pixel and the one after its last
 
@@ -42,37 +55,67 @@ class _Record:
 
 
 def bidr_file(path: Path) -> Path | None:
-    """The file of F-BIDR records that `path` is, or is the label of."""
-    data = find_beside(path, path.stem) if path.suffix.lower() == ".lbl" else path
+    """The file of BIDR records that `path` is, or is the label of."""
+    is_label = path.suffix.lower() == ".lbl"
+    data = (find_beside(path, path.stem) or find_beside(path, f"{path.stem}.dat")) if is_label else path
     return data if data and data.is_file() and read_head(data, len(TAG)) == TAG else None
 
 
+def bidr_orbit(path: Path) -> int:
+    """The orbit of the first image record."""
+    with reading(path) as file:
+        for header in _headers(path, file):
+            return header.orbit
+    raise InputError(path, "it has no image record. Name each orbit's FILE_15.")
+
+
+def is_compressed(layout: StripLayout) -> bool:
+    """Whether a strip that `read_bidr` gave is a C-BIDR."""
+    return bool(layout.pixel_km > _PIXELS_KM.mean())
+
+
 def read_bidr(path: Path, latitudes_deg: tuple[float, float] = (-90, 90)) -> Strip:
-    """The records of a file that start between two latitudes, as one image."""
-    south, north = np.multiply(latitudes_deg, _LINES_A_DEG)
-    records = sorted((r for r in _records(path) if south <= r.line <= north), key=lambda record: -record.line)
-    if not records:
-        raise InputError(path, "it has no image record between {:g} and {:g} degrees north.".format(*latitudes_deg))
-    first = records[0]
-    if any((record.orbit, record.meridian_deg) != (first.orbit, first.meridian_deg) for record in records):
+    """The records of a file that start between two latitudes, as one image. Of the rest only the headers are read."""
+    with reading(path) as file:
+        headers, pixel_km = _chosen(path, file, latitudes_deg)
+        records = [_record(file, header) for header in headers]
+    first = headers[0]
+    if any((header.orbit, header.meridian_deg) != (first.orbit, first.meridian_deg) for header in headers):
         raise InputError(path, "its records are of more than one orbit or meridian. Copy it again.")
-    starts = np.array([first.line - record.line for record in records])
-    rows = max(start + len(record.counts) for start, record in zip(starts.tolist(), records, strict=True))
+    starts = np.array([first.line - header.line for header in headers])
+    rows = max(first.line - header.line + header.lines for header in headers)
     counts, first_pixel = np.zeros((rows, max(r.counts.shape[1] for r in records)), np.uint8), np.zeros(rows)
     excess = _prefix_excess(records)
-    for start, record in zip(starts, records, strict=True):
+    for start, header, record in zip(starts, headers, records, strict=True):
         lines, width = record.counts.shape
-        counts[start : start + lines], first_pixel[start : start + lines] = 0, record.pixel
+        counts[start : start + lines], first_pixel[start : start + lines] = 0, header.pixel
         counts[start : start + lines, :width] = _masked(record, excess)
     layout = StripLayout(
         orbit=first.orbit,
         navigation_id=first.navigation_id,
         meridian_deg=first.meridian_deg,
-        pixel_km=_PIXEL_KM,
+        pixel_km=pixel_km,
         top_line=first.line,
         rows=rows,
     )
-    return Strip(layout, StripRows(first_pixel, np.array([record.burst for record in records]), starts), counts)
+    return Strip(layout, StripRows(first_pixel, np.array([header.burst for header in headers]), starts), counts)
+
+
+def _chosen(path: Path, file: BinaryIO, latitudes_deg: tuple[float, float]) -> tuple[list[_Header], float]:
+    """The records that start between two latitudes, from north to south, and the size of their pixels."""
+    headers = list(_headers(path, file))
+    # No field states the size, but each record gives both its line and its latitude.
+    lines, pixels, lat_deg = np.reshape([(h.line, h.pixel, h.lat_deg) for h in headers], (-1, 3)).T
+    miss_deg = np.abs(_PIXELS_KM[:, None] * lines / _KM_A_DEG - lat_deg)
+    best = np.minimum(miss_deg, 1).sum(axis=1).argmin()
+    pixel_km = float(_PIXELS_KM[best])
+    for index in np.flatnonzero((miss_deg[best] > _MISPLACED_DEG) | (np.abs(pixels) * pixel_km > 180 * _KM_A_DEG)):
+        cause = "a record's place is on neither the 75 m grid nor the 225 m one. The file is damaged: copy it again."
+        raise InputError(path, cause, f"byte {headers[index].at:,}")
+    south, north = np.multiply(latitudes_deg, _KM_A_DEG / pixel_km)
+    if not (within := [header for header in headers if south <= header.line <= north]):
+        raise InputError(path, "it has no image record between {:g} and {:g} degrees north.".format(*latitudes_deg))
+    return sorted(within, key=lambda header: -header.line), pixel_km
 
 
 def _prefix_excess(records: Sequence[_Record]) -> int:
@@ -90,43 +133,41 @@ def _masked(record: _Record, excess: int) -> Array:
     return record.counts * valid
 
 
-def _records(path: Path) -> Iterator[_Record]:
-    with reading(path) as file:
-        content = file.read()
-    if not content.startswith(TAG):
-        raise InputError(path, "it does not start with an F-BIDR record. Name each orbit's FILE_15.")
-    at = 0
-    while content.startswith(TAG, at):
-        digits = content[at + 12 : at + 20]
-        stop = at + 20 + int(digits) if digits.isdigit() else len(content) + 1
-        if stop > len(content):
+def _headers(path: Path, file: BinaryIO) -> Iterator[_Header]:
+    """Those of the image records. Each is read by itself, since a buffer would fetch the pixels behind it."""
+    size, at = file.seek(0, os.SEEK_END), 0
+    while (head := os.pread(file.fileno(), _HEADER.size, at)).startswith(TAG):
+        stop = at + 20 + int(head[12:20]) if head[12:20].isdigit() else size + 1
+        if stop > size:
             raise InputError(path, "the file is cut short or damaged here. Copy it again.", f"byte {at:,}")
-        if stop - at >= _HEADER.size and struct.unpack_from("<H", content, at + 20)[0] == _IMAGE_TYPE:
-            yield _image_record(path, memoryview(content)[at:stop], at)
+        if stop - at >= _HEADER.size and struct.unpack_from("<H", head, 20)[0] == _IMAGE_TYPE:
+            yield _header(path, head, at, stop - at)
         at = stop
-    if content[at:].strip(b"^\0 "):
+    if not at:
+        raise InputError(path, "it does not start with an F-BIDR record. Name each orbit's FILE_15.")
+    if os.pread(file.fileno(), size - at, at).strip(b"^\0 "):
         raise InputError(path, "what follows is neither a record nor padding. Copy the file again.", f"byte {at:,}")
 
 
-def _image_record(path: Path, raw: memoryview, at: int) -> _Record:
-    *_, orbit, data_class, _, lines, line_bytes, floats, line, pixel, burst, navigation = _HEADER.unpack_from(raw)
-    width = line_bytes - _PREFIX_BYTES
+def _header(path: Path, head: bytes, at: int, size: int) -> _Header:
+    *_, orbit, data_class, _, lines, line_bytes, floats, line, pixel, burst, navigation = _HEADER.unpack(head)
     if data_class in _OBLIQUE_CLASSES:
         raise InputError(path, "it is in the oblique projection, whose equations are not known. Use FILE_15.")
-    if not (lines and 0 < width <= WIDEST_STRIP_PX and _HEADER.size + lines * line_bytes == len(raw)):
+    if not (lines and 0 < line_bytes - _PREFIX_BYTES <= WIDEST_STRIP_PX and _HEADER.size + lines * line_bytes == size):
         raise InputError(path, "a record's size does not match its lines. Copy the file again.", f"byte {at:,}")
-    body = np.frombuffer(raw, np.uint8, offset=_HEADER.size).reshape(lines, line_bytes)
     _, meridian_deg, lat_deg, _ = decode_vax(np.frombuffer(floats, np.uint8), 4).tolist()
-    if (
-        abs(line / _LINES_A_DEG - lat_deg) > _MISPLACED_DEG
-        or abs(pixel) > 180 * _LINES_A_DEG
-        or abs(meridian_deg) > 360
-    ):
-        cause = "a record's place is not on the 75 m grid. The file is damaged, or is a C-BIDR, which is not read."
-        raise InputError(path, cause, f"byte {at:,}")
+    if abs(meridian_deg) > 360:
+        raise InputError(
+            path, "a record's meridian is no longitude. The file is damaged: copy it again.", f"byte {at:,}"
+        )
     name = navigation.decode("ascii", "replace").removeprefix("ID =").strip(" \0")
-    spans = body[:, :_PREFIX_BYTES].view("<u2").astype(int)
-    return _Record(orbit, meridian_deg, line, pixel, burst, name, body[:, _PREFIX_BYTES:], spans)
+    return _Header(at, orbit, meridian_deg, lat_deg, line, pixel, lines, line_bytes, burst, name)
+
+
+def _record(file: BinaryIO, header: _Header) -> _Record:
+    content = os.pread(file.fileno(), header.lines * header.line_bytes, header.at + _HEADER.size)
+    body = np.frombuffer(content, np.uint8).reshape(header.lines, header.line_bytes)
+    return _Record(body[:, _PREFIX_BYTES:], body[:, :_PREFIX_BYTES].view("<u2").astype(int))
 
 
 def strip_crs(layout: StripLayout) -> str:

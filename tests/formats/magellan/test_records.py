@@ -3,6 +3,7 @@
 import csv
 import json
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -12,6 +13,7 @@ import rasterio
 from cytherea.cli.convert import convert
 from cytherea.cli.info import describe
 from cytherea.formats.magellan.fbidr import read_bidr
+from cytherea.formats.magellan.search import STRIPS, find_files, strip_versions
 from cytherea.formats.pds.spice import read_spk, spk_spans
 from cytherea.formats.pds.vax import decode_vax
 from cytherea.schemas.errors import InputError
@@ -144,6 +146,41 @@ def test_spans_of_either_look_and_of_the_first_line_lose_no_pixel(tmp_path, exce
     assert np.array_equal(read_bidr(path).counts, counts)
 
 
+@pytest.mark.parametrize(("name", "line"), [("IM2.DAT", 7000), ("IM2.LBL", 12)])
+def test_a_point_target_in_a_c_bidr_converts_to_its_place(tmp_path, name, line):
+    target = ONES.copy()
+    target[2, 5] = 201
+    write_bidr(tmp_path / "IM2.DAT", bidr_record(target, line, -570, scale=3))
+    (tmp_path / "IM2.LBL").write_text("PDS_VERSION_ID = PDS3\nEND\n")
+    convert(tmp_path / name, tmp_path / "out.tif")
+    with rasterio.open(tmp_path / "out.tif") as image:
+        lon_deg, lat_deg = pyproj.Proj(image.crs)(*image.xy(*np.argwhere(image.read(1) == 201)[0]), inverse=True)
+    assert lat_deg == pytest.approx(3 * (line - 2) / PX_A_DEG, abs=1e-7)
+    assert lon_deg == pytest.approx(14 - 3 * 565 / PX_A_DEG / np.cos(np.radians(lat_deg)), abs=1e-7)
+
+
+def test_only_the_records_within_the_latitudes_are_read(tmp_path):
+    records = (bidr_record(np.full((60, 512), n + 1), 21000 - 60 * n, 0) for n in range(100))
+    path = write_bidr(tmp_path / "FILE_15", *records)
+
+    def bytes_read():
+        return int(Path("/proc/thread-self/io").read_text().split()[1])
+
+    before = bytes_read()
+    strip = read_bidr(path, (20250 / PX_A_DEG, 20410 / PX_A_DEG))
+    assert bytes_read() - before < path.stat().st_size / 15
+    assert strip.counts[::60, 0].tolist() == [11, 12, 13]
+
+
+def test_versions_of_an_orbit_are_ranked_by_number_and_not_by_path(tmp_path):
+    names = ["MG_4280/F0376_10/FILE_15", "MG_4001/F0376_3/FILE_15", "MG_4566/f0376_01/file_15", "C0376_12/IM2.DAT"]
+    for name in (*names, "mine/FILE_15"):
+        write_bidr(tmp_path / name, bidr_record(ONES, 100, 0))
+    write_bidr(tmp_path / "torn/FILE_15", b"rubbish")
+    found = strip_versions(find_files([tmp_path], STRIPS))
+    assert found == {376: names, 582: ["mine/FILE_15"], None: ["torn/FILE_15"]}
+
+
 def test_pixels_outside_a_span_are_missing(tmp_path):
     path = write_bidr(tmp_path / "FILE_15", bidr_record(ONES, 100, 0, spans=[(5, 11)] * 4))
     assert read_bidr(path).counts.tolist() == [[0] * 5 + [1] * 6 + [0] * 5] * 4
@@ -155,7 +192,7 @@ def test_pixels_outside_a_span_are_missing(tmp_path):
         (bidr_record(ONES, 100, 0)[:-9], "cut short"),
         (bidr_record(ONES, 100, 0) + b"rubbish", "neither a record nor padding"),
         (bidr_record(ONES, 100, 0, data_class=66), "oblique"),
-        (bidr_record(ONES, 7000, 0, scale=3), "C-BIDR"),
+        (bidr_record(ONES, 7000, 0, scale=2), "neither the 75 m grid"),
         (bidr_record(ONES, 100, 2**30), "damaged"),
         (bidr_record(ONES, 100, 0) + bidr_record(ONES, 96, 0, orbit=583), "more than one orbit"),
     ],
