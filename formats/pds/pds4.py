@@ -13,9 +13,10 @@ from rasterio.errors import CRSError, RasterioIOError
 from rasterio.io import DatasetReader, MemoryFile
 from rasterio.windows import Window
 
+from ...schemas.tags import is_simulated
 from ..gis.gdal_setup import GdalError, set_up_gdal
 from ..gis.geotiff import BLOCK_PX
-from ..missions import Mission
+from ..missions import NO_INVESTIGATION_ID, Mission, map_title
 
 ENDINGS, SIDECAR = (".xml", ".img"), ".xml.aux.xml"
 _MISSING_REAL = -3.4028226550889045e38  # the null of the PDS archives; a label cannot state NaN
@@ -44,16 +45,9 @@ _LABEL = """\
     <Time_Coordinates>
       {times}
     </Time_Coordinates>
-    <Investigation_Area>
-      <name>{mission}</name>
-      <type>{mission_type}</type>
-      <Internal_Reference>
-        <lid_reference>{mission_identifier}</lid_reference>
-        <reference_type>data_to_investigation</reference_type>
-      </Internal_Reference>
-    </Investigation_Area>
+    {investigations}
     <Observing_System>
-      {hosts}
+      {components}
     </Observing_System>
     <Target_Identification>
       <name>Venus</name>
@@ -109,6 +103,17 @@ _LABEL = """\
   </File_Area_Observational>
 </Product_Observational>
 """
+_CITATION = """\
+<{element}>
+  <name>{name}</name>
+  <type>{kind}</type>
+  <Internal_Reference>
+    <lid_reference>{identifier}</lid_reference>
+    <reference_type>{relation}</reference_type>
+  </Internal_Reference>
+</{element}>"""
+_RELATIONS = {"Host": "is_instrument_host", "Instrument": "is_instrument"}
+_UNKNOWN_HOST = "<Observing_System_Component><name>Unknown</name><type>Host</type></Observing_System_Component>"
 
 
 def write_pds4(source: Path, folder: Path, name: str, limits_deg: Sequence[float], mission: Mission | None) -> bool:
@@ -128,7 +133,7 @@ def write_pds4(source: Path, folder: Path, name: str, limits_deg: Sequence[float
             "space": "http://pds.nasa.gov/pds4",
             "schematron": "http://purl.oclc.org/dsdl/schematron",
             "identifier": f"{_BUNDLE}:data:{re.sub(r'[^a-z0-9._-]', '_', name.lower())}",
-            "title": escape(f"{mission.name if mission else 'Radar'} map of Venus: {name}"),
+            "title": escape(f"{map_title(mission, is_simulated(image.tags()))}: {name}"),
             "comment": escape(_in_words(image, crs)),
             "file": escape(data.name),
             "data_type": _DATA_TYPES[image.dtypes[0]],
@@ -164,18 +169,22 @@ def _mission_fields(mission: Mission | None) -> dict[str, object]:
     if mission:
         days = {"start": mission.first_day, "stop": mission.last_day}
         times = [f"<{end}_date_time>{day}Z</{end}_date_time>" for end, day in days.items()]
-    name = mission.name if mission else "Unknown"
-    hosts = [
-        f"<Observing_System_Component><name>{host}</name><type>Host</type></Observing_System_Component>"
-        for host in (mission.spacecraft if mission else [name])
-    ]
+    spacecraft = mission.spacecraft if mission else ()
+    investigations = [_citation(one.name, "Mission", one.investigation_id) for one in spacecraft]
+    components = [_citation(one.name, "Host", one.host_id) for one in spacecraft]
+    components += [_citation("Radar System", "Instrument", one.radar_id) for one in spacecraft if one.radar_id]
+    investigations = investigations or [_citation("None", "Individual Investigation", NO_INVESTIGATION_ID)]
     return {
         "times": "\n      ".join(times),
-        "hosts": "\n      ".join(hosts),
-        "mission": name,
-        "mission_type": "Mission" if mission else "Other Investigation",
-        "mission_identifier": (mission and mission.pds_identifier) or f"{_BUNDLE}:context:{name.split()[0].lower()}",
+        "investigations": "\n".join(investigations).replace("\n", "\n    "),
+        "components": "\n".join(components or [_UNKNOWN_HOST]).replace("\n", "\n      "),
     }
+
+
+def _citation(name: str, kind: str, identifier: str) -> str:
+    element = "Observing_System_Component" if kind in _RELATIONS else "Investigation_Area"
+    relation = _RELATIONS.get(kind, "data_to_investigation")
+    return _CITATION.format(element=element, name=name, kind=kind, identifier=identifier, relation=relation)
 
 
 def _in_words(image: DatasetReader, crs: pyproj.CRS) -> str:

@@ -58,15 +58,17 @@ def read_spk(paths: Sequence[Path], span: Span) -> list[Ephemeris]:
     return found
 
 
-def write_spk(path: Path, segments: Mapping[str, Ephemeris]) -> None:
+def write_spk(path: Path, segments: Mapping[str, Ephemeris], comments: Sequence[str] = ()) -> None:
     """Write named segments, each of two or more states in order of time. The same input gives the same bytes."""
     import spiceypy
 
     # SPICE cuts a path short at 255 characters.
     with _lock, tempfile.TemporaryDirectory() as folder, replacing(path) as temporary:
         draft = Path(folder) / "orbits.bsp"
-        handle = spiceypy.spkopn(str(draft), "Cytherea", 0)
+        handle = spiceypy.spkopn(str(draft), "Cytherea", sum(len(line) + 1 for line in comments))
         try:
+            if comments:
+                spiceypy.dafac(handle, list(comments))
             for name, segment in segments.items():
                 time_s, count = segment.time_s, len(segment.time_s)
                 states = np.hstack([segment.position_j2000_km, segment.velocity_j2000_km_s])

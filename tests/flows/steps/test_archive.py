@@ -244,6 +244,22 @@ def test_the_index_puts_each_place_in_its_own_sheet_alone(crs, scheme):
 
 
 @pytest.mark.parametrize(
+    ("mission", "cited"),
+    [
+        ("venera", "mission.venera_15 mission.venera_16 spacecraft.v15 spacecraft.v16"),
+        ("magellan", "mission.magellan spacecraft.mgn mgn.rdrs"),
+        (None, "individual.none"),
+    ],
+)
+def test_a_label_cites_only_ids_of_nasas_registry(tmp_path, mission, cited):
+    source = write_image(tmp_path / "a.tif", np.ones((4, 4)), "+proj=merc", 0, 0, 75)
+    write_pds4(source, tmp_path, "mosaic", (0, -1, 1, 0), MISSIONS.get(mission))
+    found = [element.text for element in ElementTree.parse(tmp_path / "mosaic.xml").findall(".//{*}lid_reference")]
+    assert all(identifier.startswith("urn:nasa:pds:context:") for identifier in found)
+    assert [identifier.rpartition(":")[2] for identifier in found] == [*cited.split(), "planet.venus"]
+
+
+@pytest.mark.parametrize(
     ("crs", "place", "in_label"),
     [
         (POLAR, (40, 80), False),
