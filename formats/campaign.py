@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from ..schemas.address import Address, is_address
 from ..schemas.campaign import KINDS, Campaign, OrbitMosaic
 from ..schemas.errors import InputError
 from .files import in_any_case, quoted, suggestion
@@ -51,6 +52,8 @@ def missing_input(campaign: Campaign) -> str | None:
     """What to say of the first key that names a file or folder which is not there."""
     nested = [("orbits", mosaic.orbits) for mosaic in getattr(campaign, "mosaics", ())]
     for key, value in (*campaign, *nested):
+        if isinstance(value, Address):
+            continue
         if isinstance(value, Path) and not os.path.exists(value):  # noqa: PTH110, as Path's raises for a long name
             if key == "sheet_scheme":
                 return f"sheet_scheme is {quoted(value.name)}, which is not polar49, venera27, usgs62 or a file."
@@ -75,6 +78,10 @@ def _anchored(file: Path, key: str, value: Any) -> Any:
     if not str(value).isprintable():
         cause = f"{key} is {quoted(value)}, which holds a character that cannot be printed. Type it again."
         raise InputError(file, cause)
+    if isinstance(value, Address):
+        return value
+    if is_address(value):
+        raise InputError(file, f"{key} is an address, but only rasters are read from one. Download it, and name that.")
     written = os.path.expanduser(str(value).replace("\\", "/"))  # noqa: PTH111, as Path's raises for an unknown user
     return in_any_case(file.absolute().parent / written)
 

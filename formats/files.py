@@ -4,17 +4,27 @@ import difflib
 import os
 import stat
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
+from ..schemas.address import is_address
 from ..schemas.errors import InputError
+
+if TYPE_CHECKING:
+    from .remote.file import RemoteFile
+
+Span = tuple[int, int]  # the first byte, and the one after the last
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[BinaryIO]:
     """`path` opened as bytes. Only a plain file with something in it is opened: a pipe would wait for ever."""
+    if is_address(path):
+        with remote(path).open() as file:
+            yield file
+        return
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -42,6 +52,27 @@ def size_bytes(path: Path) -> int:
         return file.seek(0, 2)
 
 
+def read_spans(path: Path, spans: Sequence[Span]) -> bytes:
+    """Parts of a file, joined."""
+    if is_address(path):
+        return remote(path).read(spans)
+    parts = []
+    with reading(path) as file:
+        for start, stop in spans:
+            file.seek(start)
+            parts.append(file.read(stop - start))
+    if len(joined := b"".join(parts)) < sum(stop - start for start, stop in spans):
+        raise InputError(path, "the file is cut short, or became shorter after it was opened. Copy it again.")
+    return joined
+
+
+def remote(address: Path, *, ask: bool = False) -> "RemoteFile":
+    """The file at an address, as it was when last asked about. With `ask`, the server is asked again."""
+    from .remote.file import remote_file  # httpx is slow to import, and most runs name no address
+
+    return remote_file(address, ask)
+
+
 def list_folder(folder: Path) -> list[Path]:
     """What a folder holds, sorted by name."""
     return [folder / name for name in _names_in(folder)]
@@ -58,6 +89,8 @@ def _names_in(folder: Path) -> list[str]:
 
 def find_beside(path: Path, name: str) -> Path | None:
     """The file called `name`, in any letter case, in the folder of `path`. The exact spelling is preferred."""
+    if is_address(path):
+        return None  # nothing is fetched that was not named
     matches = [entry for entry in _names_in(path.parent) if _folded(entry) == _folded(name)]
     if name in matches:
         return path.parent / name

@@ -1,14 +1,16 @@
 """One band of an image file: where it lies on the planet, and what its stored values mean."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 from affine import Affine
 
+from ..schemas.address import is_address
 from ..schemas.arrays import Array
 from ..schemas.errors import InputError
+from .files import Span, remote
 
 DATUM_TAG = "HEIGHT_DATUM_KM"
 CYCLE_1_LEFT_TAG = "CYCLE_1_LEFT"  # how a GeoTIFF keeps `StoredImage.cycle_1_left`
@@ -21,6 +23,32 @@ class Pixels(Protocol):
     def read(self, rows: range, cols: range) -> Array:
         """A window that is not empty and lies within the image, in native byte order."""
         ...
+
+
+@runtime_checkable
+class _Located(Protocol):
+    def spans(self, rows: range, cols: range) -> list[Span]: ...
+
+
+def spans_of(pixels: Pixels, rows: range, cols: range) -> list[Span]:
+    """The parts of its file that hold a window, where a source can tell. Otherwise none."""
+    return pixels.spans(rows, cols) if isinstance(pixels, _Located) else []
+
+
+@dataclass(frozen=True)
+class _Shifted:
+    whole: Pixels
+    top: int
+    left: int
+
+    def read(self, rows: range, cols: range) -> Array:
+        return self.whole.read(*self._within(rows, cols))
+
+    def spans(self, rows: range, cols: range) -> list[Span]:
+        return spans_of(self.whole, *self._within(rows, cols))
+
+    def _within(self, rows: range, cols: range) -> tuple[range, range]:
+        return range(rows.start + self.top, rows.stop + self.top), range(cols.start + self.left, cols.stop + self.left)
 
 
 @dataclass(frozen=True)
@@ -46,6 +74,25 @@ class StoredImage:
     pixels: Pixels = field(repr=False, compare=False)
     cycle_1_left: bool = False  # the label shows Magellan SAR that looked left, with cycle 1's incidence profile
     datum_km: float | None = None  # the radius that heights are above, where the file says so
+    warnings: tuple[str, ...] = ()  # what was doubted or overruled in the file, without its name
+    unplaced: str = ""  # why it has no place, if its label tries to give one
+
+    def window(self, rows: range, cols: range) -> Self:
+        """A part of the image that lies within it, as an image in the same place."""
+        transform = self.transform @ Affine.translation(cols.start, rows.start) if self.transform else None
+        pixels = _Shifted(self.pixels, rows.start, cols.start)
+        return replace(self, shape=(len(rows), len(cols)), transform=transform, pixels=pixels)
+
+    def fetch(self) -> None:
+        """Get a remote image's bytes all at once, which is far quicker than read by read."""
+        if is_address(self.path):
+            remote(self.path).fetch(spans_of(self.pixels, *map(range, self.shape)), shown=True)
+
+    def bytes_to_fetch(self) -> int:
+        """What `fetch` would ask for. It is 0 for a local file, and for what has been fetched before."""
+        if not is_address(self.path):
+            return 0
+        return remote(self.path).missing_bytes(spans_of(self.pixels, *map(range, self.shape)))
 
     def read(self, rows: slice, cols: slice) -> Array:
         """The stored values of a window, clipped to the image as NumPy would clip it."""

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from .address import located
+
 
 class CythereaError(Exception):
     """A fault that trying again cannot mend."""
@@ -12,7 +14,7 @@ class InputError(CythereaError):
 
     def __init__(self, path: Path | str, cause: str, where: str = "") -> None:
         super().__init__(path, cause, where)
-        self.path, self.cause, self.where = Path(path), cause, where
+        self.path, self.cause, self.where = located(path), cause, where
 
     def __str__(self) -> str:
         return f"{self.path}{', ' if self.where else ''}{self.where}: {self.cause}"
@@ -24,6 +26,10 @@ class UnusableDataError(CythereaError):
 
 class SolveError(CythereaError):
     """An adjustment has no answer to trust. The message names the weak image or parameter."""
+
+
+class FetchError(CythereaError):
+    """An address gave no whole answer. That says nothing about its file, so it is never kept as a refusal."""
 
 
 class StoreError(CythereaError):

@@ -8,9 +8,10 @@ import numpy as np
 
 from ...schemas.arrays import Array
 from ...schemas.errors import InputError
-from ..files import reading, size_bytes
+from ..files import Span, read_spans, size_bytes
 
 _READ_BYTES = 4 * 2**20
+_SKIPPED_BYTES = 8192  # less than this between two rows of a window is read with them
 
 
 @dataclass(frozen=True)
@@ -41,22 +42,33 @@ class RawRaster:
 
     def records(self, first: int, count: int) -> Array:
         """The bytes of `count` whole lines, prefixes included, one line to a row."""
-        with reading(self.path) as file:
-            file.seek(self.start_byte + first * self.line_bytes)
-            raw = file.read(count * self.line_bytes)
-        if len(raw) < count * self.line_bytes:
-            raise InputError(self.path, "the file became shorter after it was opened. Copy it again from its source.")
+        start = self.start_byte + first * self.line_bytes
+        raw = read_spans(self.path, [(start, start + count * self.line_bytes)])
         return np.frombuffer(raw, np.uint8).reshape(count, self.line_bytes)
 
     def pixels(self, records: Array) -> Array:
         """The pixels within `records`, as a view in the file's byte order."""
         return records[:, self.prefix_bytes : self.line_bytes - self.suffix_bytes].view(self.dtype)
 
+    def spans(self, rows: range, cols: range) -> list[Span]:
+        """The bytes that `read` takes."""
+        starts = range(*(self.start_byte + row * self.line_bytes for row in (rows.start, rows.stop)), self.line_bytes)
+        if not self._is_narrow(cols):
+            return [(starts.start, starts.stop)]
+        first, stop = (self.prefix_bytes + col * self.dtype.itemsize for col in (cols.start, cols.stop))
+        return [(start + first, start + stop) for start in starts]
+
     def read(self, rows: range, cols: range) -> Array:
         """A window, in native byte order. Each call opens the file for itself, so threads share nothing."""
+        if self._is_narrow(cols):
+            values = np.frombuffer(read_spans(self.path, self.spans(rows, cols)), self.dtype)
+            return values.reshape(len(rows), len(cols)).astype(self.dtype.newbyteorder("="))
         window = np.empty((len(rows), len(cols)), self.dtype.newbyteorder("="))
         step = max(1, _READ_BYTES // self.line_bytes)
         for at in range(0, len(rows), step):
             records = self.records(rows.start + at, min(step, len(rows) - at))
             window[at : at + step] = self.pixels(records)[:, cols.start : cols.stop]
         return window
+
+    def _is_narrow(self, cols: range) -> bool:
+        return self.line_bytes - len(cols) * self.dtype.itemsize > _SKIPPED_BYTES

@@ -26,14 +26,22 @@ def is_vicar(path: Path) -> bool:
     return bool(_START.match(read_head(path, 40)))
 
 
-def read_vicar_label(path: Path) -> Label:
-    """The label at the start of a file, with its continuation after the pixels if it has one."""
+def read_vicar_label(path: Path, start_byte: int = 0) -> Label:
+    """The label at the start of a file, with its continuation after the pixels; or one within another format."""
     label = Label(path, is_vicar=True)
-    _add_statements(label, 0)
-    if label.count("EOL", 0, least=0):
-        records = label.count("NL", least=0) * max(1, label.count("NB", 1, least=0))
-        _add_statements(label, vicar_start_byte(label) + records * label.count("RECSIZE"))
+    _add_statements(label, start_byte)
+    if not start_byte and label.count("EOL", 0, least=0):
+        _add_statements(label, _end_byte(label))
     return label
+
+
+def _end_byte(label: Label) -> int:
+    """Where the pixels end. A compressed file states it, in two halves of 32 bits."""
+    if label.text("COMPRESS", "NONE").upper() != "NONE":
+        return label.count("EOCI1", least=0) + (label.count("EOCI2", 0, least=0) << 32)
+    is_by_pixel = label.text("ORG", "BSQ").upper() == "BIP"
+    records = label.count("NL", least=0) * max(1, label.count("NS" if is_by_pixel else "NB", 1, least=0))
+    return vicar_start_byte(label) + records * label.count("RECSIZE")
 
 
 def vicar_start_byte(label: Label) -> int:

@@ -1,12 +1,11 @@
 """The keys of a `mosaic` campaign."""
 
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from ..crs import venus_crs
-from .keys import Blend, Patterns
+from .keys import Blend, Raster, Rasters
 from .radar import RadarCampaign
 
 
@@ -20,7 +19,7 @@ class MosaicCampaign(RadarCampaign):
     """Map-projected radar images to one mosaic in any CRS."""
 
     kind: Literal["mosaic"] = "mosaic"
-    images: Patterns = Field(min_length=1, description="Files, folders or patterns such as ff*.lbl.")
+    images: Rasters = Field(min_length=1, description="Files, folders, patterns such as ff*.lbl, or addresses.")
     crs: Annotated[str, AfterValidator(venus_crs)] = Field(
         description="The mosaic's CRS: a PROJ string, WKT or a code such as IAU_2015:29910."
     )
@@ -28,7 +27,7 @@ class MosaicCampaign(RadarCampaign):
     bounds: Annotated[tuple[float, float, float, float], AfterValidator(_ordered)] | None = Field(
         None, description="Left, bottom, right and top in the CRS's units; by default all that the images cover."
     )
-    relief: Path | None = Field(
+    relief: Raster | None = Field(
         None, description="A raster of altimetry, such as the GTDR, for relief.tif and contours."
     )
     adjust: bool = Field(False, description="Tie overlapping images and correct their positions.")

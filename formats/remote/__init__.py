@@ -1,0 +1,1 @@
+"""Files at http, https and s3 addresses, read by ranges and kept."""
