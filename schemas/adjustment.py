@@ -36,3 +36,8 @@ class Adjustment(Record):
     tie_rms_after_km: float
     rejected_control: list[str]
     rejected_own_ties: int = 0  # of those that a user added
+    held: list[str] = []  # images whose ties could not be met, and that only their priors place
+    unsettled: list[str] = []  # images that were still moving at the end
+    withheld_ties: int = 0
+    withheld_miss_km: float | None = None  # of ties left out of a trial solution; an rms, taken from the median
+    withheld_excess: float | None = None  # that miss, over what the matching's own precision explains

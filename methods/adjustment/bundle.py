@@ -1,11 +1,9 @@
 """The bundle adjustment: every image at once, with priors, control points and a robust loss."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ...schemas.arrays import Bools, Floats, Ints
 from ...schemas.errors import SolveError
@@ -17,16 +15,21 @@ from ..relief.footprints import Footprints
 from .assembly import Assembly
 from .levelling import LEAST_STEREO_PARALLAX, level
 from .normal import UndeterminedError
-from .observations import FIXED, Observer
+from .observations import FIXED, Equations, Observer
+from .pairs import connected_groups, lone_ties
 from .precision import covariance_root
 from .problem import Problem
 from .weights import Weigher
+from .withheld import withhold
 
 _MOST_LINEARISATIONS = 15
+_WHOLE_STEPS = 6
 _REWEIGHTINGS = 3
+_RUNAWAY_SIGMAS = 10.0  # of its priors, for an image that is still moving
 _SETTLED_SIGMAS = 0.25  # of the ties' own standard error
 _REJECTED_SIGMAS = 6.0
 _FREE_HEIGHT_KM = 10.0
+_TWO_COMPONENTS = 1.746  # the median length of a pair of normal errors, over that of one
 _STALE_KM = 1.0  # an image's ties may move this far before derivatives are taken again
 
 
@@ -54,6 +57,10 @@ class Solution:
     height_sigma_km: Floats
     summit: Floats  # its direction at that height
     covariance_root: Floats  # (images, parameters, k), if there is altimetry to level heights on; else k is 0
+    held: Bools  # for each image: its observations could not be met, so they were left out
+    unsettled: Bools  # for each image: the last step moved it by over its standard error, which now includes that step
+    withheld_km: Floats  # a tie's miss in a solution made without it; NaN for most
+    withheld_sigmas: Floats  # the same, less what its height excuses, in its own claimed standard errors
 
     def covariance_of(self, images: Sequence[int]) -> Floats:
         """Of some images' corrections: shape (images, parameters, images, parameters)."""
@@ -62,87 +69,156 @@ class Solution:
 
 
 def adjust(
-    block: Block, ties: Ties, terrain: Terrain, start: Floats | None = None, altimetry: Footprints | None = None
+    block: Block,
+    ties: Ties,
+    terrain: Terrain,
+    start: Floats | None = None,
+    altimetry: Footprints | None = None,
+    provisional: bool = False,
 ) -> Solution:
-    """Solve, from the corrections `start` if given. Raises `SolveError` rather than return an unsettled answer.
+    """Solve, from the corrections `start` if given. An image that runs away is held by its priors, and marked.
 
     With `altimetry`, even none, stereo ties find their own heights and are levelled on it instead of on the terrain.
+    Lone ties are followed only in a `provisional` solution, which serves to aim a finer search.
     """
-    try:
-        return _adjust(block, ties, terrain, start, altimetry)
-    except UndeterminedError as error:
-        raise SolveError(
-            f"The adjustment cannot determine {block.models[0].parameters[error.parameter]} of "
-            f"{block.names[error.image]}. Give it a better a-priori value or a control point, or leave it out."
-        ) from None
-
-
-def _adjust(block: Block, ties: Ties, terrain: Terrain, start: Floats | None, altimetry: Footprints | None) -> Solution:
     if not np.isfinite(block.sigmas).all():
-        raise UndeterminedError(*np.argwhere(~np.isfinite(block.sigmas))[0])
-    control, images = ties.scenes[:, 1] == FIXED, len(block.names)
-    corrections = np.zeros(block.sigmas.shape) if start is None else start.copy()
-    observer, assembly = Observer(ties, terrain, block.sigmas.shape[1]), Assembly(ties.scenes, block.sigmas)
-    equations = observer.equations(_corrected(block, corrections), ties.direction, range(images))
-    before_km = (equations if start is None else observer.equations(block.models, ties.direction)).residual_km
-    weigher, stale_km = Weigher(ties), np.zeros(images)
-    linearisation = 0
-    while True:
-        linearisation += 1
-        height_sigma_km = terrain.sigma_km(equations.direction)
-        if altimetry is not None:
-            height_sigma_km[length(equations.parallax) > LEAST_STEREO_PARALLAX] = _FREE_HEIGHT_KM
-        step, effect_km = np.zeros_like(corrections), np.zeros((len(ties), 2, 2))
-        reweighting = 0
+        image, parameter = np.argwhere(~np.isfinite(block.sigmas))[0]
+        raise SolveError(
+            f"{block.models[0].parameters[parameter]} of {block.names[image]} has no finite a-priori standard error. "
+            "Give it one, or leave the image out."
+        )
+    is_tie, held = ties.scenes[:, 1] != FIXED, np.zeros(len(block.names), bool)
+
+    def without_lone(used: Bools) -> Bools:
+        rows, kept = np.flatnonzero(used & is_tie), used.copy()
+        if not provisional:
+            kept[rows] = ~lone_ties(ties.scenes[rows], np.isnan(ties.correlation[rows]), len(held))
+        return kept
+
+    used = without_lone(np.ones(len(ties), bool))
+    while True:  # each round uses fewer observations
+        try:
+            solution = _Iteration(block, ties, used, terrain, altimetry).solve(start)
+            lone = solution.accepted & ~without_lone(solution.accepted)
+            lost = _runaways(block, ties, solution)
+        except UndeterminedError as error:
+            solution, lone, lost = None, np.zeros(len(ties), bool), np.arange(len(held)) == error.image
+        dropped = used & (lone | np.append(lost, False)[ties.scenes].any(axis=1))
+        if solution and not dropped.any():
+            return replace(solution, held=held)
+        # Equations that fail at an image with no observations are beyond repair, and only the priors are left.
+        held |= lost if dropped.any() else True
+        if not used.any():
+            raise SolveError("The adjustment's a-priori values are not numbers. Check the orbits of its images.")
+        used = without_lone(used & ~dropped & dropped.any())
+
+
+def _runaways(block: Block, ties: Ties, solution: Solution) -> Bools:
+    """The images that are far off and still moving, or that only rejected observations have moved."""
+    strain = np.abs(solution.corrections / block.sigmas).max(axis=1)
+    supported = np.isin(np.arange(len(strain)), ties.scenes[solution.accepted])
+    return (solution.unsettled & (strain > _RUNAWAY_SIGMAS)) | (~supported & (strain > 1))
+
+
+class _Iteration:
+    """Gauss-Newton steps under robust weights, on the observations that are `used`."""
+
+    def __init__(self, block: Block, ties: Ties, used: Bools, terrain: Terrain, altimetry: Footprints | None) -> None:
+        self.block, self.ties, self.used, self.terrain, self.altimetry = block, ties, used, terrain, altimetry
+        self.observer = Observer(ties, terrain, block.sigmas.shape[1])
+        self.assembly, self.weigher = Assembly(ties.scenes, block.sigmas), Weigher(ties, used)
+
+    def solve(self, start: Floats | None) -> Solution:
+        block, ties, weigher, images = self.block, self.ties, self.weigher, len(self.block.names)
+        corrections = np.zeros(block.sigmas.shape) if start is None else start.copy()
+        equations = self.observer.equations(_corrected(block, corrections), ties.direction, range(images))
+        before_km = (equations if start is None else self.observer.equations(block.models, ties.direction)).residual_km
+        stale_km, linearisation = np.zeros(images), 0
+        while True:
+            linearisation += 1
+            problem, step, weight = self._step(equations, corrections)
+            moved_km = length(self.assembly.effect_km(equations.design, step)) * self.used[:, None]
+            moving = _by_image(ties, moved_km / ties.sigma_km[:, None], images) >= _SETTLED_SIGMAS * weigher.scale
+            # Rough terrain and changing weights can make whole steps swing to and fro for ever.
+            corrections += step if linearisation <= _WHOLE_STEPS else step / 2
+            stale_km += _by_image(ties, moved_km, images)
+            # A tie that was out of an image's reach has no derivatives until they are taken again.
+            renew = np.union1d(np.flatnonzero(stale_km > _STALE_KM), ties.scenes[~equations.usable])
+            stale_km[renew[renew != FIXED]] = 0
+            equations = self.observer.equations(
+                _corrected(block, corrections), equations.direction, set(renew.tolist())
+            )
+            if linearisation == _MOST_LINEARISATIONS or (not moving.any() and weigher.control_scale == 1):
+                break
+
+        miss = equations.misses(equations.residual_km, weigher.sigma_km, self._height_sigma_km(equations))
+        accepted = self.used & equations.usable & (miss < _REJECTED_SIGMAS)
+        sigmas, root = covariance_root(problem.normal, self.assembly.clusters, problem.draw_right)
+        sigmas, left = sigmas * block.sigmas, step * moving[:, None]
+        parallax = np.maximum(length(equations.parallax), 1e-9)
+        height_km = -dot(equations.parallax, equations.residual_km) / parallax**2
+        leaning = np.einsum("ni,nij->nj", equations.lean, east_north(equations.direction)) / RADIUS_KM
+        withheld_km, withheld_sigmas = self._withheld_misses(equations, corrections, weight)
+        return Solution(
+            corrections=corrections,
+            sigmas=np.hypot(sigmas, left),
+            group=connected_groups(ties.scenes[accepted & (ties.scenes[:, 1] != FIXED)], images),
+            direction=equations.direction,
+            before_km=before_km,
+            after_km=equations.residual_km,
+            accepted=accepted,
+            height_km=height_km,
+            height_sigma_km=ties.sigma_km * weigher.scale / parallax,
+            summit=unit(equations.direction + leaning * height_km[:, None]),
+            covariance_root=(root[..., :0] if self.altimetry is None else root) * block.sigmas[..., None],
+            held=np.zeros(images, bool),
+            unsettled=(np.abs(left) > sigmas).any(axis=1),
+            withheld_km=withheld_km,
+            withheld_sigmas=withheld_sigmas,
+        )
+
+    def _step(self, equations: Equations, corrections: Floats) -> tuple[Problem, Floats, Floats]:
+        """The last problem solved about one linearisation, its solution and its weights."""
+        step, height_sigma_km, reweighting = np.zeros_like(corrections), self._height_sigma_km(equations), 0
         while True:
             reweighting += 1
-            weight = weigher.weigh(equations, effect_km[:, 0] + effect_km[:, 1], height_sigma_km)
-            problem = Problem(
-                block.sigmas, assembly, equations, equations.whitening(weigher.sigma_km, height_sigma_km, weight)
-            )
-            if altimetry is not None:
-                problem.add_heights(*level(altimetry, ties, equations, terrain, weight, images).whitened(step))
+            weight = self.weigher.weigh(equations, self._change_km(equations, step), height_sigma_km)
+            problem = self._problem(equations, height_sigma_km, weight, step)
             step = problem.step(corrections, step)
-            effect_km = assembly.effect_km(equations.design, step)
             if reweighting == _REWEIGHTINGS:
-                break
-        corrections += step
-        moved_km = length(effect_km)
-        moved = _by_image(ties, moved_km / ties.sigma_km[:, None], images)
-        stale_km += _by_image(ties, moved_km, images)
-        # A tie that was out of an image's reach has no derivatives until they are taken again.
-        renew = np.union1d(np.flatnonzero(stale_km > _STALE_KM), ties.scenes[~equations.usable])
-        stale_km[renew[renew != FIXED]] = 0
-        equations = observer.equations(_corrected(block, corrections), equations.direction, set(renew.tolist()))
-        if moved.max() < _SETTLED_SIGMAS * weigher.scale and weigher.control_scale == 1:
-            break
-        if linearisation == _MOST_LINEARISATIONS:
-            image = int(moved.argmax())
-            parameter = block.models[0].parameters[np.abs(step[image] / block.sigmas[image]).argmax()]
-            raise SolveError(
-                f"The adjustment did not settle: {parameter} of {block.names[image]} was still moving. "
-                "Check its a-priori position and its control points, or leave it out."
-            )
+                return problem, step, weight
 
-    miss = equations.misses(equations.residual_km, weigher.sigma_km, height_sigma_km)
-    accepted = equations.usable & (miss < _REJECTED_SIGMAS)
-    sigmas, root = covariance_root(problem.normal, assembly.clusters, problem.draw_right)
-    parallax = np.maximum(length(equations.parallax), 1e-9)
-    height_km = -dot(equations.parallax, equations.residual_km) / parallax**2
-    leaning = np.einsum("ni,nij->nj", equations.lean, east_north(equations.direction)) / RADIUS_KM
-    return Solution(
-        corrections=corrections,
-        sigmas=sigmas * block.sigmas,
-        group=_connected_groups(ties.scenes[accepted & ~control], len(block.names)),
-        direction=equations.direction,
-        before_km=before_km,
-        after_km=equations.residual_km,
-        accepted=accepted,
-        height_km=height_km,
-        height_sigma_km=ties.sigma_km * weigher.scale / parallax,
-        summit=unit(equations.direction + leaning * height_km[:, None]),
-        covariance_root=(root[..., :0] if altimetry is None else root) * block.sigmas[..., None],
-    )
+    def _withheld_misses(self, equations: Equations, corrections: Floats, weight: Floats) -> Floats:
+        withheld = withhold(self.ties, self.used & equations.usable & (self.ties.scenes[:, 1] != FIXED))
+        height_sigma_km, sigma_km = self._height_sigma_km(equations), self.weigher.sigma_km
+        step = np.zeros_like(corrections)
+        if withheld.any():
+            step = self._problem(equations, height_sigma_km, weight * ~withheld, step).step(corrections, step)
+        residual_km = equations.residual_km + self._change_km(equations, step)
+        excused_km = equations.misses(residual_km, sigma_km, height_sigma_km) * sigma_km
+        # A tie that finds its own height has one component left to miss in.
+        free = height_sigma_km == _FREE_HEIGHT_KM
+        excused_km[free] *= _TWO_COMPONENTS
+        misses = [np.where(free, excused_km, length(residual_km)), excused_km / self.ties.sigma_km]
+        return np.where(withheld, misses, np.nan)
+
+    def _problem(self, equations: Equations, height_sigma_km: Floats, weight: Floats, step: Floats) -> Problem:
+        white = equations.whitening(self.weigher.sigma_km, height_sigma_km, weight)
+        problem = Problem(self.block.sigmas, self.assembly, equations, white)
+        if self.altimetry is not None:
+            levelling = level(self.altimetry, self.ties, equations, self.terrain, weight, len(step))
+            problem.add_heights(*levelling.whitened(step))
+        return problem
+
+    def _change_km(self, equations: Equations, step: Floats) -> Floats:
+        effect_km = self.assembly.effect_km(equations.design, step)
+        return effect_km[:, 0] + effect_km[:, 1]
+
+    def _height_sigma_km(self, equations: Equations) -> Floats:
+        height_sigma_km = self.terrain.sigma_km(equations.direction)
+        if self.altimetry is not None:
+            height_sigma_km[length(equations.parallax) > LEAST_STEREO_PARALLAX] = _FREE_HEIGHT_KM
+        return height_sigma_km
 
 
 def _corrected(block: Block, corrections: Floats) -> list[SensorModel]:
@@ -154,9 +230,3 @@ def _by_image(ties: Ties, values: Floats, images: int) -> Floats:
     scene = ties.scenes.ravel() + 1
     count = np.maximum(np.bincount(scene, minlength=images + 1), 1)
     return np.sqrt(np.bincount(scene, values.ravel() ** 2, images + 1) / count)[1:]
-
-
-def _connected_groups(couples: Ints, images: int) -> Ints:
-    links = sparse.coo_array((np.ones(len(couples)), tuple(couples.T)), (images, images))
-    _, label = connected_components(links, directed=False)
-    return np.argsort(np.argsort(-np.bincount(label), kind="stable"))[label]

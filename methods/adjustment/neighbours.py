@@ -8,9 +8,9 @@ from ...schemas.arrays import Floats
 from ..geometry.sphere import length
 from ..matching.ties import Ties
 from ..statistics import rms
-from ..tables import groups
 from .bundle import Solution
 from .observations import FIXED
+from .pairs import by_pair
 
 
 class Meeting(NamedTuple):
@@ -24,11 +24,10 @@ class Meeting(NamedTuple):
 
 def best_meetings(ties: Ties, solution: Solution) -> dict[int, Meeting]:
     """For each image that has ties, the neighbour that shares most, at the tie that was measured best."""
-    kept, images = np.flatnonzero(solution.accepted & (ties.scenes[:, 1] != FIXED)), len(solution.corrections)
-    pairs = groups(np.sort(ties.scenes[kept], axis=1) @ [images, 1])
+    kept = np.flatnonzero(solution.accepted & (ties.scenes[:, 1] != FIXED))
     meetings = {}
-    for code, among in sorted(pairs, key=lambda pair: -len(pair[1])):
-        rows, (a, b) = kept[among], divmod(code, images)
+    for (a, b), among in sorted(by_pair(ties.scenes[kept]).items(), key=lambda pair: -len(pair[1])):
+        rows = kept[among]
         for image, other in ((a, b), (b, a)):
             if image not in meetings:
                 misses_km = (rms(length(miss[rows])) for miss in (solution.before_km, solution.after_km))

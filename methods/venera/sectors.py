@@ -6,9 +6,9 @@ import numpy as np
 
 from ...schemas.arrays import Floats, Ints
 from ...schemas.venus import RADIUS_KM
+from ..adjustment.pairs import by_pair
 from ..geometry.sphere import east_north, length, to_polar_km
 from ..statistics import cauchy_weight
-from ..tables import groups
 
 SECTORS = 19
 POLAR_REACH_KM = 1250.0  # the paper referenced the 1000 pixels of a polar strip that lie round the pole
@@ -39,10 +39,9 @@ def closure(chain: list[int], scenes: Ints, direction: Floats, residual_km: Floa
 
     As in the paper, each strip is fitted rigidly to the one before it and the fits are added up.
     """
-    total, count = np.zeros(3), max(int(scenes.max(initial=0)), *chain) + 1
-    by_couple = dict(groups(np.sort(scenes, axis=1) @ [count, 1]))
+    total, of_pair = np.zeros(3), by_pair(scenes)
     for first, second in pairwise(chain):
-        rows = by_couple.get(min(first, second) * count + max(first, second), [])
+        rows = of_pair.get((min(first, second), max(first, second)), [])
         if not len(rows):
             return None
         design = np.cross(RADIUS_KM * direction[rows, None], east_north(direction[rows]))

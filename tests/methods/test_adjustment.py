@@ -2,12 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cytherea.methods.adjustment import assembly, precision
+from cytherea.methods.adjustment import assembly, bundle, precision
 from cytherea.methods.adjustment.bundle import Block, adjust
 from cytherea.methods.adjustment.heights import tie_soundings
 from cytherea.methods.adjustment.normal import Clusters, Normal
 from cytherea.methods.adjustment.observations import control_ties
-from cytherea.methods.adjustment.verdict import doubts, judge, unconnected_groups
+from cytherea.methods.adjustment.pairs import lone_ties
+from cytherea.methods.adjustment.verdict import doubts, figures, judge, unconnected_groups
 from cytherea.methods.geometry.sphere import lat_lon_deg
 from cytherea.methods.matching.ties import Ties
 from cytherea.methods.relief.surface import Relief
@@ -129,6 +130,69 @@ def test_a_parameter_that_nothing_determines_is_named():
     survey.block.sigmas[5, PARAMETERS.index("peripole_deg")] = np.inf
     with np.errstate(invalid="ignore"), pytest.raises(SolveError, match="peripole_deg of strip 5"):
         adjust(survey.block, survey.ties, SPHERE)
+
+
+def test_a_lone_tie_is_not_followed_unless_a_user_gave_it_or_the_solution_is_provisional():
+    survey = Survey(links=[0, 1, 2, 3])
+    lone = survey._link(4, 0.0, count=1)
+    ties = Ties.joined([survey.ties, lone])
+    solution = adjust(survey.block, ties, SPHERE)
+    assert not solution.corrections[5].any()
+    assert "No tie point joins strip 5" in doubts(judge(survey.block, ties, solution, []))[0]
+    assert adjust(survey.block, ties, SPHERE, provisional=True).accepted[-1]
+    ties.correlation[-1] = np.nan
+    assert adjust(survey.block, ties, SPHERE).accepted[-1]
+
+
+def test_the_tie_that_is_left_of_a_few_false_ones_is_not_followed():
+    survey = Survey(links=[0, 1, 2, 3])
+    false = survey._link(4, 0.0, count=3)
+    false.image[:, 1, 0] += [-25, 30, 0]
+    solution = adjust(survey.block, Ties.joined([survey.ties, false]), SPHERE)
+    assert not solution.accepted[-3:].any()
+    assert solution.corrections[5] == pytest.approx(0)
+
+
+def test_single_ties_to_several_images_of_a_group_check_one_another():
+    scenes = np.array([[0, 1]] * 3 + [[2, 1]] * 3 + [[3, 0], [1, 3], [3, 2], [4, 3], [4, 0]])
+    assert lone_ties(scenes, np.zeros(len(scenes), bool), 5).tolist() == [False] * 9 + [True] * 2
+
+
+class Misleading(StripModel):
+    """Its derivatives point the wrong way, so that every step makes things worse."""
+
+    def derivatives(self, image, radius_km):
+        return -super().derivatives(image, radius_km)
+
+
+def test_an_image_that_runs_away_is_held_by_its_priors_and_named():
+    survey = Survey()
+    survey.block.models[5] = Misleading(survey.block.models[5].ephemeris)
+    solution, adjustment = survey.solve()
+    assert adjustment.held == ["strip 5"]
+    assert solution.corrections[5] == pytest.approx(0)
+    assert solution.sigmas[5] == pytest.approx(SIGMAS)
+    assert "could not meet the ties of strip 5" in doubts(adjustment)[0]
+    assert adjustment.tie_rms_after_km == pytest.approx(TIE_KM * np.sqrt(2), rel=0.1)
+
+
+def test_an_adjustment_that_is_cut_short_says_so_and_widens_its_errors(monkeypatch):
+    settled, _ = Survey().solve()
+    monkeypatch.setattr(bundle, "_MOST_LINEARISATIONS", 1)
+    solution, adjustment = Survey().solve()
+    assert "did not settle" in doubts(adjustment)[0]
+    assert (solution.sigmas / settled.sigmas).max() > 5
+
+
+def test_withheld_ties_show_the_noise_of_a_sound_block_and_warn_of_a_bent_one():
+    survey = Survey()
+    _, sound = survey.solve()
+    assert sound.withheld_ties == 80
+    assert figures(sound, 2.0)["withheld_tie_rms_px"] == pytest.approx(TIE_KM * np.sqrt(2) / 2.0, rel=0.2)
+    survey.ties.image[:, 1, 0] += 2 * np.sin(survey.ties.image[:, 1, 0] / 300)
+    _, bent = survey.solve()
+    assert bent.withheld_miss_km > 5 * sound.withheld_miss_km
+    assert "withheld" in doubts(bent)[0]
 
 
 def test_ties_give_the_height_of_their_ground_by_parallax():
