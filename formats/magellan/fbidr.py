@@ -3,6 +3,7 @@
 The F-BIDR's layout past byte 31 has not met a real file, and nor has any of the C-BIDR's.
 """
 
+import hashlib
 import os
 import struct
 from collections.abc import Iterator, Sequence
@@ -13,7 +14,7 @@ from typing import BinaryIO
 import numpy as np
 from affine import Affine
 
-from ...schemas.arrays import Array
+from ...schemas.arrays import Array, Floats
 from ...schemas.errors import InputError
 from ...schemas.magellan import PIXEL_M, WIDEST_STRIP_PX, Strip, StripLayout, StripRows
 from ...schemas.venus import RADIUS_KM
@@ -34,8 +35,7 @@ _MISPLACED_DEG = 0.1
 class _Header:
     at: int  # the record's first byte
     orbit: int
-    meridian_deg: float
-    lat_deg: float
+    floats: bytes  # VAX: the projection's latitude and longitude, then the first pixel's
     line: int
     pixel: int
     lines: int
@@ -52,6 +52,27 @@ class _Record:
     def valid(self, excess: int) -> Array:
         columns = np.arange(self.counts.shape[1]) + excess
         return (columns >= self.spans[:, :1]) & (columns < self.spans[:, 1:])
+
+
+@dataclass(frozen=True)
+class BidrPart:
+    """The records of a file that start between two latitudes. As a stage's argument, its key covers those alone."""
+
+    path: Path
+    latitudes_deg: tuple[float, float]
+
+    def content_digest(self) -> str:
+        """Of the records, or else of why they cannot be read."""
+        digest = hashlib.sha256()
+        try:
+            with reading(self.path) as file:
+                headers, pixel_km = _chosen(self.path, file, self.latitudes_deg)
+                for header in headers:
+                    digest.update(os.pread(file.fileno(), _HEADER.size + header.lines * header.line_bytes, header.at))
+                digest.update(str(pixel_km).encode())
+        except InputError as error:
+            digest.update(f"{self.path.name} {error.cause}".encode())
+        return digest.hexdigest()
 
 
 def bidr_file(path: Path) -> Path | None:
@@ -79,8 +100,8 @@ def read_bidr(path: Path, latitudes_deg: tuple[float, float] = (-90, 90)) -> Str
     with reading(path) as file:
         headers, pixel_km = _chosen(path, file, latitudes_deg)
         records = [_record(file, header) for header in headers]
-    first = headers[0]
-    if any((header.orbit, header.meridian_deg) != (first.orbit, first.meridian_deg) for header in headers):
+    first, meridians_deg = headers[0], _angles_deg(headers)[0]
+    if any(header.orbit != first.orbit for header in headers) or np.ptp(meridians_deg):
         raise InputError(path, "its records are of more than one orbit or meridian. Copy it again.")
     starts = np.array([first.line - header.line for header in headers])
     rows = max(first.line - header.line + header.lines for header in headers)
@@ -93,7 +114,7 @@ def read_bidr(path: Path, latitudes_deg: tuple[float, float] = (-90, 90)) -> Str
     layout = StripLayout(
         orbit=first.orbit,
         navigation_id=first.navigation_id,
-        meridian_deg=first.meridian_deg,
+        meridian_deg=float(meridians_deg[0]),
         pixel_km=pixel_km,
         top_line=first.line,
         rows=rows,
@@ -105,17 +126,24 @@ def _chosen(path: Path, file: BinaryIO, latitudes_deg: tuple[float, float]) -> t
     """The records that start between two latitudes, from north to south, and the size of their pixels."""
     headers = list(_headers(path, file))
     # No field states the size, but each record gives both its line and its latitude.
-    lines, pixels, lat_deg = np.reshape([(h.line, h.pixel, h.lat_deg) for h in headers], (-1, 3)).T
+    lines, pixels = np.reshape([(header.line, header.pixel) for header in headers], (-1, 2)).T
+    meridians_deg, lat_deg = _angles_deg(headers)
     miss_deg = np.abs(_PIXELS_KM[:, None] * lines / _KM_A_DEG - lat_deg)
     best = np.minimum(miss_deg, 1).sum(axis=1).argmin()
     pixel_km = float(_PIXELS_KM[best])
-    for index in np.flatnonzero((miss_deg[best] > _MISPLACED_DEG) | (np.abs(pixels) * pixel_km > 180 * _KM_A_DEG)):
+    is_wild = (np.abs(pixels) * pixel_km > 180 * _KM_A_DEG) | (np.abs(meridians_deg) > 360)
+    if len(wrong := np.flatnonzero(is_wild | (miss_deg[best] > _MISPLACED_DEG))):
         cause = "a record's place is on neither the 75 m grid nor the 225 m one. The file is damaged: copy it again."
-        raise InputError(path, cause, f"byte {headers[index].at:,}")
+        raise InputError(path, cause, f"byte {headers[wrong[0]].at:,}")
     south, north = np.multiply(latitudes_deg, _KM_A_DEG / pixel_km)
     if not (within := [header for header in headers if south <= header.line <= north]):
         raise InputError(path, "it has no image record between {:g} and {:g} degrees north.".format(*latitudes_deg))
     return sorted(within, key=lambda header: -header.line), pixel_km
+
+
+def _angles_deg(headers: Sequence[_Header]) -> Floats:
+    """Two rows: the records' meridians, and the latitudes of their first pixels."""
+    return decode_vax(np.frombuffer(b"".join(header.floats for header in headers), np.uint8), 4).reshape(-1, 4).T[1:3]
 
 
 def _prefix_excess(records: Sequence[_Record]) -> int:
@@ -155,13 +183,8 @@ def _header(path: Path, head: bytes, at: int, size: int) -> _Header:
         raise InputError(path, "it is in the oblique projection, whose equations are not known. Use FILE_15.")
     if not (lines and 0 < line_bytes - _PREFIX_BYTES <= WIDEST_STRIP_PX and _HEADER.size + lines * line_bytes == size):
         raise InputError(path, "a record's size does not match its lines. Copy the file again.", f"byte {at:,}")
-    _, meridian_deg, lat_deg, _ = decode_vax(np.frombuffer(floats, np.uint8), 4).tolist()
-    if abs(meridian_deg) > 360:
-        raise InputError(
-            path, "a record's meridian is no longitude. The file is damaged: copy it again.", f"byte {at:,}"
-        )
     name = navigation.decode("ascii", "replace").removeprefix("ID =").strip(" \0")
-    return _Header(at, orbit, meridian_deg, lat_deg, line, pixel, lines, line_bytes, burst, name)
+    return _Header(at, orbit, floats, line, pixel, lines, line_bytes, burst, name)
 
 
 def _record(file: BinaryIO, header: _Header) -> _Record:

@@ -12,7 +12,7 @@ import pytest
 import rasterio
 from cytherea.cli.convert import convert
 from cytherea.cli.info import describe
-from cytherea.formats.magellan.fbidr import read_bidr
+from cytherea.formats.magellan.fbidr import BidrPart, read_bidr
 from cytherea.formats.magellan.search import STRIPS, find_files, strip_versions
 from cytherea.formats.pds.spice import read_spk, spk_spans
 from cytherea.formats.pds.vax import decode_vax
@@ -170,6 +170,14 @@ def test_only_the_records_within_the_latitudes_are_read(tmp_path):
     strip = read_bidr(path, (20250 / PX_A_DEG, 20410 / PX_A_DEG))
     assert bytes_read() - before < path.stat().st_size / 15
     assert strip.counts[::60, 0].tolist() == [11, 12, 13]
+
+
+def test_a_key_covers_the_records_within_the_latitudes_and_no_others(tmp_path):
+    def digest(inside, outside):
+        path = write_bidr(tmp_path / "FILE_15", bidr_record(outside * ONES, 9000, 0), bidr_record(inside * ONES, 90, 0))
+        return BidrPart(path, (0, 1)).content_digest()
+
+    assert digest(1, 1) == digest(1, 2) != digest(2, 1)
 
 
 def test_versions_of_an_orbit_are_ranked_by_number_and_not_by_path(tmp_path):
