@@ -26,10 +26,14 @@ def draw_difference(path: Path, height_m: Floats, difference_m: Floats, found: C
     ):
         drawn = axes[0].imshow(values, cmap=colours, vmin=limits[0], vmax=limits[1])
         figure.colorbar(drawn, ax=list(axes), location="bottom", shrink=0.6, label=label)
-    for axes, title in zip(panels, ("A", "B, registered in three axes", "B less A, registered"), strict=True):
+    titles = ("B, registered in three axes", "B less A, registered")
+    if not found.registered:
+        titles = ("B, not registered", "B less A, less the mean")
+    for axes, title in zip(panels, ("A", *titles), strict=True):
         axes.set(title=title, xticks=[], yticks=[])
+    aside = f"{found.shift_east_m:,.0f} m east, {found.shift_north_m:,.0f} m north and " if found.registered else ""
     figure.suptitle(
-        f"B lay {found.shift_east_m:,.0f} m east, {found.shift_north_m:,.0f} m north and {found.mean_m:,.1f} m up. "
+        f"B lay {aside}{found.mean_m:,.1f} m up. "
         f"Standard deviation {found.std_m:,.1f} m, NMAD {found.nmad_m:,.1f} m, tilt {1000 * found.tilt:.2f} in 1000."
     )
     figure.savefig(path, format="png", metadata={"Software": None})

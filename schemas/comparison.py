@@ -18,8 +18,9 @@ class Comparison(Record):
     tilt_east: float
     tilt_north: float
     std_without_tilt_m: float
-    registered: bool  # false if they share no relief to register by, so that no shift was undone
+    registered: bool  # false if their relief fixes no shift, so that none was undone
     posts: int
     post_m: float
     datum_a_km: float
     datum_b_km: float
+    warnings: list[str] = []

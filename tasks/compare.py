@@ -7,18 +7,17 @@ from affine import Affine
 
 from ..formats.atomic import replacing
 from ..formats.gis.geotiff import write_cog
+from ..formats.heights import HeightReader
 from ..formats.images import open_placed
 from ..formats.stored_image import StoredImage
-from ..methods.geometry.projection import projection
 from ..methods.mapped.model import MappedModel
-from ..methods.mosaicking.reduce import block_means
-from ..methods.relief.register import Dem, register
+from ..methods.relief.gaps import centred_means
+from ..methods.relief.register import Dem, Registration, register
 from ..methods.statistics import robust_sigma
 from ..report.difference_figure import draw_difference
 from ..schemas.arrays import Floats
 from ..schemas.comparison import Comparison
 from ..schemas.errors import InputError, UnusableDataError
-from ..schemas.venus import RADIUS_KM
 
 _MOST_POSTS = 4_000_000  # a larger overlap is compared at coarser posts
 _BAND_POSTS = 8_000_000
@@ -43,9 +42,10 @@ def compare_dems(
         raise InputError(b, f"it does not overlap {a}. Check the CRS of each with `cytherea info`.")
     area_km2 = min(len(rows) * len(cols) * model.pixel_km**2 for (rows, cols), model in zip(spans, models, strict=True))
     post_km = max(*(model.pixel_km for model in models), (area_km2 / _MOST_POSTS) ** 0.5)
-    datums_km = [given or _datum_km(image) for given, image in zip((datum_a_km, datum_b_km), images, strict=True)]
+    windows = [image.window(*span) for image, span in zip(images, spans, strict=True)]
+    readers = [HeightReader(*pair) for pair in zip(windows, (datum_a_km, datum_b_km), strict=True)]
     factors = [max(int(post_km / model.pixel_km + 0.3), 1) for model in models]
-    (first, transform), (second, _) = map(_read, images, spans, factors, datums_km)
+    (first, transform), (second, _) = map(_read, windows, readers, factors)
     try:
         found = register(first, second)
     except UnusableDataError as error:
@@ -63,19 +63,24 @@ def compare_dems(
         tilt_east=round(float(found.tilt[0]), 7),
         tilt_north=round(float(found.tilt[1]), 7),
         std_without_tilt_m=round(found.untilted_std_m, 2),
-        registered=found.registered,
+        registered=found.doubt is None,
         posts=len(values_m),
         post_m=round(1000 * first.model.pixel_km, 1),
-        datum_a_km=datums_km[0],
-        datum_b_km=datums_km[1],
+        datum_a_km=readers[0].datum_km,
+        datum_b_km=readers[1].datum_km,
+        warnings=[*readers[0].warnings(), *readers[1].warnings(), *_warnings(found)],
     )
     if out:
         _write(out, comparison, first.height_m, found.difference_m, images[0].crs, transform)
     return comparison
 
 
-def _datum_km(image: StoredImage) -> float:
-    return image.datum_km or round(projection(image.crs or "").radius_km, 6)
+def _warnings(found: Registration) -> list[str]:
+    said = {
+        f"They are not registered, but compared where they lie: {found.doubt}.": found.doubt,
+        "Both are full of gaps, so one was interpolated across them. That adds to the spread.": found.bridged,
+    }
+    return [warning for warning, holds in said.items() if holds]
 
 
 def _overlap(*models: MappedModel) -> list[tuple[range, range]] | None:
@@ -97,21 +102,16 @@ def _overlap(*models: MappedModel) -> list[tuple[range, range]] | None:
     return spans
 
 
-def _read(image: StoredImage, span: tuple[range, range], factor: int, datum_km: float) -> tuple[Dem, Affine]:
+def _read(window: StoredImage, reader: HeightReader, factor: int) -> tuple[Dem, Affine]:
     """A window, as means of whole squares of `factor` posts, in metres above 6051 km."""
-    rows, cols = (part[: max(len(part) // factor, 1) * factor] for part in span)
-    step = max(_BAND_POSTS // (len(cols) * factor), 1) * factor
-    unit_m = 1000 if image.units.lower() in ("km", "kilometre", "kilometer") else 1
-    bands = []
-    for top in rows[::step]:
-        stored = image.read(slice(top, min(top + step, rows.stop)), slice(cols.start, cols.stop))
-        value_m = np.where(stored == image.nodata, np.nan, stored.astype(float) * image.scale + image.offset) * unit_m
-        height_m = value_m - 1000 * (RADIUS_KM - np.where(value_m > 500 * RADIUS_KM, 0, datum_km))
-        bands.append(block_means(np.where(np.abs(height_m) < 1e5, height_m, np.nan), factor, factor))
-    assert image.transform is not None
-    transform = image.transform @ Affine.translation(cols.start, rows.start) @ Affine.scale(factor)
-    height_m = np.vstack(bands)
-    return Dem(MappedModel(image.crs or "", transform[:6], (len(height_m), height_m.shape[1])), height_m), transform
+    window.fetch()
+    rows, cols = (max(side // factor, 1) * factor for side in window.shape)
+    step = max(_BAND_POSTS // (cols * factor), 1) * factor
+    bands = (reader.read(slice(top, min(top + step, rows)), slice(0, cols)) for top in range(0, rows, step))
+    height_m = np.vstack([centred_means(band, factor) for band in bands])
+    assert window.transform is not None
+    transform = window.transform @ Affine.scale(factor)
+    return Dem(MappedModel(window.crs or "", transform[:6], (len(height_m), height_m.shape[1])), height_m), transform
 
 
 def _write(

@@ -7,6 +7,7 @@ from affine import Affine
 from cytherea.schemas.errors import InputError
 from cytherea.tasks.compare import compare_dems
 from pyproj import CRS, Transformer
+from scipy.ndimage import gaussian_filter
 
 M_A_DEG = 6051000 * np.pi / 180
 _RNG = np.random.default_rng(7)
@@ -88,3 +89,121 @@ def test_models_that_do_not_overlap_are_refused(a, tmp_path):
     b = write_dem(tmp_path / "b.tif", "+proj=eqc +R=6051000", 700, (100, 100), lon=120)
     with pytest.raises(InputError, match=r"b\.tif: it does not overlap .*a\.tif"):
         compare_dems(a, b)
+
+
+EQC = "+proj=eqc +R=6051000"
+PLANTED = {"shift": (400, -300), "up_m": 20, "noise_m": 2}
+ROWS, COLS = np.indices((96, 96))
+KEPT = {
+    "all": ROWS >= 0,
+    "a column in three": COLS % 3 == 0,
+    "a row in four": ROWS % 4 == 1,
+    "a post in seven": np.random.default_rng(1).random((96, 96)) < 1 / 7,
+    "most posts": np.random.default_rng(2).random((96, 96)) < 0.7,
+    "swaths": COLS % 24 < 9,
+}
+
+
+def rewritten(path, change):
+    with rasterio.open(path, "r+") as file:
+        file.write(change(file.read(1)).astype("f4"), 1)
+    return path
+
+
+def gappy(path, kept, pixel=1000, **planted):
+    return rewritten(write_dem(path, EQC, pixel, kept.shape, **planted), lambda m: np.where(kept, m, -32768))
+
+
+def assert_as_planted(found, within_m=15):
+    assert found.registered
+    assert (found.shift_east_m, found.shift_north_m) == pytest.approx((400, -300), abs=within_m)
+    assert found.mean_m == pytest.approx(20, abs=within_m / 25)
+
+
+@pytest.mark.parametrize("gaps", list(KEPT)[1:])
+@pytest.mark.parametrize("which", ["a", "b", "both"])
+def test_gaps_do_not_move_the_shift(tmp_path, gaps, which):
+    a = gappy(tmp_path / "a.tif", KEPT["all" if which == "b" else gaps], noise_m=0)
+    b = gappy(tmp_path / "b.tif", KEPT["all" if which == "a" else gaps], **PLANTED)
+    found = compare_dems(a, b)
+    if which == "both" and gaps != "swaths":
+        assert_as_planted(found, 100)
+        assert "interpolated" in found.warnings[0]
+    else:
+        assert_as_planted(found)
+        assert found.std_m < 3 and not found.warnings
+
+
+def test_gaps_do_not_move_the_means_of_a_finer_model(tmp_path):
+    a = gappy(tmp_path / "a.tif", np.indices((288, 288))[1] % 3 == 0, 1000 / 3, noise_m=0)
+    assert_as_planted(compare_dems(a, gappy(tmp_path / "b.tif", KEPT["all"], **PLANTED)))
+
+
+@pytest.mark.parametrize("smoothing_posts", [1, 4, 10])
+def test_unrelated_relief_is_not_registered(tmp_path, smoothing_posts):
+    for seed in range(0, 12, 2):
+        a, b = (
+            rewritten(
+                write_dem(tmp_path / f"{n}.tif", EQC, 1000, (96, 96), rough=0),
+                lambda m, n=n: 2000 * gaussian_filter(np.random.default_rng(n).normal(size=m.shape), smoothing_posts),
+            )
+            for n in (seed, seed + 1)
+        )
+        found = compare_dems(a, b)
+        assert (found.registered, found.shift_east_m) == (False, 0)
+        assert "not registered" in found.warnings[0]
+
+
+def test_straight_ridges_fix_no_shift_along_them(tmp_path):
+    ridges_m = relief_m(1000.0 * COLS, 0)
+    a = rewritten(write_dem(tmp_path / "a.tif", EQC, 1000, (96, 96)), lambda _: ridges_m)
+    b = rewritten(write_dem(tmp_path / "b.tif", EQC, 1000, (96, 96)), lambda _: ridges_m + _RNG.normal(0, 2, (96, 96)))
+    assert "several shifts" in compare_dems(a, b).warnings[0]
+
+
+def test_only_the_overlap_of_a_planet_wide_model_is_read(tmp_path):
+    part = write_dem(tmp_path / "part.tif", EQC, 1000, (200, 200), noise_m=0)
+    with rasterio.open(part) as small:
+        left, top = small.transform.c - 25_000_000, small.transform.f + 9_000_000
+        profile = small.profile | {"width": 36_000, "height": 17_000, "transform": Affine(1000, 0, left, 0, -1000, top)}
+        profile |= {"tiled": True, "blockxsize": 256, "blockysize": 256, "sparse_ok": True}
+        with rasterio.open(tmp_path / "planet.tif", "w", **profile) as planet:
+            planet.write(small.read(1), 1, window=((9000, 9200), (25_000, 25_200)))
+            planet.write(
+                np.full((9, 9), -30_000, "f4"), 1, window=((9000, 9009), (24_000, 24_009))
+            )  # would be warned of
+    found = compare_dems(tmp_path / "planet.tif", gappy(tmp_path / "b.tif", KEPT["all"], **PLANTED))
+    assert_as_planted(found)
+    assert (found.post_m, found.warnings) == (1000, [])
+
+
+def test_kilometres_and_undeclared_fill_are_understood(tmp_path):
+    a = gappy(tmp_path / "a.tif", KEPT["all"], noise_m=0)
+    with rasterio.open(a, "r+") as file:
+        file.write(np.where(file.read_masks(1), file.read(1) / 1000, -32768), 1)
+        file.units = ["Kilometers"]
+    with rasterio.open(b := gappy(tmp_path / "b.tif", KEPT["all"], **PLANTED), "r+") as file:
+        file.nodata = None
+    found = compare_dems(a, b)
+    assert_as_planted(found)
+    assert found.std_m < 3 and len(found.warnings) == 1 and "b.tif" in found.warnings[0]
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize(
+    "case",
+    [
+        "compare-units/kilometers/b.tif",
+        "compare-units/pds3/b.lbl",
+        "dem-fill-undeclared/32768/b.tif",
+        "compare-gappy/traceback/b.tif",
+        "compare-gappy/wrong-shift/b.tif",
+        "isis-special-integers/dem/b.cub",
+    ],
+)
+def test_the_cases_that_went_wrong_are_as_planted(shared, case):
+    b = shared / "cases/rasters" / case
+    found = compare_dems(b.with_name("a.tif"), b)
+    assert_as_planted(found)
+    assert found.std_m < 5
+    assert "fill" not in case or "fill" in found.warnings[0]
