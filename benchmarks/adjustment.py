@@ -21,7 +21,7 @@ from cytherea.methods.tables import groups
 from cytherea.schemas.arrays import Floats, Ints
 from cytherea.tasks.radar import adjust
 from cytherea.tasks.radar.source import terrain
-from direct import DirectRun
+from direct import run_directly
 from scipy import optimize, sparse
 from timing import reference_set, side_by_side
 
@@ -33,7 +33,7 @@ _PATIENCE_S = 60
 def measure(scratch: Path) -> Iterator[dict[str, object]]:
     """Our time, then each peer's."""
     campaign = reference_set("venera/venera.py", "--seed", 1) / "campaign.toml"
-    [fine] = DirectRun(
+    [fine] = run_directly(
         campaign, scratch, until=lambda job: job.stage is adjust.adjust and job.arguments["start"]
     ).reached
     given = fine.arguments

@@ -19,7 +19,7 @@ import numpy as np
 import rasterio
 from cytherea.engine.store.folder import Store
 from cytherea.engine.store.product import Inputs
-from cytherea.engine.workers import one_thread_a_task
+from cytherea.engine.threads import one_thread_a_task
 from cytherea.formats.campaign import read_campaign
 from cytherea.formats.image_search import files_behind
 from cytherea.methods.mapped.frames import find_frames
@@ -105,7 +105,7 @@ def _ingested(campaign: MosaicCampaign, store: Store) -> tuple[FrameSource, MapG
     tiles = []
     with store.locked():
         for label in sorted(_FRAME.glob("ff*.lbl")):
-            job = images.ingest(Inputs(files_behind(label)), campaign.pixel_m)
+            job = images.ingest.job(Inputs(files_behind(label)), campaign.pixel_m)
             done = job.perform(store)
             tiles.append(job.product(store, done.trace, done.manifest))
     [frame] = find_frames([tile.value for tile in tiles], [""] * len(tiles))

@@ -24,7 +24,7 @@ from cytherea.schemas.arrays import Floats
 from cytherea.schemas.grid import MapGrid
 from cytherea.tasks.magellan.stereo import MARGIN_PX, lay_tile
 from cytherea.tasks.publish.rasters import enclosing, write_raster
-from direct import DirectRun
+from direct import run_directly
 from scipy import ndimage
 from timing import reference_set, score, side_by_side
 
@@ -207,7 +207,7 @@ def _score(made: Path, out: Path, tiles: Sequence[Tile], heights_km: Sequence[Fl
 
 def _tiles(made: Path, out: Path) -> list[Tile]:
     """Run the campaign as far as stereo, and lay its strips as that stage does."""
-    jobs = DirectRun(made / "campaign.toml", out, until=lambda job: job.stage.name == "stereo").reached
+    jobs = run_directly(made / "campaign.toml", out, until=lambda job: job.stage.name == "stereo").reached
     tiles = []
     for given in (job.arguments for job in jobs):
         laid = lay_tile(given["sources"], given["tile"], given["seed"])

@@ -3,16 +3,17 @@
 import hashlib
 import json
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from cytherea.engine.garbage import collect_seldom
-from direct import DirectRun
+from direct import run_directly
 from timing import reference_set, side_by_side, timed
 
 _SETS = (("venera/venera.py", 1), ("magellan/magellan.py", 0), ("frames/clouds.py", 1))
-_SHORTEST_S = 1.0
+_SHORTEST_S, _FEWEST_TASKS = 1.0, 4
 
 
 def measure(scratch: Path) -> Iterator[dict[str, object]]:
@@ -30,10 +31,12 @@ def measure(scratch: Path) -> Iterator[dict[str, object]]:
             json.loads(timed(sys.executable, __file__, campaign, scratch / f"{kind}{n}", n).stdout) for n in "21"
         )
         for stage in (stage for stage in one if one[stage] >= _SHORTEST_S):
-            gain = round(one[stage] / two[stage], 2)
+            gain = round(2 * one[stage] / two[stage], 2)  # each is the sum of its tasks' times
             yield {"kind": kind, "stage": stage, "one_s": round(one[stage], 2), "gain": gain}
 
 
 if __name__ == "__main__":
     collect_seldom()
-    print(json.dumps(DirectRun(Path(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3])).seconds))
+    run = run_directly(Path(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3]))
+    counts = Counter(task.job.stage.name for task in run.tasks)
+    print(json.dumps({stage: seconds for stage, seconds in run.seconds.items() if counts[stage] >= _FEWEST_TASKS}))

@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
@@ -57,6 +58,21 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask s
 Datum = Annotated[float | None, typer.Option(min=6000, max=6100, help="The radius that its heights are above.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The dashboard's port; 0 for any that is free.")]
 Host = Annotated[str, typer.Option(help="Any address but loopback needs PREFECT_SERVER_API_AUTH_STRING.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"cytherea {version('cytherea')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
 
 
 @app.command()
@@ -233,6 +249,9 @@ def main() -> None:
     except SystemExit as end:
         if end.code == EXIT_INTERRUPTED:
             print("Interrupted. Finished work is kept, and the same command resumes.", file=sys.stderr)
+            if any(thread.name == "stage" for thread in threading.enumerate()):
+                sys.stdout.flush()
+                os._exit(EXIT_INTERRUPTED)  # an orderly exit would unload compiled code under a task that still runs
         raise
 
 

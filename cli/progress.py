@@ -2,15 +2,13 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
-from ..engine.progress import progress
-
-Tell = Callable[[str, int, int], None]
+from ..engine.progress import Tell, progress
 
 
 @contextmanager
@@ -19,15 +17,16 @@ def progress_bars() -> Iterator[Tell]:
     console = Console(stderr=True)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     bars = Progress(*columns, console=console, disable=not console.is_terminal, redirect_stdout=False)
-    current: tuple[TaskID, float] | None = None
+    shown: dict[str, tuple[TaskID, float]] = {}  # the stages in hand, which may be several
 
     def tell(title: str, done: int, total: int) -> None:
-        nonlocal current
-        if current is None or done == 0:
-            current = (bars.add_task(title, total=total), time.perf_counter())
-        bars.update(current[0], completed=done)
-        if done == total and not console.is_terminal:
-            print(f"{title}: {done}/{total} in {time.perf_counter() - current[1]:.1f} s", file=sys.stderr, flush=True)
+        if title not in shown:
+            shown[title] = (bars.add_task(title, total=total), time.perf_counter())
+        bars.update(shown[title][0], completed=done, total=total)
+        if done == total:
+            seconds = time.perf_counter() - shown.pop(title)[1]
+            if not console.is_terminal:
+                print(f"{title}: {done}/{total} in {seconds:.1f} s", file=sys.stderr, flush=True)
 
     token = progress.set(tell)
     try:

@@ -6,7 +6,6 @@ import re
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
 from pathlib import Path
 from uuid import UUID
 
@@ -21,26 +20,24 @@ _PROGRESS_EVERY_S = 2.0
 _MOST_ROWS = 200
 
 
-class ProgressArtifact:
-    """Shows a stage on its flow run's progress bar."""
+class ProgressBar:
+    """A flow run's progress bar."""
 
-    def __init__(self, title: str, total: int) -> None:
-        self._title, self._total = title, total
-        self.update(0)
-
-    def update(self, done: int) -> None:
-        """Move the bar, now and then."""
-        bar = _bar_of(flow_run.get_id())
-        if time.monotonic() - bar.shown_at >= _PROGRESS_EVERY_S:
-            bar.show(100 * done / self._total, f"{self._title}: {done} of {self._total}")
-
-
-class _Bar:
     def __init__(self) -> None:
-        self.shown_at, self._id = -math.inf, None
+        self._shown_at, self._id = -math.inf, None
 
-    def show(self, percent: float, text: str) -> None:
-        self.shown_at = time.monotonic()
+    def tell(self, title: str, done: int, total: int) -> None:
+        """Show a stage, now and then."""
+        if total and time.monotonic() - self._shown_at >= _PROGRESS_EVERY_S:
+            self._show(100 * done / total, f"{title}: {done} of {total}")
+
+    def finish(self, summary: Summary) -> None:
+        """Show how the run ended."""
+        good, total = summary.tasks.ran + summary.tasks.cached, sum(summary.tasks.model_dump().values())
+        self._show(100 * good / max(total, 1), f"{summary.status.title()}: {good} of {total} tasks")
+
+    def _show(self, percent: float, text: str) -> None:
+        self._shown_at = time.monotonic()
         with _at_best():
             if isinstance(self._id, UUID):
                 artifacts.update_progress_artifact(self._id, percent, text)
@@ -48,11 +45,6 @@ class _Bar:
                 self._id = artifacts.create_progress_artifact(
                     percent, _key(flow_run.get_name() or "", "progress"), text
                 )
-
-
-@lru_cache(maxsize=64)
-def _bar_of(_flow_run_id: str | None) -> _Bar:
-    return _Bar()
 
 
 def show_results(name: str, summary: Summary, pictures: Mapping[str, Path]) -> None:
@@ -67,13 +59,22 @@ def show_results(name: str, summary: Summary, pictures: Mapping[str, Path]) -> N
     }
     if summary.failures:
         tables["Failures"] = _table(["Stage", "Name", "Cause"], [(f.stage, f.name, f.cause) for f in summary.failures])
-    good, total = summary.tasks.ran + summary.tasks.cached, sum(summary.tasks.model_dump().values())
-    _bar_of(flow_run.get_id()).show(100 * good / max(total, 1), f"{summary.status.title()}: {good} of {total} tasks")
     with _at_best():
-        for title, path in pictures.items():
-            artifacts.create_image_artifact(data_url(path), _key(name, title), title)
+        unchanged = [title for title, path in pictures.items() if not _store_if_new(_key(name, title), title, path)]
+        if unchanged:
+            links = (f"- [{title}](/artifacts/key/{_key(name, title)})" for title in unchanged)
+            tables["Pictures"] = "\n".join(["These are as an earlier run stored them:\n", *links])
         for title, table in tables.items():
             artifacts.create_markdown_artifact(table, _key(name, title), title)
+
+
+def _store_if_new(key: str, title: str, path: Path) -> bool:
+    """Pictures are large, so a nightly run with nothing new must not add them to Prefect's database again."""
+    picture, latest = data_url(path), artifacts.Artifact.get(key)
+    if getattr(latest, "data", None) == picture:
+        return False
+    artifacts.create_image_artifact(picture, key, title)
+    return True
 
 
 def _table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> str:

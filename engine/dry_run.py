@@ -1,11 +1,12 @@
 """A run that does nothing, and says what it would do and why."""
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 from ..schemas.manifest import TaskTrace
-from .run import HaltError, Run, Value
-from .stage import Job
+from .future import Future
+from .run import Run
 from .store.entries import is_published, read_manifest
 from .store.folder import Store
 from .store.product import Product
@@ -24,26 +25,26 @@ class DryRun(Run):
     """Follows a flow through the store.
 
     A task that would run is stood in for by its last result, marked as changed, so that what depends on it shows. If
-    it has no last result the flow cannot be followed further, and `complete` is false. The flow may pass a stand-in's
-    old values on, so stored work that is found after one counts as `undecided`, and not as `up_to_date`.
+    it has no last result the flow cannot be followed further, and `complete` is false. Once the flow has read a
+    stand-in it may pass old values on, so stored work that is found then counts as `undecided`, not `up_to_date`.
     """
 
     def __init__(self, store: Store) -> None:
-        super().__init__(store)
+        super().__init__(store, in_flight=1)
         journal = store.journal()
         self._last = journal.tasks if journal else {}
         self._guessing = False
+        self._stand_ins: set[int] = set()
+        self._looked_up: Future[Any] | None = None
         self.steps: list[Step] = []
         self.up_to_date = self.undecided = 0
         self.complete = True
         self.restored: list[str] = []
 
-    def follow(self, steps: Callable[[Run], None]) -> None:
+    def follow(self, flow: Callable[[], object]) -> None:
         """Go through a flow as far as the store allows, and note the products that a run would only put back."""
         try:
-            steps(self)
-        except HaltError:
-            pass
+            super().follow(flow)
         except Exception:
             if not self._guessing:
                 raise
@@ -51,48 +52,47 @@ class DryRun(Run):
         if self.complete and not self.steps:
             self.restored = [
                 name
-                for name, (product, file) in sorted(self.outputs.items())
+                for name, (product, file) in sorted(self.results().outputs.items())
                 if not is_published(self.store, name, product.folder / file)
             ]
 
-    def each(
-        self, jobs: Mapping[str, Job[Value]], *, go_on: bool = False, force: Collection[str] = ()
-    ) -> dict[str, Product[Value]]:
-        """Look the jobs up."""
-        products, guessing = {}, self._guessing
-        for name, job in jobs.items():
-            trace = job.trace()
-            if name not in force and (manifest := job.stored(self.store, trace)):
-                self.undecided += guessing
-                self.up_to_date += not guessing
-                if manifest.refusal is None:
-                    products[name] = job.product(self.store, trace, manifest)
-                else:
-                    self.leave_out(name, manifest.refusal)
-                continue
-            last = self._last.get(job.stage.name, {}).get(name)
-            self.steps.append(Step(job.stage.name, name, self._reason(trace, last, name in force)))
-            if job.stage.quick and not guessing:
-                products[name] = job.product(self.store, trace, job.preview())
-            elif product := self._stand_in(job, trace, last):
-                products[name] = product
-            else:
-                self.complete = False
-        if not self.complete:
-            raise HaltError
-        return products
+    def _start(self, task: Future[Any]) -> None:
+        job, trace, self._looked_up = task.job, task.job.trace(), task
+        if not task.force and (manifest := job.stored(self.store, trace)):
+            self.undecided += self._guessing
+            self.up_to_date += not self._guessing
+            self._accept(task, trace, manifest)
+            return
+        last = self._last.get(job.stage.name, {}).get(task.name)
+        self.steps.append(Step(job.stage.name, task.name, self._reason(trace, last, task.force)))
+        if job.stage.quick and not self._guessing:
+            self._accept(task, trace, job.preview())
+        else:
+            task.work = self._stand_in(task, trace, last)
+            self.complete &= task.work is not None
 
-    def _stand_in(self, job: Job[Value], trace: TaskTrace, last: TaskTrace | None) -> Product[Value] | None:
+    def _next_ended(self, wait: bool) -> Future[Any] | None:
+        return self._looked_up
+
+    def _refuse(self, task: Future[Any], error: Exception) -> None:
+        self.complete = False
+
+    def _taken(self, task: Future[Any]) -> None:
+        super()._taken(task)
+        self._guessing |= id(task) in self._stand_ins
+
+    def _stand_in(self, task: Future[Any], trace: TaskTrace, last: TaskTrace | None) -> Product[Any] | None:
         if last is None or last.arguments.get("version") != trace.arguments["version"]:
             return None
-        manifest = read_manifest(job.entry(self.store, last))
+        manifest = read_manifest(task.job.entry(self.store, last))
         if manifest is None or manifest.refusal is not None:
             return None
-        product = job.product(self.store, last, manifest)
+        product = task.job.product(self.store, last, manifest)
         if last == trace:
             return product  # the same key gives the same work again, so nothing after it would change
-        self._guessing |= manifest.value is not None
-        return replace(product, digest=f"after {trace.key}")
+        if manifest.value is not None:
+            self._stand_ins.add(id(task))
+        return Product(product.folder, f"after {trace.key}", product.value)
 
     def _reason(self, trace: TaskTrace, last: TaskTrace | None, forced: bool) -> str:
         if last is None:

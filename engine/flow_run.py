@@ -2,9 +2,9 @@
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
+from typing import TypeVar
 
 from prefect import State, get_run_logger
 from prefect.exceptions import TerminationSignal
@@ -18,24 +18,27 @@ from ..schemas.manifest import Journal
 from ..schemas.options import RunOptions
 from ..schemas.summary import Failure, Summary, TaskCounts
 from ..schemas.wording import some_of
-from .artifacts import show_results
-from .head_start import done_early
-from .history import mark_crashed
+from .artifacts import ProgressBar, show_results
+from .findings import Results
+from .history import cancel_task_runs, mark_crashed
 from .live_run import LiveRun
-from .run import HaltError, Run
+from .progress import Tally, progress
 from .store.digests import file_digest
 from .store.entries import keep_if_edited, publish
 from .store.folder import Store
 from .workers import Workers
 
+Result = TypeVar("Result")
 _EDITABLE = (".csv", ".gpkg")
 
 
-def conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, options: RunOptions) -> State[Summary]:
-    """Run a campaign's steps within a Prefect flow run, and give the state that it ends in."""
+def run_as_flow(graph: Callable[[], object], campaign: Campaign, out: Path, options: RunOptions) -> State[Summary]:
+    """Follow a campaign's graph within a Prefect flow run, and give the state that it ends in."""
     try:
-        summary = _conduct(steps, campaign, out, options)
+        summary = _run(graph, campaign, out, options)
     except (KeyboardInterrupt, TerminationSignal):  # within a flow, Prefect turns SIGTERM into the second
+        if options.runner == "dask" or options.scheduler:
+            cancel_task_runs(flow_run.get_id() or "")
         return Cancelled(message="Interrupted. The same command resumes it.")
     if summary.status == "done":
         return Completed(data=summary)
@@ -43,43 +46,33 @@ def conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, options
     return Failed(message=f"{len(summary.failures)} failed. The first, {first.stage} {first.name}: {first.cause}")
 
 
-def _conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, options: RunOptions) -> Summary:
+def _run(graph: Callable[[], object], campaign: Campaign, out: Path, options: RunOptions) -> Summary:
     """Bad input, or a fault in the flow itself, is raised after the summary has recorded it."""
-    store, early = Store(out.absolute()), done_early.get()
-    clock = time.perf_counter() - sum(cost.seconds for cost in set((early or {}).values()))
+    store, clock, bar = Store(out.absolute()), time.perf_counter(), ProgressBar()
     workers = Workers(options)
     with store.locked():
         last = store.journal()
         if last and not last.finished and last.flow_run_id:
-            mark_crashed(last.flow_run_id)
+            mark_crashed(last.flow_run_id, retried=last.flow_run_id == flow_run.get_id())
         journal = store.begin(campaign.kind, campaign.model_dump(mode="json"), flow_run.get_id())
-        after_interruption = store.unlisted.exists() and early is None
-        if not store.unlisted.exists():
+        after_interruption = store.unlisted.exists()
+        if not after_interruption:
             with store.writing():
                 store.unlisted.touch()
-        with workers:
-            run = LiveRun(store, workers, journal)
-            try:
-                with suppress(HaltError):
-                    steps(run)
-            except CythereaError as error:
-                run.fail("campaign", "", error)
-            except Exception as error:  # a fault in the flow itself, which must not pass for an interruption
-                run.fail("campaign", "", error)
-                run.to_raise = error
-            with suppress(HaltError):
-                run.settle()
+        run = LiveRun(store, workers, Tally(progress.get(), bar.tell))
+        results = _follow(run, workers, graph)
         try:
-            journal = _publish(run, journal)
+            journal = _publish(run, results, journal)
         except (StoreError, OSError) as error:
             run.fail("publish", "", error)
-        run.warnings += _left_over(run, journal)
+        results.warnings += _left_over(run, results, journal)
 
-        summary = _summarise(run, journal, options.strict, time.perf_counter() - clock)
-        pictures = {title: product.folder / file for title, (product, file) in run.pictures.items()}
+        summary = _summarise(run, results, journal, options.strict, time.perf_counter() - clock)
+        pictures = {title: product.folder / file for title, (product, file) in results.pictures.items()}
         _log(summary)
+        bar.finish(summary)
         show_results(out.name, summary, pictures)
-        views = {name: product.folder / f"{name}.json" for name, product in run.views.items()}
+        views = {name: product.folder / f"{name}.json" for name, product in results.views.items()}
         store.write_text(store.root / "report.html", render_report(summary, pictures, views))
         store.save(summary)
         # A run that stopped short still needs the last work of the stages that it did not reach.
@@ -93,37 +86,57 @@ def _conduct(steps: Callable[[Run], None], campaign: Campaign, out: Path, option
     return summary
 
 
-def _publish(run: LiveRun, journal: Journal) -> Journal:
+def _follow(run: LiveRun, workers: Workers, graph: Callable[[], object]) -> Results:
+    """Do all the tasks that can be done."""
+
+    def guarded(step: Callable[[], Result]) -> Result | None:
+        try:
+            return step()
+        except Exception as error:
+            run.fail("campaign", "", error)
+            if not isinstance(error, CythereaError):  # a fault in the flow, which must not pass for an interruption
+                run.to_raise = error
+
+    try:
+        with workers:
+            guarded(lambda: run.follow(graph))
+    finally:
+        run.tally.stop()
+    return guarded(run.results) or Results()
+
+
+def _publish(run: LiveRun, results: Results, journal: Journal) -> Journal:
     """Publish what the flow made. Only a run with no failure withdraws the products that it no longer makes."""
-    journal = journal.model_copy(update={"published": sorted({*journal.published, *run.outputs})})
+    journal = journal.model_copy(update={"published": sorted({*journal.published, *results.outputs})})
     run.store.save(journal)
     editable = dict(journal.editable)
     for name, digest in journal.editable.items():
-        if (name in run.outputs or not run.failures) and (kept := keep_if_edited(run.store, name, digest)):
-            run.warnings.append(f"{name} had been changed, and is replaced. The changed file is kept as {kept}.")
-    for name, (product, file) in run.outputs.items():
+        if (name in results.outputs or not run.failures) and (kept := keep_if_edited(run.store, name, digest)):
+            results.warnings.append(f"{name} had been changed, and is replaced. The changed file is kept as {kept}.")
+    for name, (product, file) in results.outputs.items():
         publish(run.store, name, product.folder / file)
         if name.endswith(_EDITABLE):
             editable[name] = file_digest(product.folder / file)
     if run.failures:
         return journal.model_copy(update={"editable": editable})
-    for name in set(journal.published) - set(run.outputs):
+    for name in set(journal.published) - set(results.outputs):
         if (run.store.root / name).resolve().is_relative_to(run.store.root.resolve()):
             (run.store.root / name).unlink(missing_ok=True)
-    editable = {name: digest for name, digest in editable.items() if name in run.outputs}
-    return journal.model_copy(update={"published": sorted(run.outputs), "editable": editable})
+    editable = {name: digest for name, digest in editable.items() if name in results.outputs}
+    return journal.model_copy(update={"published": sorted(results.outputs), "editable": editable})
 
 
-def _left_over(run: LiveRun, journal: Journal) -> list[str]:
+def _left_over(run: LiveRun, results: Results, journal: Journal) -> list[str]:
     """A warning that a failed run leaves a folder with products of two ages."""
-    names = [name for name in journal.published if name not in run.outputs and (run.store.root / name).exists()]
+    names = [name for name in journal.published if name not in results.outputs and (run.store.root / name).exists()]
     if not (run.failures and names):
         return []
     names.sort(key=lambda name: "/" in name)
     return [f"These products are from an earlier run, and may be out of date: {some_of(names)}."]
 
 
-def _summarise(run: LiveRun, journal: Journal, strict: bool, seconds: float) -> Summary:
+def _summarise(run: LiveRun, results: Results, journal: Journal, strict: bool, seconds: float) -> Summary:
+    stages = run.tally.reports()
     refused = [Failure(stage="strict", name=item.id, cause=item.reason) for item in run.set_aside if strict]
     return Summary(
         cytherea_version=version("cytherea"),
@@ -131,13 +144,13 @@ def _summarise(run: LiveRun, journal: Journal, strict: bool, seconds: float) -> 
         status="failed" if run.failures or refused else "done",
         started=journal.started,
         seconds=round(seconds, 1),
-        tasks=TaskCounts(**{key: sum(getattr(stage, key) for stage in run.stages) for key in TaskCounts.model_fields}),
+        tasks=TaskCounts(**{key: sum(getattr(stage, key) for stage in stages) for key in TaskCounts.model_fields}),
         failures=run.failures + refused,
         set_aside=sorted(run.set_aside, key=lambda item: item.id),
-        warnings=run.warnings,
-        quality=run.quality,
-        outputs=sorted(run.outputs),
-        stages=run.stages,
+        warnings=results.warnings,
+        quality=results.quality,
+        outputs=sorted(results.outputs),
+        stages=stages,
         settings=journal.settings,
     )
 

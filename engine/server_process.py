@@ -17,17 +17,14 @@ def main() -> None:
 
     collect_seldom()
     import uvicorn
-    from prefect.server.api import collections
-    from prefect.server.api.server import create_app
 
-    # Some pages would have the server fetch these from GitHub. With no address, it uses the copies that it ships.
-    collections.KNOWN_VIEWS.update(dict.fromkeys(collections.KNOWN_VIEWS, ""))
+    from .prefect_internals import server_app
 
     class Server(uvicorn.Server):
         async def on_tick(self, counter: int) -> bool:
             return orphaned.is_set() or await super().on_tick(counter)
 
-    app = create_app(ephemeral=mode == "api", final=True)
+    app = server_app(with_ui=mode == "ui")
     config = uvicorn.Config(app, host, int(port), log_level="error", lifespan="on", timeout_graceful_shutdown=2)
     if not orphaned.is_set():
         Server(config).run()

@@ -1,38 +1,22 @@
-"""Stages: plain functions whose work is kept under a key made from everything they are given."""
+"""Stages: plain functions that a flow calls to have them run as tasks."""
 
-import errno
-import json
-import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from collections.abc import Callable
 from functools import cached_property
 from importlib import import_module
 from inspect import signature
 from pathlib import Path
-from typing import Any, Concatenate, Generic, ParamSpec, Protocol, TypeVar, get_type_hints, runtime_checkable
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, get_type_hints
 
-from pydantic import BaseModel, TypeAdapter
+from pydantic import TypeAdapter
 
-from ..schemas.errors import InputError, UnusableDataError
-from ..schemas.manifest import Manifest, TaskTrace
-from .store import entries
-from .store.digests import file_digest, folder_digests, text_digest
-from .store.folder import Store
-from .store.product import Inputs, Product
+from .findings import Findings
+from .future import Future
+from .job import Job
+from .run import this_run
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
-# A read that fails in these ways says nothing about the file, so it is retried and never kept as a refusal.
-_PASSING = {errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.EAGAIN, errno.EMFILE, errno.ENFILE, errno.ENOMEM}
-
-
-@runtime_checkable
-class Digestible(Protocol):
-    """An argument that says for itself what its key covers, such as one window of a large raster."""
-
-    def content_digest(self) -> str:
-        """A digest of all that a stage can learn from it."""
-        ...
+Teller = TypeVar("Teller", bound=Callable[..., Findings])
 
 
 class Stage(Generic[Arguments, Value]):
@@ -44,16 +28,54 @@ class Stage(Generic[Arguments, Value]):
         name: str,
         version: int,
         sets_aside: bool,
-        quick: bool = False,
+        quick: bool,
+        findings: Findings | None,
     ) -> None:
         self.function, self.name, self.version = function, name, version
         self.sets_aside, self.quick = sets_aside, quick
+        self._signature = signature(function)
+        self._tell: Callable[..., Findings] | None = (lambda: findings) if findings else None
+        self._told_from: tuple[str, ...] = ()
 
-    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> "Job[Value]":
-        """Describe one task of this stage. Nothing runs yet."""
-        bound = signature(self.function).bind(None, *args, **kwargs)
+    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Future[Value]:
+        """Add a task to the run. It starts once the futures among its arguments, however nested, have ended."""
+        return self.named("")(*args, **kwargs)
+
+    def named(self, subject: str, note: str = "", force: bool = False) -> Callable[Arguments, Future[Value]]:
+        """The same, for one strip, sheet or pass of several. With `force` it runs even if its work is stored."""
+
+        def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Future[Value]:
+            return this_run().add(self.job(*args, **kwargs), subject, note, force)
+
+        return call
+
+    def job(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Job[Value]:
+        """Describe a task, outside any run."""
+        bound = self._signature.bind(None, *args, **kwargs)
         bound.apply_defaults()
         return Job(self, dict(list(bound.arguments.items())[1:]))
+
+    def findings(self, tell: Teller) -> Teller:
+        """Have a function give each task's `Findings`, for stored work as for new.
+
+        By their names, it takes any of the stage's arguments, the `value` returned, and the task's `subject`.
+        """
+        self._tell, self._told_from = tell, tuple(signature(tell).parameters)
+        if unknown := set(self._told_from) - {"value", "subject", *self._signature.parameters}:
+            raise TypeError(f"the stage {self.name} has no argument {unknown.pop()}")
+        return tell
+
+    @property
+    def tells_in_advance(self) -> bool:
+        """Whether a task's findings are known before it ends."""
+        return self._tell is None or not (self.sets_aside or "value" in self._told_from)
+
+    def findings_of(self, task: Future[Value]) -> Findings | None:
+        """Those of one task, if the stage has any."""
+        if self._tell is None:
+            return None
+        known = {**task.job.arguments, "subject": task.subject}
+        return self._tell(**{name: task.value if name == "value" else known[name] for name in self._told_from})
 
     def __reduce__(self) -> tuple[Callable[[str, str], Any], tuple[str, str]]:
         return _imported, (self.function.__module__, self.function.__name__)
@@ -65,105 +87,15 @@ class Stage(Generic[Arguments, Value]):
 
 
 def stage(
-    name: str, *, version: int, sets_aside: bool = False, quick: bool = False
+    name: str, *, version: int, sets_aside: bool = False, quick: bool = False, findings: Findings | None = None
 ) -> Callable[[Callable[Concatenate[Path, Arguments], Value]], Stage[Arguments, Value]]:
     """Make a function a stage. Raise `version` whenever it would give another result for the same arguments.
 
     With `sets_aside`, an input that the function refuses is left out of the run, and the refusal is kept like a result.
     A `quick` function writes no file and takes no time to speak of, so a dry run calls it to see what follows from it.
+    `findings` are those of every task; where they vary, see `Stage.findings`.
     """
-    return lambda function: Stage(function, name, version, sets_aside, quick)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What became of a job."""
-
-    trace: TaskTrace
-    manifest: Manifest
-    cached: bool
-
-
-class Job(Generic[Value]):
-    """A stage with its arguments. It is not a dataclass, because Prefect would search one for futures, slowly."""
-
-    def __init__(self, stage: Stage[..., Value], arguments: Mapping[str, Any]) -> None:
-        self.stage, self.arguments = stage, arguments
-
-    def trace(self) -> TaskTrace:
-        """The key, from the stage's version and the content of each argument."""
-        digests = {"version": str(self.stage.version)}
-        digests |= {name: text_digest(json.dumps(_content(value)))[:16] for name, value in self.arguments.items()}
-        return TaskTrace(key=text_digest(json.dumps([self.stage.name, digests])), arguments=digests)
-
-    def entry(self, store: Store, trace: TaskTrace) -> Path:
-        """Where the work with this key lies."""
-        return store.work / self.stage.name / trace.key
-
-    def stored(self, store: Store, trace: TaskTrace) -> Manifest | None:
-        """The manifest of the work with this key, if that work is there and whole."""
-        manifest = entries.read_manifest(self.entry(store, trace))
-        return manifest if manifest and entries.is_whole(self.entry(store, trace), manifest) else None
-
-    def perform(self, store: Store, force: bool = False) -> Outcome:
-        """Do the work, unless it is stored."""
-        trace = self.trace()
-        if not force and (manifest := self.stored(store, trace)):
-            return Outcome(trace, manifest, cached=True)
-        with entries.draft(store) as folder:
-            try:
-                value = self._value(folder)
-                manifest = Manifest(files=folder_digests(folder), value=value)
-            except (InputError, UnusableDataError) as error:
-                if isinstance(error.__context__, OSError) and error.__context__.errno in _PASSING:
-                    raise error.__context__ from None
-                if not self.stage.sets_aside:
-                    raise
-                reason = f"{error.path.name}: {error.cause}" if isinstance(error, InputError) else str(error)
-                manifest = Manifest(files={}, refusal=reason)
-            if (
-                any(isinstance(value, Inputs | Digestible) for value in self.arguments.values())
-                and self.trace() != trace
-            ):
-                raise OSError("an input changed while it was being read")
-            entries.commit(folder, manifest, self.entry(store, trace))
-        return Outcome(trace, manifest, cached=False)
-
-    def preview(self) -> Manifest:
-        """The manifest that a job of a quick stage would get. Nothing is written."""
-        return Manifest(files={}, value=self._value(Path(os.devnull)))
-
-    def product(self, store: Store, trace: TaskTrace, manifest: Manifest) -> Product[Value]:
-        """A reference to finished work."""
-        value = self.stage.returns.validate_python(manifest.value)
-        return Product(self.entry(store, trace), text_digest(manifest.model_dump_json()), value)
-
-    def _value(self, folder: Path) -> Any:
-        return self.stage.returns.dump_python(self.stage.function(folder, **self.arguments), mode="json")  # pyright: ignore[reportCallIssue]
-
-
-def _content(value: Any) -> Any:
-    """All that a task can learn from an argument, as JSON."""
-    match value:
-        case Product():
-            return value.digest
-        case Inputs():
-            return [(path.name, file_digest(path)) for path in value.paths]
-        case Digestible():
-            return value.content_digest()
-        case BaseModel():
-            return value.model_dump(mode="json")
-        case Mapping():
-            return [(key, _content(item)) for key, item in value.items()]
-        case list() | tuple():
-            return [_content(item) for item in value]
-        case None | bool() | str():
-            return value
-        case int() | float():
-            return float(value)
-        case _ if is_dataclass(value):
-            return [_content(getattr(value, field.name)) for field in fields(value)]
-    raise TypeError(f"a stage cannot take a {type(value).__name__}, whose content its key would not cover")
+    return lambda function: Stage(function, name, version, sets_aside, quick, findings)
 
 
 def _imported(module: str, name: str) -> Any:

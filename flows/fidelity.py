@@ -5,7 +5,8 @@ from pathlib import Path
 
 from prefect import State
 
-from ..engine.run import Run
+from ..engine.findings import Findings
+from ..engine.graph import nothing_usable, state, tell, usable, warn
 from ..engine.store.product import Inputs, Product
 from ..formats.cameras.reseau import reseau_file
 from ..formats.image_search import files_behind
@@ -18,9 +19,9 @@ from ..schemas.summary import Summary
 from ..tasks.cameras import marks
 from ..tasks.fidelity import analysis
 from ..tasks.fidelity.corrected import correct
-from .common import publish
-from .frames import by_stem, find_marks, grid_for, path_of, stem, usual_shape
+from ..tasks.publish.rasters import RASTER
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
+from .steps.frames import by_stem, find_marks, grid_for, path_of, stem, usual_shape
 
 _ENOUGH_FRAMES = 10  # the paper's least for telling systematic from random
 
@@ -28,41 +29,40 @@ _ENOUGH_FRAMES = 10  # the paper's least for telling systematic from random
 @campaign_flow
 def fidelity(campaign: FidelityCampaign, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> State[Summary]:
     """Vidicon frames to their marks, their geometric fidelity and corrected frames, in the folder `out`."""
-    return KIND.conduct(campaign, out, options)
+    return KIND.run(campaign, out, options)
 
 
-def _steps(run: Run, campaign: FidelityCampaign, _options: RunOptions) -> None:
-    reseau = run.one(marks.reseau(Inputs.of(reseau_file(campaign.reseau)))).value
-    rows, given = _listed(run, campaign, reseau)
+def _graph(campaign: FidelityCampaign, _options: RunOptions) -> None:
+    reseau = marks.reseau(Inputs.of(reseau_file(campaign.reseau))).value
+    rows, given = _listed(campaign, reseau)
     paths = {name: path_of(campaign.frames, row) for name, row in rows.items() if campaign.frames}
-    frames = run.each(
-        {n: marks.frame(Inputs(files_behind(p))) for n, p in paths.items() if n not in given or p.is_file()}
+    frames = usable(
+        {n: marks.frame.named(n)(Inputs(files_behind(p))) for n, p in paths.items() if n not in given or p.is_file()}
     )
     if not frames and not given:
-        raise run.nothing_usable(campaign.frames or "", "frame that it lists")
+        raise nothing_usable(campaign.frames or "", "frame that it lists")
 
-    identified = find_marks(run, frames, given, reseau, campaign.search_px)
+    identified = find_marks(frames, given, reseau, campaign.search_px)
     shape = usual_shape(frames) if frames else None
     used = {name: row for name, row in rows.items() if name in identified.value}
-    _report(run, campaign, run.one(analysis.fidelity(identified, used, reseau, _um_per_px(campaign, shape))), len(used))
+    _report(campaign, analysis.fidelity(identified, used, reseau, _um_per_px(campaign, shape)), len(used))
     if shape:
         name = next(iter(frames))
-        run.picture("Marks", run.one(analysis.mark_picture(frames[name], name, identified)), analysis.MARK_PICTURE)
+        tell(Findings(pictures={"Marks": analysis.MARK_PICTURE}), analysis.mark_picture(frames[name], name, identified))
         grid = grid_for(frames, reseau, campaign.corrected_px_per_unit)
-        run.quality |= {f"corrected_{key}": value for key, value in grid}
-        publish(
-            run,
-            {f"corrected/{name}.tif": correct(frame, name, identified, reseau, grid) for name, frame in frames.items()},
-        )
+        state(**{f"corrected_{key}": value for key, value in grid})
+        for name, frame in frames.items():
+            made = correct.named(f"corrected/{name}.tif")(frame, name, identified, reseau, grid)
+            tell(Findings(products={f"corrected/{name}.tif": RASTER}), made)
 
 
 def _listed(
-    run: Run, campaign: FidelityCampaign, reseau: list[ReseauMark]
+    campaign: FidelityCampaign, reseau: list[ReseauMark]
 ) -> tuple[dict[str, FrameRow], dict[str, list[MeasuredMark]]]:
     """The frames and any measurements of them, by the stems of their files, in order of group and name."""
-    rows = by_stem(run, run.one(marks.frame_list(Inputs.of(campaign.frames))).value if campaign.frames else [])
+    rows = by_stem(marks.frame_list(Inputs.of(campaign.frames)).value if campaign.frames else [])
     given: dict[str, list[MeasuredMark]] = {}
-    for mark in run.one(marks.measured(Inputs.of(campaign.measured), reseau)).value if campaign.measured else []:
+    for mark in marks.measured(Inputs.of(campaign.measured), reseau).value if campaign.measured else []:
         rows.setdefault(stem(mark), FrameRow(file=mark.file, group=mark.group))
         given.setdefault(stem(mark), []).append(mark)
     return dict(sorted(rows.items(), key=lambda item: (_counting(item[1].group or ""), _counting(item[0])))), given
@@ -73,31 +73,35 @@ def _counting(name: str) -> list[tuple[int, str]]:
     return [(len(part) if part.isdigit() else 0, part) for part in re.split(r"(\d+)", name)]
 
 
-def _report(run: Run, campaign: FidelityCampaign, found: Product[analysis.Fidelity], frames: int) -> None:
+def _report(campaign: FidelityCampaign, found: Product[analysis.Fidelity], frames: int) -> None:
     for name in analysis.TABLES:
-        run.output(name, found)
+        tell(Findings(products=[name]), found)
     groups = found.value.groups
     if groups:
-        run.picture("Systematic distortion", found, analysis.VECTOR_PICTURE)
-    run.quality |= {"frames": frames, "marks_found": found.value.marks_found, "units": campaign.units}
+        tell(Findings(pictures={"Systematic distortion": analysis.VECTOR_PICTURE}), found)
+    state(**{"frames": frames, "marks_found": found.value.marks_found, "units": campaign.units})
     for unit in ("px", "units", "common_um"):
         table = [
             {key: value for key, value in row.items() if key in ("group", "frames") or key.endswith(f"_{unit}")}
             for row in groups
         ]
         if table and len(table[0]) > 2:
-            run.quality[f"fidelity_in_{unit}"] = list(table)
-    run.quality["stability"] = list(found.value.stability)
-    run.warnings += [
-        f"{name} shows too few marks to analyse. Other frames or the nominal places correct it."
-        for name in found.value.unfitted
-    ]
-    run.warnings += [
-        f"Group {row['group']} has {row['frames']} frame(s). With fewer than {_ENOUGH_FRAMES}, "
-        "part of the random distortion passes for systematic."
-        for row in groups
-        if row["frames"] < _ENOUGH_FRAMES
-    ]
+            state(**{f"fidelity_in_{unit}": list(table)})
+    state(**{"stability": list(found.value.stability)})
+    warn(
+        *(
+            f"{name} shows too few marks to analyse. Other frames or the nominal places correct it."
+            for name in found.value.unfitted
+        )
+    )
+    warn(
+        *(
+            f"Group {row['group']} has {row['frames']} frame(s). With fewer than {_ENOUGH_FRAMES}, "
+            "part of the random distortion passes for systematic."
+            for row in groups
+            if row["frames"] < _ENOUGH_FRAMES
+        )
+    )
 
 
 def _um_per_px(campaign: FidelityCampaign, shape: tuple[int, int] | None) -> tuple[float, float] | None:
@@ -113,4 +117,4 @@ def _inputs(campaign: FidelityCampaign) -> list[Path]:
     return [path_of(campaign.frames, row) for row in read_records(campaign.frames, FrameRow)] if campaign.frames else []
 
 
-KIND = Kind(fidelity, _steps, _inputs, (*analysis.TABLES, "corrected"))
+KIND = Kind(fidelity, _graph, _inputs, (*analysis.TABLES, "corrected"))

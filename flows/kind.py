@@ -9,8 +9,7 @@ from typing import Any, ParamSpec
 from prefect import Flow, State, flow
 from prefect.runtime import flow_run
 
-from ..engine.flow_run import conduct
-from ..engine.run import Run
+from ..engine.flow_run import run_as_flow
 from ..formats.campaign import missing_input
 from ..formats.gis.sheet_schemes import read_scheme
 from ..schemas.campaign import Campaign
@@ -34,7 +33,7 @@ class Kind:
     """A flow, its graph, the paths that a campaign reads, and the files and folders that a run writes."""
 
     flow: Flow[..., State[Summary]]
-    steps: Callable[[Run, Any, RunOptions], None]
+    graph: Callable[[Any, RunOptions], None]
     inputs: Callable[[Any], Sequence[Path]]
     products: tuple[str, ...]
 
@@ -58,7 +57,7 @@ class Kind:
         if gazetteer := getattr(campaign, "gazetteer", None):
             read_gazetteer(gazetteer)
 
-    def conduct(self, campaign: Campaign, out: Path, options: RunOptions) -> State[Summary]:
+    def run(self, campaign: Campaign, out: Path, options: RunOptions) -> State[Summary]:
         """The body of the flow."""
         self.check(campaign, out)
-        return conduct(lambda run: self.steps(run, campaign, options), campaign, out, options)
+        return run_as_flow(lambda: self.graph(campaign, options), campaign, out, options)

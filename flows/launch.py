@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from ..engine.dry_run import DryRun
 from ..engine.history import await_recording
+from ..engine.prefect_internals import state_data
 from ..engine.server import Server, server_for_runs
 from ..engine.store.folder import Store
 from ..engine.store.maintenance import latest_journal
@@ -33,17 +34,14 @@ def run_campaign(campaign: Campaign | Path | str, out: Path | str, options: RunO
             raise CythereaError(f"A {campaign.kind} campaign has no sheets. Leave out --sheet.")
         plan_campaign(campaign, store.root, options)  # so that a mistyped name is refused before it is on record
     with server_for_runs() as server:
-        from ..engine.head_start import head_start
-        from ..engine.prefect_task import state_data
-        from ..engine.workers import check_scheduler
+        from ..engine.cluster import check_scheduler
         from .kind import Kind  # the methods load while the server starts
 
         kind = Kind.of(campaign)
         kind.check(campaign, store.root)
         if options.scheduler:
             check_scheduler(options.scheduler)
-        early = head_start(lambda run: kind.steps(run, campaign, options), store, options, server)
-        with _taken(store, campaign, server), early, server.connected(), tags("cytherea", campaign.kind):
+        with _taken(store, campaign, server), server.connected(), tags("cytherea", campaign.kind):
             state = kind.flow(campaign, store.root, options, return_state=True)
             summary = store.summary()
             ended = latest_journal(store).finished if store.journal() else False
@@ -82,7 +80,7 @@ def plan_campaign(campaign: Campaign, out: Path, options: RunOptions | None = No
     store.check_format()
     kind.check(campaign, store.root)
     plan = DryRun(store)
-    plan.follow(lambda run: kind.steps(run, campaign, options or RunOptions()))
+    plan.follow(lambda: kind.graph(campaign, options or RunOptions()))
     return plan
 
 

@@ -12,7 +12,6 @@ from uuid import UUID
 
 import httpx
 from prefect import State, get_client
-from prefect._vendor.croniter import CroniterBadDateError, croniter
 from prefect.client.orchestration import PrefectClient
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import TERMINAL_STATES, FlowRun
@@ -25,6 +24,7 @@ from prefect.states import Cancelled
 from prefect.types.entrypoint import EntrypointType
 from pydantic import ValidationError
 
+from ..engine.prefect_internals import cron_ever_comes
 from ..engine.server import Server
 from ..engine.store.digests import text_digest
 from ..engine.store.folder import Store
@@ -43,7 +43,7 @@ _MOST_RECENT = 20
 def campaign_file(file: Path, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> State[Summary]:
     """Run the campaign that `file` holds when the run starts, in the folder `out`."""
     campaign = read_campaign(file)
-    return Kind.of(campaign).conduct(campaign, out, options)
+    return Kind.of(campaign).run(campaign, out, options)
 
 
 def deployments(file: Path, out: Path, options: RunOptions, cron: str | None, timezone: str) -> list[RunnerDeployment]:
@@ -70,15 +70,14 @@ def deployments(file: Path, out: Path, options: RunOptions, cron: str | None, ti
 def _schedule(cron: str, timezone: str) -> CronSchedule:
     try:
         schedule = CronSchedule(cron=cron, timezone=timezone)
-        croniter(cron).get_next()
     except ValidationError as error:
         fault = error.errors()[0]
         remedy = (
             'five fields, as in "0 2 * * *" for 02:00 each day' if fault["loc"] == ("cron",) else "a name such as UTC"
         )
         raise CythereaError(f'--{fault["loc"][0]} is "{fault["input"]}", which is not valid. Give {remedy}.') from None
-    except CroniterBadDateError:
-        raise CythereaError(f'--cron is "{cron}", which never comes. Check its day and month.') from None
+    if not cron_ever_comes(cron):
+        raise CythereaError(f'--cron is "{cron}", which never comes. Check its day and month.')
     return schedule
 
 
@@ -103,6 +102,9 @@ def _children_deaf_to_ctrl_c() -> Iterator[None]:
 
     Children inherit this thread's signal mask. An idle thread, started first, still receives the signal for us.
     """
+    if not hasattr(signal, "pthread_sigmask"):  # on Windows, Prefect gives each run a process group of its own
+        yield
+        return
     over = threading.Event()
     threading.Thread(target=over.wait, daemon=True).start()
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
@@ -138,14 +140,14 @@ class _Watch:
 
     def __init__(self, client: PrefectClient, deployment_ids: list[UUID], tell: Callable[[str], None]) -> None:
         self._client, self._ids, self._tell = client, deployment_ids, tell
-        self._seen: set[UUID] = set()
+        self._seen: set[UUID | None] = set()  # final states, since a run that is retried ends more than once
 
     async def ended(self) -> list[FlowRun]:
         """The runs that have ended since the last call, oldest first."""
         state = {"type": {"any_": list(TERMINAL_STATES)}, "name": {"not_any_": [_SKIPPED]}}
-        runs = await self._read(FlowRunSort.EXPECTED_START_TIME_DESC, _MOST_RECENT, state=state)
-        seen, self._seen = self._seen, {run.id for run in runs}
-        return [run for run in reversed(runs) if run.id not in seen]
+        runs = await self._read(FlowRunSort.END_TIME_DESC, _MOST_RECENT, state=state)
+        seen, self._seen = self._seen, {run.state_id for run in runs}
+        return [run for run in reversed(runs) if run.state_id not in seen]
 
     async def skip_backlog(self) -> None:
         """Leave one overdue scheduled run waiting. It reads the inputs as it starts, so it stands for the rest."""

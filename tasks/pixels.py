@@ -4,9 +4,10 @@ import threading
 from typing import Any
 
 import numpy as np
-from cachetools import LRUCache, cached
+from cachetools import cached
 
 from ..engine.store.arrays import CHUNK_PX, open_array
+from ..engine.store.memory import ArrayCache
 from ..engine.store.product import Product
 from ..schemas.arrays import Array
 
@@ -24,7 +25,7 @@ def pieces(wanted: range, start: int, size: int) -> list[tuple[int, slice, slice
     return pieces
 
 
-@cached(LRUCache(_CACHED_BYTES, lambda chunk: chunk.nbytes), lock=threading.Lock())
+@cached(ArrayCache(_CACHED_BYTES, lambda chunk: chunk.nbytes), lock=threading.Lock())
 def chunk_at(tile: Product[Any], row: int, col: int) -> Array:
     """The chunk of `PIXELS` that starts here."""
     return np.asarray(open_array(tile.folder / PIXELS)[row : row + CHUNK_PX, col : col + CHUNK_PX])

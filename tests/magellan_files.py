@@ -1,4 +1,4 @@
-"""Magellan's files as bytes, an orbit like its own, and a run with no Prefect. Nothing here uses the readers."""
+"""Magellan's files as bytes, and an orbit like its own. Nothing here uses the readers."""
 
 import math
 import struct
@@ -7,8 +7,6 @@ import numpy as np
 import rasterio
 import spiceypy
 from affine import Affine
-from cytherea.engine.run import Run
-from cytherea.engine.store.folder import Store
 
 PX_A_DEG = math.radians(6051 / 0.075)
 PERIAPSIS_582_S, PERIOD_S, GM = -290893676.0, 11734.0, 324858.592
@@ -105,21 +103,3 @@ def write_raster(path, values, transform, crs=LON_LAT, units=None):
 
 def write_level_topography(path):
     return write_raster(path, np.zeros((18, 36), np.float32), Affine(10, 0, -180, 0, -10, 90))
-
-
-class PlainRun(Run):
-    """Jobs one after another, in this thread."""
-
-    def __init__(self, out):
-        super().__init__(Store(out))
-
-    def each(self, jobs, *, go_on=False, force=()):
-        products = {}
-        with self.store.locked():
-            for name, job in jobs.items():
-                outcome = job.perform(self.store)
-                if outcome.manifest.refusal:
-                    self.leave_out(name, outcome.manifest.refusal)
-                else:
-                    products[name] = job.product(self.store, outcome.trace, outcome.manifest)
-        return products

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import cytherea.flows  # noqa: F401, which sets Prefect up
 from cytherea.cli.main import main
-from cytherea.engine import flow_run as conduct
+from cytherea.engine import flow_run
 from cytherea.engine.store import entries
 from cytherea.tasks.publish import rasters as export
 from folders import wait_until
@@ -42,9 +42,9 @@ def write_half(path, *arguments, write=export.write_cog, **keywords):
 if point == "raster":
     export.write_cog = write_half
 elif point == "publish":
-    hold(conduct, "publish", lambda store, name, source: name == "mosaic.tif")
+    hold(flow_run, "publish", lambda store, name, source: name == "mosaic.tif")
 elif point == "report":
-    hold(conduct, "render_report")
+    hold(flow_run, "render_report")
 else:  # a stage, with its files written but not yet in place
     hold(entries, "commit", lambda folder, manifest, entry: entry.parent.name == point)
 main()

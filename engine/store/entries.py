@@ -4,11 +4,12 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pydantic import ValidationError
 
+from ...schemas.errors import StoreError
 from ...schemas.manifest import Manifest
 from .digests import file_digest, text_digest
 from .folder import Store
@@ -40,13 +41,18 @@ def draft(store: Store) -> Iterator[Path]:
     try:
         with store.writing():
             folder.mkdir(parents=True)
+            _claim(folder).touch()
             yield folder
     finally:
+        with suppress(OSError):
+            _claim(folder).unlink()
         shutil.rmtree(folder, ignore_errors=True)
 
 
 def commit(folder: Path, manifest: Manifest, entry: Path) -> None:
     """Write the manifest last, with a digest of itself, and rename the draft to its place."""
+    if not _claim(folder).exists():  # a task outlived its run, and the next run swept away what it had written
+        raise StoreError(f"{folder}: another run took this folder over while the task was at work.")
     text = manifest.model_dump_json()
     (folder / _MANIFEST).write_text(f'{text[:-1]},"digest":"{text_digest(text)}"}}', encoding="utf-8")
     entry.parent.mkdir(exist_ok=True)
@@ -94,3 +100,7 @@ def publish(store: Store, name: str, source: Path) -> None:
             shutil.copyfile(source, folder / "product")
         target.parent.mkdir(parents=True, exist_ok=True)
         (folder / "product").replace(target)
+
+
+def _claim(draft: Path) -> Path:
+    return draft.with_suffix(".claim")

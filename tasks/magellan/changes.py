@@ -4,9 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ...engine.findings import Findings
+from ...engine.graph import state, warn
 from ...engine.stage import stage
 from ...engine.store.arrays import field_path, open_array, save_bundle
 from ...engine.store.product import Product
@@ -28,7 +31,9 @@ from ..radar.source import terrain
 from .orthoimages import CELLS
 from .source import OrbitSource
 
-PICTURE = "change.png"
+TABLE, FOLDER, PICTURE = "changes.csv", "changes", "change.png"
+COLUMNS = [name for name in Change.model_fields if name != "outline"]
+MOST_PICTURES, _MOST_IN_REPORT = 50, 3
 _MARGIN_CELLS = 32  # a sheet that holds only a corner of the overlap still has ground enough for the fit
 _PICTURE_PX = (192, 1536)
 _J2000 = datetime(2000, 1, 1, 12)
@@ -86,6 +91,32 @@ def view_of(change: Change) -> MapGrid:
     return outline.window(row, col, side, side)
 
 
+def picture_name(rank: int) -> str:
+    """That under which the picture of the change with this rank, from 1, is published."""
+    return f"{FOLDER}/{rank:03d}.png"
+
+
+def change_rows(ranked: Sequence[Change]) -> list[dict[str, Any]]:
+    """Those of `TABLE`."""
+    rows = [change.model_dump(mode="json", include=set(COLUMNS)) for change in ranked]
+    for rank, row in enumerate(rows[:MOST_PICTURES], 1):
+        row["picture"] = picture_name(rank)
+    return rows
+
+
+def tell_of_search(found: int, sheets: Sequence[Product[Compared]], grid: MapGrid) -> None:
+    """How many changes were found, in how much ground, and over what noise."""
+    state(changes=found)
+    if compared := [sheet.value for sheet in sheets if sheet.value.judged]:
+        cells = sum(sheet.judged for sheet in compared)
+        state(
+            change_searched_km2=round(cells * (CELL_PX * pixel_km(grid)) ** 2),
+            change_noise_db=round(sum((sheet.noise_db or 0) * sheet.judged for sheet in compared) / cells, 3),
+        )
+    if found > MOST_PICTURES:
+        warn(f"Only the strongest {MOST_PICTURES} of {found:,} changes have a picture.")
+
+
 @stage("picture", version=1)
 def change_picture(
     work: Path,
@@ -106,6 +137,13 @@ def change_picture(
         if shared := cells.overlap(sheet.value.cells):
             change_db[shared[0]] = open_array(field_path(sheet.folder, Difference, "smooth_db"))[shared[1]]
     draw_change(work / PICTURE, change, (before_db, after_db, change_db), view, pixel_km(view))
+
+
+@change_picture.findings
+def _change_picture_findings(subject: str) -> Findings:
+    rank = int(Path(subject).stem)
+    shown = {f"Change {rank} of {TABLE}": PICTURE} if rank <= _MOST_IN_REPORT else {}
+    return Findings(products={subject: PICTURE}, pictures=shown)
 
 
 def _seen(strips: Sequence[OrbitCells], cells: MapGrid) -> Seen:

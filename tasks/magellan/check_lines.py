@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.product import Inputs, Product
 from ...formats.gis.shapes import read_shapes
@@ -47,6 +48,12 @@ def check_lines(work: Path, model: Product[Terrained], post_px: int, lines: Inpu
     write_table(work / HEIGHTS, rows(), _COLUMNS)
     write_table(work / SPREAD, spread, list(spread[0]))
     return spread
+
+
+@check_lines.findings
+def _check_lines_findings(value: list[dict[str, Any]]) -> Findings:
+    off = [f'The line "{row["line"]}" of check_lines lies off the terrain model.' for row in value if not row["points"]]
+    return Findings({"line_spread": value}, off, [HEIGHTS, SPREAD])
 
 
 def _spread(height_m: Floats, sigma_m: Floats) -> dict[str, float | None]:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.product import Product
 from ...formats.pds.spice import write_spk
@@ -18,7 +19,7 @@ TABLE, KERNEL = "orbits.csv", "orbits.bsp"
 _LONE_STATE_S = 0.01  # a segment needs two states
 
 
-@stage("orbits", version=1)
+@stage("orbits", version=1, findings=Findings(products=[TABLE, KERNEL]))
 def orbits(work: Path, strips: list[OrbitSource], adjustment: Product[Adjustment]) -> None:
     """Write `TABLE` and `KERNEL` for strips that carry their corrections and their brightness."""
     rows = [_row(strip, adjustment.value.images[strip.name]) for strip in strips]

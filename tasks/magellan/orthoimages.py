@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.arrays import create_array
 from ...engine.store.product import Product
@@ -27,7 +28,7 @@ LAYERS = {
     "_incidence.tif": ("float32", np.nan, "degree", "average"),
     "_layover.tif": ("uint8", UNSEEN, "0 clear, 1 layover, 2 shadow, 3 both", "nearest"),
 }
-STEM, CELLS = "ortho", "cells.zarr"
+FOLDER, STEM, CELLS = "ortho", "ortho", "cells.zarr"
 _STEP = 1 / 64  # of a dB or a degree: finer than either is known, and the files are far smaller
 _CHUNK_CELLS = 240
 
@@ -63,6 +64,13 @@ def orthoimage(
         for ending, layout in LAYERS.items():
             write_raster(work, enclosing(crops), tiles(ending), tags, *layout, file=STEM + ending)
     return cells
+
+
+@orthoimage.findings
+def _orthoimage_findings(value: MapGrid | None, subject: str) -> Findings:
+    if value is None:
+        return Findings(warnings=[f"Orbit {subject} shows nothing on the map, so it has no orthoimage."])
+    return Findings(products={f"{FOLDER}/{subject}{ending}": STEM + ending for ending in LAYERS})
 
 
 def _layers(ortho: Ortho) -> tuple[Array, ...]:

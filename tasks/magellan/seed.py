@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.arrays import save_bundle
 from ...engine.store.product import Inputs, Product
@@ -44,6 +45,12 @@ def footprints(work: Path, passes: list[Product[int]], grid: MapGrid) -> int:
     return len(kept)
 
 
+@footprints.findings
+def _footprints_findings(value: int) -> Findings:
+    lacking = "No altimetry lies on the block. Each km of error across an orbit then shifts heights by about 1 km."
+    return Findings(warnings=[] if value else [lacking])
+
+
 @stage("seed", version=1)
 def seed(
     work: Path,
@@ -71,6 +78,11 @@ def seed(
     save_bundle(work, misfits)
     figures |= {"altimetry_footprints": len(misfits), "altimetry_rejected": int((~misfits.accepted).sum())}
     return Terrained(grid=grid, figures=dict(figures))
+
+
+@seed.findings
+def _seed_findings(value: Terrained) -> Findings:
+    return Findings(value.figures)
 
 
 def _on(grid: MapGrid, directions: Floats) -> Bools:

@@ -1,11 +1,11 @@
 """Magellan strips as sources."""
 
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
 
+from ...engine.store.memory import kept_between_tasks
 from ...engine.store.product import Product
 from ...methods.magellan.bursts import Bursts
 from ...methods.magellan.scene import Brightness, MagellanScene, Swath
@@ -52,7 +52,7 @@ class OrbitSource:
         )
 
 
-@lru_cache(maxsize=512)
+@kept_between_tasks(512)
 def _published(
     strip: Product[StripLayout], placement: Product[Pass], topography: Product[MappedImage]
 ) -> MagellanModel:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.arrays import create_array, field_path, save_bundle
 from ...engine.store.product import Inputs, Product
@@ -29,6 +30,7 @@ from .edits import struck_out
 from .source import OrbitSource
 
 MARGIN_PX = 3 * COARSEST_CELL_PX
+_DOUBTFUL_SIGMA_M = 75
 _FEATHER_CELLS = 10  # on each side of a sheet's edge, within the margin
 _CHUNK_CELLS = 256
 
@@ -139,6 +141,12 @@ def terrain_model(work: Path, grid: MapGrid, tiles: Sequence[Product[MapGrid]], 
         "terrain_mean_sigma_m": round(1000 * error_sum_km / matched, 1) if matched else None,
     }
     return Terrained(grid=cells, figures=figures)
+
+
+@terrain_model.findings
+def _terrain_model_findings(value: Terrained) -> Findings:
+    doubt = "Some stereo pairs have too few ties or too little altimetry to be levelled well. See dem_sigma.tif."
+    return Findings(value.figures, [doubt] if (value.figures["terrain_mean_sigma_m"] or 0) > _DOUBTFUL_SIGMA_M else [])
 
 
 def _feather(side: int) -> Floats:

@@ -7,6 +7,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.arrays import field_path, open_array
 from ...engine.store.product import Product
@@ -17,8 +18,8 @@ from ...methods.stereo.views import CELL_PX
 from ...schemas.arrays import Array
 from ...schemas.grid import MapGrid
 from ...schemas.sheet import Terrained
-from ..publish.rasters import write_raster
-from ..publish.relief_maps import write_contours, write_shaded_relief
+from ..publish.rasters import published_raster, write_raster
+from ..publish.relief_maps import CONTOURS, RELIEF_PICTURE, SHADED_RELIEF, write_contours, write_shaded_relief
 
 # For each product: where its values are stored, its type, its nodata, its units and how its overviews are made.
 RASTERS = {
@@ -82,13 +83,16 @@ def terrain_raster(work: Path, model: Product[Terrained], name: str, post_px: in
     write_raster(work, posts, tiles(), tags, *RASTERS[name][1:])
 
 
-@stage("shading", version=1)
+terrain_raster.findings(published_raster)
+
+
+@stage("shading", version=1, findings=Findings(products=[SHADED_RELIEF], pictures={"Shaded relief": RELIEF_PICTURE}))
 def shaded_relief(work: Path, model: Product[Terrained], post_px: int, tags: dict[str, str]) -> None:
     """Write the relief in colour, and its picture."""
     write_shaded_relief(work, post_grid(model, post_px), partial(read_posts, model, "dem.tif", post_px), tags)
 
 
-@stage("contours", version=1)
+@stage("contours", version=1, findings=Findings(products=[CONTOURS]))
 def contours(work: Path, model: Product[Terrained], post_px: int, interval_m: float) -> int:
     """Write the contours, and return how many there are."""
     return write_contours(work, post_grid(model, post_px), partial(read_posts, model, "dem.tif", post_px), interval_m)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.product import Product
 from ...methods.magellan.tone import balance_orbits
@@ -17,3 +18,8 @@ def balance(_work: Path, strips: int, measured: list[Product[int]]) -> Balance:
     return Balance(
         before=rms(differences.difference), after=left, offsets=solution[:, 0].tolist(), ramps=solution[:, 1].tolist()
     )
+
+
+@balance.findings
+def _balance_findings(value: Balance) -> Findings:
+    return Findings({"overlap_before_db": round(value.before, 3), "overlap_after_db": round(value.after, 3)})

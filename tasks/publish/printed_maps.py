@@ -1,7 +1,7 @@
 """Printing a sheet: its raster, contours and names gathered onto a page."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +10,8 @@ import numpy as np
 import pyogrio.raw
 import shapely
 
+from ...engine.findings import Findings
+from ...engine.graph import state, warn
 from ...engine.stage import stage
 from ...engine.store.product import Product
 from ...formats.images import open_image
@@ -18,7 +20,7 @@ from ...formats.tables.table import known_columns, read_records
 from ...methods.cartography.graticule import graticule
 from ...methods.cartography.lettering import Lettering
 from ...methods.cartography.margins import index_outlines, limits_text, projection_note
-from ...methods.cartography.paper import Paper
+from ...methods.cartography.paper import Paper, longest_side_mm, printable_scale
 from ...methods.geometry.projection import grid_positions, pixel_km, projection
 from ...methods.mosaicking.reduce import block_means
 from ...report.map_page import draw_page, text_width_mm
@@ -28,6 +30,7 @@ from ...schemas.grid import MapGrid
 from ...schemas.page import MapFace, Margins
 from ...schemas.sheet import Rendering, SheetFrame
 from ...schemas.venus import RADIUS_KM
+from ...schemas.wording import some_of
 from .rasters import RASTER
 
 PAGE = "map.pdf"
@@ -74,6 +77,26 @@ def read_gazetteer(path: Path) -> list[Feature]:
     return read_records(path, Feature)
 
 
+def printed_scale(asked: int, frames: Iterable[SheetFrame]) -> int:
+    """The scale asked for, or with a warning the nearest at which these sheets can be printed."""
+    side_mm = longest_side_mm(frames, asked)
+    scale = printable_scale(asked, side_mm)
+    if scale != asked:
+        fault = "too large for a PDF page" if scale > asked else "too small to read"
+        warn(
+            f"At 1:{asked:,} the largest map would be {side_mm:,.0f} mm long, which is {fault}. "
+            f"The maps are at 1:{scale:,} instead. Set map_scale to choose another."
+        )
+    return scale
+
+
+def tell_of_pages(pages: Collection[Product[list[str]]]) -> None:
+    """How many maps there are, and the names for which they had no room."""
+    state(maps=len(pages))
+    if crowded := [name for page in pages for name in page.value]:
+        warn(f"The maps had no room for {len(crowded)} of the gazetteer's names: {some_of(crowded)}")
+
+
 @stage("map stretch", version=1)
 def stretch(work: Path, rasters: Sequence[Product[None]], rendering: Rendering) -> tuple[float, float]:
     """The levels that print darkest and lightest, over all the sheets."""
@@ -110,6 +133,11 @@ def printed_map(work: Path, frame: SheetFrame, raster: Product[None], series: Se
     margins = Margins(frame.name, title.get(series.kind, "Radar photomap"), limits, series.scale, notes, index)
     draw_page(work / PAGE, face, margins)
     return crowded
+
+
+@printed_map.findings
+def _printed_map_findings(frame: SheetFrame, series: Series) -> Findings:
+    return Findings({"map_scale": series.scale}, products={f"maps/{frame.name}.pdf": PAGE})
 
 
 def _level_bands(image: StoredImage, rendering: Rendering, factor: int) -> Iterator[Array]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.arrays import field_path, open_array
 from ...engine.store.product import Product
@@ -67,6 +68,18 @@ def layer(
 def table(work: Path, columns: Sequence[str], rows: Sequence[dict[str, Any]]) -> None:
     """Write a CSV."""
     write_table(work / TABLE, rows, columns)
+
+
+@brightness.findings
+@layer.findings
+def published_raster(subject: str) -> Findings:
+    """A task that writes `RASTER` is named after the product."""
+    return Findings(products={subject: RASTER})
+
+
+@table.findings
+def _published_table(subject: str) -> Findings:
+    return Findings(products={subject: TABLE})
 
 
 def extent(sheets: Sequence[Product[Sheet]]) -> MapGrid:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...methods.geometry.projection import grid_directions, pixel_km
 from ...schemas.arrays import Floats
@@ -14,7 +15,7 @@ from ...schemas.grid import MapGrid
 from ...schemas.venus import RADIUS_KM
 from ..radar.source import ReliefProduct, Source, covers, terrain
 from .rasters import RASTER, write_raster
-from .relief_maps import write_contours
+from .relief_maps import CONTOURS, write_contours
 
 RELIEF = "relief.tif"
 _WINDOW_PX = 512
@@ -53,6 +54,11 @@ def relief_grid(
     write_raster(work, posts, [(posts, height_m)], tags, "float32", np.nan, "m", "average", RASTER)
     if contour_m:
         write_contours(work, posts, read, contour_m)
+
+
+@relief_grid.findings
+def _relief_grid_findings(contour_m: float | None) -> Findings:
+    return Findings(products={RELIEF: RASTER} | ({CONTOURS: CONTOURS} if contour_m else {}))
 
 
 def _part(grid: MapGrid, window: MapGrid) -> tuple[slice, slice]:

@@ -8,10 +8,11 @@ from typing import Any
 import rasterio
 from shapely import MultiPolygon
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.product import Product
 from ...formats.gis.gdal_setup import set_up_gdal
-from ...formats.gis.stac import Entry, write_catalog
+from ...formats.gis.stac import CATALOG, Entry, item_file, write_catalog
 from ...formats.missions import MISSIONS
 from ...methods.cartography.outlines import grid_transform, image_outline_deg, limits_deg, polygons
 from ...schemas.grid import MapGrid
@@ -51,6 +52,11 @@ def catalog(
             entries.append(_located(replace(entry, crs=grid.crs if name.endswith(".gpkg") else None), mapped))
     known = MISSIONS[mission] if mission else None
     write_catalog(work, f"{known.name if known else 'Radar'} map of Venus", entries, known)
+
+
+@catalog.findings
+def _catalog_findings(outputs: Mapping[str, tuple[Product[Any], str]]) -> Findings:
+    return Findings(products=[*map(item_file, items(outputs)), CATALOG])
 
 
 def _raster(entry: Entry, path: Path, units: str) -> Entry:

@@ -5,11 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.product import Product
 from ...formats.gis.geopackage import write_points
 from ...methods.adjustment.bundle import Solution
 from ...methods.adjustment.observations import FIXED
+from ...methods.adjustment.verdict import doubts, figures
 from ...methods.geometry.projection import grid_positions, pixel_km
 from ...methods.geometry.sphere import direction, lat_lon_deg, length
 from ...methods.matching.ties import Ties
@@ -77,6 +79,19 @@ def tie_points(
     draw_residuals(
         work / RESIDUAL_PICTURE, x[kept] / grid.pixel, -y[kept] / grid.pixel, before_px[kept], after_px[kept]
     )
+
+
+@tie_points.findings
+def _tie_points_findings(adjustment: Product[Adjustment], grid: MapGrid, edits: EditedTies | None) -> Findings:
+    solved = adjustment.value
+    warnings = list(doubts(solved))
+    if edits and solved.rejected_own_ties:
+        warnings.append(
+            f"{solved.rejected_own_ties} of the {len(edits.added)} added ties disagree with the rest and were "
+            "rejected. Correct them, or reject the automatic ties of their pair."
+        )
+    pictures = {"Tie residuals": RESIDUAL_PICTURE} if solved.ties else {}
+    return Findings(figures(solved, pixel_km(grid)), warnings, [TIES], pictures)
 
 
 def _with_edits(columns: dict[str, Array], edits: EditedTies | None) -> dict[str, Array]:

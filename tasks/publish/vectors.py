@@ -9,6 +9,7 @@ import shapely
 from shapely import Geometry
 from shapely.affinity import translate
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.product import Inputs, Product
 from ...formats.gis.geopackage import write_shapes
@@ -27,7 +28,7 @@ FOOTPRINTS, SEAMS, SHEET_INDEX = "footprints.gpkg", "seams.gpkg", "sheet_index.g
 _WINDOW_SAMPLES = 2048
 
 
-@stage("footprints", version=2)
+@stage("footprints", version=2, findings=Findings(products=[FOOTPRINTS]))
 def footprints(
     work: Path, sources: Sequence[Source], tiles: Sequence[MapGrid], relief: ReliefProduct, block_px: int, step_px: int
 ) -> None:
@@ -60,7 +61,13 @@ def drawn_seams(_work: Path, file: Inputs, numbers: Mapping[str, int], absent: S
     return read_seams(file.paths[0], numbers, absent)
 
 
-@stage("seams", version=3)
+@drawn_seams.findings
+def _drawn_seams_findings(value: list[DrawnSeam], file: Inputs) -> Findings:
+    idle = f"{file.paths[0].name} has no new or changed seam between images of this map."
+    return Findings({"drawn_seams": len(value)}, [] if value else [idle])
+
+
+@stage("seams", version=3, findings=Findings(products=[SEAMS]))
 def seams(work: Path, tiles: Sequence[Product[Sheet]], names: Mapping[int, str], drawn: Sequence[DrawnSeam]) -> None:
     """Write the lines between differing values of the source layer, one feature for each two sources that meet.
 
@@ -81,7 +88,7 @@ def seams(work: Path, tiles: Sequence[Product[Sheet]], names: Mapping[int, str],
     write_shapes(work / SEAMS, "seams", "MultiLineString", [(lines, columns)], grid.crs)
 
 
-@stage("index", version=1)
+@stage("index", version=1, findings=Findings(products=[SHEET_INDEX]))
 def sheet_index(work: Path, frames: Sequence[SheetFrame], written: Sequence[str], grid: MapGrid) -> None:
     """Write each sheet's neat line in the CRS of the mosaic, whose grid is given."""
     limits = np.array([_limits_deg(frame) for frame in frames], float)

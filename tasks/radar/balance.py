@@ -6,16 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.arrays import save_bundle
 from ...engine.store.product import Product
 from ...methods.mosaicking.balance import Differences, measure_overlaps, solve_offsets
 from ...methods.statistics import rms
-from ...methods.venera.preprocess import PreparedStrip
-from ...methods.venera.tone import Tone, balance_strips, pool_patterns
 from ...schemas.grid import MapGrid
 from ...schemas.record import Record
-from ...schemas.venera import CatalogueRow, StripQuality
 from .source import ReliefProduct, Source, terrain
 
 
@@ -36,23 +34,6 @@ def overlaps(work: Path, sources: Sequence[Source], window: MapGrid, relief: Rel
     return len(found)
 
 
-@stage("antenna", version=1)
-def antenna(work: Path, strips: dict[str, Product[StripQuality]]) -> None:
-    """Save a `Tone` that holds each station's antenna pattern and nothing else."""
-    patterns = np.array([strip.load(PreparedStrip).pattern for strip in strips.values()])
-    stations = np.array([CatalogueRow(id=name).station for name in strips])
-    save_bundle(work, pool_patterns(patterns, stations, np.array([strip.value.lines for strip in strips.values()])))
-
-
-@stage("balance", version=2)
-def balance(work: Path, tone: Product[object], measured: list[Product[int]]) -> Balance:
-    """Save the `Tone` under which the strips agree."""
-    differences = joined_differences(measured)
-    balanced, left = balance_strips(tone.load(Tone), differences)
-    save_bundle(work, balanced)
-    return Balance(before=rms(differences.difference), after=left)
-
-
 @stage("equalise", version=2)
 def equalise(_work: Path, sources: int, measured: list[Product[int]]) -> Balance:
     """One offset for each source."""
@@ -60,6 +41,13 @@ def equalise(_work: Path, sources: int, measured: list[Product[int]]) -> Balance
     offsets = solve_offsets(differences, sources)
     left = differences.difference - offsets[differences.scenes] @ [1, -1]
     return Balance(before=rms(differences.difference), after=rms(left), offsets=offsets.tolist())
+
+
+@equalise.findings
+def _equalise_findings(value: Balance) -> Findings:
+    return Findings(
+        {"overlap_difference_before": round(value.before, 3), "overlap_difference_after": round(value.after, 3)}
+    )
 
 
 def joined_differences(measured: list[Product[int]]) -> Differences:

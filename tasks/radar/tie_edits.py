@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.arrays import save_bundle
 from ...engine.store.product import Inputs, Product
@@ -51,6 +52,13 @@ def edit_ties(
     ]
     rejected += [_placed(row, tie.direction[0]) for row, tie in own if row.accepted is False]
     return EditedTies(added=[row for row, _ in added], rejected=rejected, unmatched=unmatched)
+
+
+@edit_ties.findings
+def _edit_ties_findings(value: EditedTies, table: Inputs) -> Findings:
+    unmatched = f"{value.unmatched} of the rejections in {table.paths[0].name} match no tie point."
+    figures = {"ties_added": len(value.added), "ties_taken_out": len(value.rejected)}
+    return Findings(figures, [unmatched] if value.unmatched else [])
 
 
 def _rows(path: Path, present: Collection[str], absent: Sequence[str]) -> list[TieEdit]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.arrays import field_path, load_array, save_bundle
 from ...engine.store.product import Inputs, Product
@@ -44,7 +45,7 @@ def given_curves(_work: Path, table: Inputs) -> dict[str, Curve]:
     return {name: sorted(curves[name].items()) for name in sorted(curves)}
 
 
-@stage("curves", version=1)
+@stage("curves", version=1, findings=Findings(products=[PHASE_CURVES]))
 def phase_curves(work: Path, strips: Mapping[str, Product[StripQuality]]) -> None:
     """Write the curves that were used, in the form that `given_curves` reads."""
     rows = (

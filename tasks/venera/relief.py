@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.arrays import save_bundle
 from ...engine.store.product import Inputs, Product
@@ -64,6 +65,12 @@ def from_dark_zones(work: Path, strips: list[StripSource], stereo: Stereo | None
     """Save a `Relief` for a survey with no altimetry. Panoramas have no dark zone, so there may be no `strips`."""
     tracks = [dark_zone_soundings(strip.model(), strip.strip.load(PreparedStrip), terrain(None)) for strip in strips]
     return _grid(work, tracks, stereo, sum(map(len, tracks)))
+
+
+@from_altimetry.findings
+@from_dark_zones.findings
+def _relief_findings(value: ReliefQuality) -> Findings:
+    return Findings({f"relief_{name}": count for name, count in value})
 
 
 def _grid(work: Path, tracks: list[Soundings], stereo: Stereo | None, offered: int) -> ReliefQuality:

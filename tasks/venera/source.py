@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
 
+from ...engine.store.memory import kept_between_tasks
 from ...engine.store.product import Product
 from ...methods.mosaicking.blocks import Footprint
 from ...methods.venera.antenna import pattern_table
@@ -67,7 +67,7 @@ class StripSource:
         return np.array([line, unfolded_sample(line, element, self.strip.load(PreparedStrip), self.strip.value)])
 
 
-@lru_cache(maxsize=320)  # each strip crosses several sheets
+@kept_between_tasks(320)  # each strip crosses several sheets
 def _open(source: StripSource, relief: ReliefProduct) -> StripScene:
     strip, model = source.strip.load(PreparedStrip), source.model()
     pointing = pointing_elements(model, strip, terrain(relief))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import JsonValue
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.product import Product
 from ...formats.tables.table import write_table
@@ -81,6 +82,11 @@ def survey(
     write_table(work / CATALOGUE, rounded, _COLUMNS)
     write_table(work / REPAIRS, (repair.model_dump() for repair in repairs), list(Repair.model_fields))
     return figures
+
+
+@survey.findings
+def _survey_findings(value: dict[str, JsonValue]) -> Findings:
+    return Findings(value, products=[CATALOGUE, REPAIRS], leads=True)
 
 
 def _adjusted(strip: StripSource, image: AdjustedImage) -> dict[str, Any]:

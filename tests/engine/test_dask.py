@@ -3,7 +3,7 @@ import re
 from contextlib import ExitStack
 
 import pytest
-from cytherea.engine import workers
+from cytherea.engine import cluster as clusters
 from cytherea.schemas.errors import ServerError
 from distributed import Client
 from services import BIN, CYTHEREA, LIMIT_S, Api, Service, assert_same_map, dead_port, until
@@ -82,7 +82,7 @@ def test_a_local_cluster_gives_the_same_map_and_keeps_to_loopback(server, tiny_s
 def test_an_unreachable_scheduler_is_a_clear_error_that_leaves_the_folder_alone(
     scheme, run, tiny_survey, out, monkeypatch
 ):
-    monkeypatch.setattr(workers, "_SCHEDULER_WAIT_S", 1)
+    monkeypatch.setattr(clusters, "_SCHEDULER_WAIT_S", 1)
     before = (out / "work/journal.json").read_bytes()
     with dead_port() as port:
         address = f"{scheme}://127.0.0.1:{port}"

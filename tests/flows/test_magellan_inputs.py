@@ -10,9 +10,9 @@ import pytest
 import spiceypy
 from affine import Affine
 from archives import midr_lat_lon, midr_line_sample, write_midr
+from cytherea.engine.direct_run import DirectRun
 from cytherea.engine.store.product import Product
-from cytherea.flows.magellan_inputs import read_altimetry, read_strips
-from cytherea.flows.magellan_orbits import write_orbits
+from cytherea.flows.steps.magellan_strips import read_altimetry, read_strips
 from cytherea.formats.campaign import read_campaign
 from cytherea.methods.geometry.sphere import direction, lat_lon_deg, length
 from cytherea.methods.magellan.scene import Brightness
@@ -20,12 +20,12 @@ from cytherea.methods.magellan.sensor import PARAMETERS
 from cytherea.schemas.adjustment import AdjustedImage, Adjustment
 from cytherea.schemas.errors import InputError
 from cytherea.schemas.magellan import StripRows
+from cytherea.tasks.magellan.orbits import orbits
 from cytherea.tasks.pixels import chunk_at
 from magellan_files import (
     PERIAPSIS_582_S,
     PERIOD_S,
     PX_A_DEG,
-    PlainRun,
     bidr_record,
     ground_seen,
     state_at,
@@ -61,8 +61,8 @@ def load(folder, **keys):
     write_level_topography(folder / "level.tif")
     text = "".join(f"{key} = {value}\n" for key, value in keys.items() if value)
     (folder / "campaign.toml").write_text('kind = "magellan"\n' + text)
-    run, campaign = PlainRun(folder / "out"), read_campaign(folder / "campaign.toml")
-    return run, campaign, read_strips(run, campaign)
+    run, campaign = DirectRun(folder / "out"), read_campaign(folder / "campaign.toml")
+    return run, campaign, run.call(read_strips, campaign)
 
 
 def written(run, strips):
@@ -71,8 +71,8 @@ def written(run, strips):
     )
     counts = dict.fromkeys(["ties", "rejected_ties", "tied_pairs", "tie_rms_before_km", "tie_rms_after_km"], 0)
     adjustment = Adjustment(images={strip.name: solved for strip in strips}, rejected_control=[], **counts)
-    write_orbits(run, strips, Product(run.store.work, "adjustment", adjustment))
-    table, kernel = (run.outputs[name][0].folder / name for name in ("orbits.csv", "orbits.bsp"))
+    run.call(orbits, strips, Product(run.store.work, "adjustment", adjustment))
+    table, kernel = (run.results().outputs[name][0].folder / name for name in ("orbits.csv", "orbits.bsp"))
     return list(csv.DictReader(table.read_text().splitlines())), kernel
 
 
@@ -84,9 +84,9 @@ def test_folders_are_searched_and_radiometry_times_the_records(tmp_path, strips)
     write_table(tmp_path, "adf")
     run, campaign, [strip] = load(tmp_path, strips=strips, altimetry='"arcdr"')
     assert strip.model().bursts.time_s == pytest.approx(SEEN_S + 1.5, abs=0.03)
-    assert [table.value for table in read_altimetry(run, campaign)] == [20]
+    assert [table.value for table in run.call(read_altimetry, campaign)] == [20]
     assert not run.set_aside
-    assert not run.warnings
+    assert not run.results().warnings
 
 
 @pytest.mark.parametrize("aside_km", [280, -200])
@@ -101,7 +101,7 @@ def test_a_kernel_alone_gives_each_orbit_its_own_pass(tmp_path, aside_km):
         expected_km = to_body(found.time_s[3]) @ state_at(found.time_s[3])[:3]
         assert found.published_km[3] == pytest.approx(expected_km, abs=1e-5)
         assert strip.placement.value.looks_left == (aside_km > 0)
-    assert "orbits 0582, 0583" in run.warnings[0]
+    assert "orbits 0582, 0583" in run.results().warnings[0]
     assert "no usable table or kernel for its orbit, 590" in run.set_aside[0].reason
 
 
@@ -147,13 +147,13 @@ def test_the_written_kernel_fed_back_gives_the_adjusted_states(tmp_path, records
     assert np.array([np.cross(across, radial), across, radial]) @ offset_m == pytest.approx(CORRECTIONS[:3], abs=0.2)
 
     write_kernel(tmp_path / "between.bsp", T0, T0 + 5000)  # stirs SPICE's buffers
-    assert written(PlainRun(tmp_path / "again"), [strip])[1].read_bytes() == kernel.read_bytes()
+    assert written(DirectRun(tmp_path / "again"), [strip])[1].read_bytes() == kernel.read_bytes()
 
     run, _, [fed] = load(tmp_path, improved_orbits=f"'{kernel}'")
     assert fed.model().position_km == pytest.approx(strip.model().position_km, abs=1e-5)
     assert fed.model().velocity_km_s == pytest.approx(strip.model().velocity_km_s, abs=1e-6)
     assert [float(written(run, [fed])[0][0][name]) for name in PARAMETERS] == pytest.approx(CORRECTIONS, abs=0.005)
-    assert not run.warnings
+    assert not run.results().warnings
 
 
 def test_an_orbit_without_an_improved_one_keeps_the_published_and_says_so(tmp_path):
@@ -162,7 +162,7 @@ def test_an_orbit_without_an_improved_one_keeps_the_published_and_says_so(tmp_pa
     write_kernel(tmp_path / "early.bsp", T0 - 900, SEEN_S[0] - 2, shift_km=(1, 0, 0))
     run, _, [strip] = load(tmp_path, improved_orbits='"early.bsp"')
     assert not strip.model().departure().any()
-    assert "does not cover orbit 0582" in run.warnings[0]
+    assert "does not cover orbit 0582" in run.results().warnings[0]
 
 
 def write_mosaic(folder):
@@ -262,7 +262,7 @@ def test_a_campaign_without_usable_images_says_what_to_add(tmp_path, keys, messa
 def test_the_reference_blocks_points_are_met_to_a_hundredth_of_a_pixel(shared, tmp_path):
     block, script = tmp_path / "block", shared / "reference/magellan/magellan.py"
     subprocess.run([sys.executable, "-B", script, "make", block, "--strips", "2", "--lines", "1024"], check=True)
-    strips = read_strips(PlainRun(tmp_path / "out"), read_campaign(block / "campaign.toml"))
+    strips = DirectRun(tmp_path / "out").call(read_strips, read_campaign(block / "campaign.toml"))
     orbits, points = (np.genfromtxt(block / f"truth/{n}.csv", delimiter=",", names=True) for n in ("orbits", "points"))
     errors_px = []
     for strip, truth in zip(strips, np.sort(orbits, order="orbit"), strict=True):

@@ -5,10 +5,6 @@ import cv2
 import numpy as np
 import pytest
 import rasterio
-from cytherea.engine.run import Run
-from cytherea.engine.store.entries import publish
-from cytherea.engine.store.folder import Store
-from cytherea.flows.venera import KIND
 from cytherea.formats.campaign import read_campaign
 from cytherea.formats.tables.table import write_table
 from cytherea.methods import Ephemeris, orbital_to_planet, resolution_km
@@ -16,10 +12,11 @@ from cytherea.methods.geometry.sphere import direction, east_north, to_polar_km,
 from cytherea.methods.panorama.coordinates import orbital_to_image
 from cytherea.methods.statistics import rms
 from cytherea.methods.venera.sensor import StripModel
-from cytherea.schemas import InputError, RunOptions, VeneraCampaign
+from cytherea.schemas import InputError, VeneraCampaign
 from cytherea.simulate.planet.terrain import Planet
 from cytherea.simulate.venera import survey as simulate
 from cytherea.tasks.radar.source import terrain
+from direct import run_directly
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 FILM = "B-16-005-A"
@@ -31,28 +28,6 @@ class Hilly(Planet):
     def ground(self, directions, pixel_km):
         ground, (x_km, y_km) = super().ground(directions, pixel_km), to_polar_km(directions)
         return replace(ground, height_km=ground.height_km + 0.5 * np.sin(x_km / 19) * np.sin(y_km / 19))
-
-
-class Direct(Run):
-    """A run with no Prefect, which keeps every product by its stage and name."""
-
-    def __init__(self, campaign, out):
-        super().__init__(Store(out))
-        self.out, self.made = out, {}
-        with self.store.locked():
-            KIND.steps(self, campaign, RunOptions())
-            for name, (product, file) in self.outputs.items():
-                publish(self.store, name, product.folder / file)
-
-    def each(self, jobs, *, go_on=False, force=()):
-        done = {}
-        for name, job in jobs.items():
-            outcome = job.perform(self.store)
-            if outcome.manifest.refusal:
-                self.leave_out(name, outcome.manifest.refusal)
-            else:
-                done[name] = self.made[job.stage.name, name] = job.product(self.store, outcome.trace, outcome.manifest)
-        return done
 
 
 def table(path):
@@ -81,7 +56,7 @@ def hills(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def first(hills):
-    return Direct(read_campaign(hills).model_copy(update={"panoramas": True}), hills.parent.with_name("first"))
+    return run_directly(read_campaign(hills).model_copy(update={"panoramas": True}), hills.parent.with_name("first"))
 
 
 def test_a_panorama_shows_the_planet_where_its_tags_say(first, hills):
@@ -204,7 +179,7 @@ def test_panoramas_and_film_alone_map_to_the_same_place(first, hills, tmp_path):
         panoramas=True,
         anaglyphs=((FILM, "B-16-001-A"), (FILM, "B-16-021-A")),
     )
-    run = Direct(campaign, tmp_path / "out")
+    run = run_directly(campaign, tmp_path / "out")
     assert distance_px(run, first) < 0.25
     assert sorted(item.id for item in run.set_aside) == ["B-16-020-A", "B-16-021-A"]
     assert run.quality["film_rms_px"] == {FILM: pytest.approx(0.4, abs=0.15)}
@@ -221,14 +196,14 @@ def test_a_panorama_stands_in_for_a_strip_among_the_others(first, hills, tmp_pat
         if not path.name.startswith(FILM):
             (tmp_path / "strips" / path.name).symlink_to(path)
     keys = {"strips": tmp_path / "strips", "panorama_table": tmp_path / "given.csv"}
-    run = Direct(read_campaign(hills).model_copy(update=keys), tmp_path / "out")
+    run = run_directly(read_campaign(hills).model_copy(update=keys), tmp_path / "out")
     assert distance_px(run, first) < 0.5
     assert table(run.out / "layers/sources.csv")[-1]["id"] == FILM
     assert "The panorama B-16-003-A is not used, since its strip is." in run.warnings
 
 
 def test_panoramas_with_no_altimetry_are_mapped_with_a_warning(first, tmp_path):
-    run = Direct(VeneraCampaign(panorama_table=first.out / "panoramas/elements.csv"), tmp_path / "out")
+    run = run_directly(VeneraCampaign(panorama_table=first.out / "panoramas/elements.csv"), tmp_path / "out")
     assert run.quality["mapped_pixels"] == pytest.approx(first.quality["mapped_pixels"], rel=0.03)
     assert any("no altimetry" in warning for warning in run.warnings)
 

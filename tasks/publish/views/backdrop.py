@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ....engine.findings import Findings
 from ....engine.stage import stage
 from ....engine.store.product import Product
 from ....methods.geometry.projection import grid_directions, pixel_km
@@ -30,7 +31,7 @@ def reduction(grid: MapGrid, most_px: int = _BACKDROP_PX) -> int:
     return 2 ** max(math.ceil(math.log2(max(grid.shape) / most_px)), 0)
 
 
-@stage("picture", version=3)
+@stage("picture", version=3, findings=Findings(pictures={"Map": MAP_PICTURE}, views=[BACKDROP], leads=True))
 def backdrop(work: Path, sheets: Sequence[Product[Sheet]]) -> None:
     """Draw `MAP_PICTURE` with its graticule, and write `BACKDROP`."""
     grid = extent(sheets)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from ....engine.findings import Findings
 from ....engine.stage import stage
 from ....engine.store.product import Product
 from ....formats.gis.shapes import Layer, read_layers
@@ -30,7 +31,7 @@ _MOST_VERTICES = 150_000  # in a layer
 _MOST_TIES, _WORST_TIES = 5000, 500
 
 
-@stage("layers", version=1)
+@stage("layers", version=1, findings=Findings(views=[LAYERS]))
 def layers(work: Path, files: Mapping[str, tuple[Product[Any], str]], grid: MapGrid) -> None:
     """Write `LAYERS`, from those of `SHOWN_FILES` that the run has."""
     view: dict[str, Any] = {"lines": {}, "ties": None}

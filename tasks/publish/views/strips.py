@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ....engine.findings import Findings
 from ....engine.stage import stage
 from ....engine.store.product import Product
 from ....methods.adjustment.bundle import Solution
@@ -50,7 +51,7 @@ class _Painter:
         return jpeg_url(jpeg(greys(levels, grey_limits(levels))))
 
 
-@stage("views", version=1)
+@stage("views", version=1, findings=Findings(views=[STRIPS]))
 def strips(
     work: Path,
     first_placed: Sequence[Source],

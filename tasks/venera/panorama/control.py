@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ....engine.findings import Findings
 from ....engine.stage import stage
 from ....engine.store.product import Product
 from ....formats.tables.table import write_table
@@ -66,6 +67,11 @@ def control_points(
         rows += [dict(zip(_COLUMNS, (*common, *seen), strict=True)) for seen in sightings[point]]
     write_table(work / CONTROL_POINTS, rows, _COLUMNS)
     return len(lat_deg)
+
+
+@control_points.findings
+def _control_points_findings(value: int, panoramas: Mapping[str, Product[Ephemeris]]) -> Findings:
+    return Findings({"panoramas": len(panoramas), "catalogued_points": value}, products=[CONTROL_POINTS])
 
 
 def _sightings(points: ControlPoints, ties: Ties, panoramas: Mapping[str, Product[Ephemeris]]) -> list[list[Any]]:

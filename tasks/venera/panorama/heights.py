@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from ....engine.findings import Findings
 from ....engine.stage import stage
 from ....engine.store.arrays import save_bundle
 from ....engine.store.product import Product
@@ -43,3 +44,8 @@ def heights(
     rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
     write_table(work / HEIGHTS, rows, list(columns))
     return relief.value.model_copy(update={"tie_heights": relief.value.tie_heights + int(used.sum())})
+
+
+@heights.findings
+def _heights_findings(value: ReliefQuality, relief: Product[ReliefQuality]) -> Findings:
+    return Findings({"stereo_heights": value.tie_heights - relief.value.tie_heights}, products=[HEIGHTS])

@@ -1,12 +1,16 @@
 """Writing panoramas, their resolution layers and anaglyphs of them."""
 
 from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
 from affine import Affine
 
+from ....engine.findings import Findings
+from ....engine.graph import warn
 from ....engine.stage import stage
 from ....engine.store.product import Product
 from ....formats.gis.geotiff import write_cog
@@ -17,6 +21,7 @@ from ....methods.panorama import stereoscope
 from ....methods.panorama.formation import STEP_DEG, form_panorama
 from ....methods.panorama.image import Panorama
 from ....methods.panorama.resolution import resolution_km
+from ....methods.venera.sensor import PARAMETERS
 from ....schemas.adjustment import Adjustment
 from ....schemas.errors import UnusableDataError
 from ....schemas.panorama import AMPLITUDE
@@ -63,9 +68,33 @@ def panorama(work: Path, source: PassSource, relief: ReliefProduct) -> Ephemeris
     return elements
 
 
+@panorama.findings
+def _panorama_findings(source: PassSource) -> Findings:
+    return Findings(products={f"panoramas/{source.name}{ending}": file for file, ending in FILES.items()})
+
+
 def load_panorama(product: Product[Ephemeris]) -> Panorama:
     """What `panorama` wrote."""
     return read_panorama(product.folder / next(iter(FILES)), product.value)
+
+
+def element_rows(formed: Mapping[str, Product[Ephemeris]], adjustment: Product[Adjustment]) -> list[dict[str, Any]]:
+    """Each panorama's file, elements and standard errors, as a campaign's `panorama_table` takes them."""
+    return [
+        {"file": f"{name}.tif", "id": name}
+        | dict(product.value)
+        | {f"sigma_{key}": sigma for key, sigma in zip(PARAMETERS, adjustment.value.images[name].sigmas, strict=True)}
+        for name, product in formed.items()
+    ]
+
+
+def mapped_pairs(pairs: Iterable[tuple[str, str]], mapped: Collection[str]) -> Iterator[tuple[str, str]]:
+    """Those of which an anaglyph can be made. Each other gets a warning."""
+    for first, second in pairs:
+        if absent := [name for name in (first, second) if name not in mapped]:
+            warn(f"There is no anaglyph {first}_{second}: {absent[0]} is not on the map.")
+        else:
+            yield first, second
 
 
 @stage("pairs", version=1)
@@ -85,3 +114,10 @@ def anaglyph(work: Path, first: Product[Ephemeris], second: Product[Ephemeris], 
         return str(error)
     (work / ANAGLYPH).write_bytes(cv2.imencode(".png", picture[..., [2, 1, 0, 3]])[1].tobytes())
     return None
+
+
+@anaglyph.findings
+def _anaglyph_findings(value: str | None, subject: str) -> Findings:
+    if value:
+        return Findings(warnings=[f"There is no anaglyph {subject}: {value}."])
+    return Findings(products={f"anaglyphs/{subject}.png": ANAGLYPH})

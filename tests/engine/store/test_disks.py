@@ -29,7 +29,7 @@ def test_a_disk_that(scenario, clean_mosaic, campaign, tmp_path):
     trial = [*UNSHARE, "mount", "-t", "tmpfs", "tmpfs", disk]
     if not shutil.which("unshare") or subprocess.run(trial, capture_output=True, check=False).returncode:
         pytest.skip("`unshare -rm` cannot mount a tmpfs here")
-    words = [*UNSHARE, sys.executable, "-m", "store.test_disks", scenario, campaign, disk, clean_mosaic]
+    words = [*UNSHARE, sys.executable, "-m", "engine.store.test_disks", scenario, campaign, disk, clean_mosaic]
     result = subprocess.run(words, cwd=Path(__file__).parents[2], capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stderr[-3000:]
 
@@ -67,11 +67,11 @@ def fills_up_under_a_geopackage(campaign, disk, reference):
         x = np.arange(300.0)
         write_points(work / "points.gpkg", "ties", x, x, CRS, {"number": x})
 
-    whole, outcomes = points().perform(Store(campaign.parent)).manifest, set()
+    whole, outcomes = points.job().perform(Store(campaign.parent)).manifest, set()
     for size_kb in range(8, 200, 4):
         remount(disk, f"size={size_kb}k")
         try:
-            outcomes.add("whole" if points().perform(Store(disk)).manifest == whole else "torn")
+            outcomes.add("whole" if points.job().perform(Store(disk)).manifest == whole else "torn")
         except StoreError:
             outcomes.add("refused")
         shutil.rmtree(disk / "work")

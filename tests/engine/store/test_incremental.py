@@ -6,8 +6,8 @@ from collections import Counter
 
 import pytest
 from archives import edit
-from cytherea.engine.run import Run
 from cytherea.engine.store.maintenance import clean, status
+from cytherea.flows import mosaic as mosaic_flow
 from cytherea.flows.launch import plan_campaign
 from cytherea.formats.campaign import read_campaign
 from cytherea.schemas.errors import SolveError
@@ -135,9 +135,9 @@ def test_clean_keeps_the_work_of_interrupted_runs_until_one_succeeds(run, campai
         raise SolveError("planted")
 
     out = tmp_path / "out"
-    for step in ("output", "one"):  # late, then early
+    for step in ("publish", "_grid"):  # late, then early
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(Run, step, interrupt)
+            patch.setattr(mosaic_flow, step, interrupt)
             run(campaign, out)
     shutil.rmtree(out / "work/grid")
     with monkeypatch.context() as patch:

@@ -138,11 +138,6 @@ def test_a_run_takes_its_own_server_with_it_however_it_ends(start, campaign, tmp
     servers = end(starting, signal.SIGINT)
     assert (starting.returncode, gone(servers)) == (130, True)
 
-    (out / "work/unlisted").unlink(missing_ok=True)
-    early = end(start("ingest", campaign, out), signal.SIGKILL)  # in its head start, before there is a flow run
-    wait_until(lambda: gone(early), 60)
-    assert flow_run_id(out) is None
-
     servers = end(start("sheet", campaign, out), signal.SIGKILL)
     wait_until(lambda: gone(servers), 60)
 

@@ -39,7 +39,7 @@ def test_an_input_edited_while_it_is_read_is_not_stored(tmp_path):
 
     (tmp_path / "input").write_text("old")
     with pytest.raises(OSError, match="changed while it was being read"):
-        read(Inputs.of(tmp_path / "input")).perform(Store(tmp_path))
+        read.job(Inputs.of(tmp_path / "input")).perform(Store(tmp_path))
     assert not entries(tmp_path)
 
 
@@ -107,7 +107,7 @@ def test_tasks_that_race_for_one_key_all_get_whole_work(tmp_path):
 
     store = Store(tmp_path)
     with store.locked(), ThreadPoolExecutor(4) as pool:
-        for job in map(same, range(50)):
+        for job in map(same.job, range(50)):
             outcomes = list(pool.map(job.perform, [store] * 4))
             assert job.stored(store, job.trace()) == outcomes[0].manifest
     assert not any(store.scratch.iterdir())

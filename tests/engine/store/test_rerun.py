@@ -85,7 +85,7 @@ def test_a_read_that_fails_once_does_not_set_an_input_aside(run, campaign, tmp_p
 
 
 def test_a_fault_in_the_flow_itself_is_a_failure_and_not_an_interruption(run, campaign, mosaic, monkeypatch):
-    monkeypatch.setattr(mosaic_flow, "make_map", lambda *_: 1 / 0)
+    monkeypatch.setattr(mosaic_flow, "assemble", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         run(campaign, mosaic)
     assert [failure.cause for failure in status(mosaic).failures] == ["ZeroDivisionError: division by zero"]

@@ -14,11 +14,6 @@ import rasterio
 import shapely
 from affine import Affine
 from archives import write_midr
-from cytherea.engine.run import Run
-from cytherea.engine.store.entries import publish
-from cytherea.engine.store.folder import Store
-from cytherea.flows.kind import Kind
-from cytherea.formats.campaign import read_campaign
 from cytherea.formats.gis.sheet_schemes import read_scheme
 from cytherea.formats.missions import MISSIONS
 from cytherea.formats.pds.pds4 import write_pds4
@@ -27,36 +22,19 @@ from cytherea.methods.cartography.frames import quadrangle_frame
 from cytherea.methods.cartography.outlines import image_outline_deg, limits_deg, neat_line
 from cytherea.methods.cartography.seam_lines import seam_lines
 from cytherea.schemas.grid import MapGrid
-from cytherea.schemas.options import RunOptions
 from cytherea.tasks.publish import vectors as map_vectors
 from cytherea.tasks.publish.stac import items
+from direct import run_directly
 from rasterio.features import rasterize
 
 SPHERE = " +R=6051000"
 POLAR = "+proj=aeqd +lat_0=90"
 
 
-class PlainRun(Run):
-    """Does the jobs in turn, so that no server is needed."""
-
-    def each(self, jobs, *, go_on=False, force=()):
-        outcomes = {name: job.perform(self.store) for name, job in jobs.items()}
-        return {name: jobs[name].product(self.store, done.trace, done.manifest) for name, done in outcomes.items()}
-
-
-def make(campaign_file, out):
-    campaign, store = read_campaign(campaign_file), Store(out)
-    with store.locked():
-        Kind.of(campaign).steps(run := PlainRun(store), campaign, RunOptions())
-        for name, (product, file) in run.outputs.items():
-            publish(store, name, product.folder / file)
-    return run
-
-
 def mosaic(folder, crs, pixel_m, **more):
     keys = {"kind": "mosaic", "images": "*.tif", "crs": crs + SPHERE, "pixel_m": pixel_m} | more
     (folder / "campaign.toml").write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()))
-    return make(folder / "campaign.toml", folder / "out")
+    return run_directly(folder / "campaign.toml", folder / "out")
 
 
 def write_image(path, values, crs, left, top, pixel):
@@ -86,7 +64,7 @@ def venera(tiny_survey, tmp_path_factory):
     folder = shutil.copytree(tiny_survey.parent, tmp_path_factory.mktemp("archive") / "survey")
     with (folder / tiny_survey.name).open("a") as file:
         file.write("pds4 = true\n")
-    return make(folder / tiny_survey.name, folder.with_name("out"))
+    return run_directly(folder / tiny_survey.name, folder.with_name("out"))
 
 
 def test_a_moved_catalogue_resolves_every_product_once(venera, tmp_path):

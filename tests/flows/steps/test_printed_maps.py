@@ -1,15 +1,14 @@
 """Printed maps, measured in the PDF's own page coordinates. Places come from PROJ."""
 
 import io
-from types import SimpleNamespace
 
 import numpy as np
 import pypdf
 import pyproj
 import pytest
 import shapely
+from cytherea.engine.direct_run import DirectRun
 from cytherea.engine.store.product import Product
-from cytherea.flows.atlas import _scale
 from cytherea.formats.gis.geopackage import write_shapes
 from cytherea.formats.gis.sheet_schemes import read_scheme
 from cytherea.methods.cartography.frames import quadrangle_frame, square_frame
@@ -191,11 +190,10 @@ def test_a_gazetteer_may_have_the_iau_columns_and_a_fault_names_its_row(tmp_path
     ("asked", "used", "message"),
     [(5_000_000, 250_000, "too small"), (500_000, 500_000, ""), (5_000, 10_000, "too large")],
 )
-def test_a_scale_that_cannot_be_printed_gives_way_to_a_round_one(asked, used, message):
-    run = SimpleNamespace(warnings=[])
-    made = SimpleNamespace(frames={"a": square_frame("a", SQUARE)}, rasters=["a"])
-    assert _scale(run, asked, made) == used  # the sheet is 45 km long
-    assert [message in warning for warning in run.warnings] == [True] * bool(message)
+def test_a_scale_that_cannot_be_printed_gives_way_to_a_round_one(tmp_path, asked, used, message):
+    run = DirectRun(tmp_path)
+    assert run.call(atlas.printed_scale, asked, [square_frame("a", SQUARE)]) == used  # the sheet is 45 km long
+    assert [message in warning for warning in run.results().warnings] == [True] * bool(message)
 
 
 def test_a_scheme_gets_a_pdf_for_each_sheet_and_polar49_gets_none(survey, out, run):

@@ -7,12 +7,12 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from ..engine.run import Run
-from ..engine.store.product import Product
-from ..formats.files import named_in
-from ..methods.reseau.correct import corrected_grid
-from ..schemas.fidelity import CorrectedGrid, MeasuredMark, ReseauMark
-from ..tasks.cameras import marks
+from ...engine.graph import leave_out, usable
+from ...engine.store.product import Product
+from ...formats.files import named_in
+from ...methods.reseau.correct import corrected_grid
+from ...schemas.fidelity import CorrectedGrid, MeasuredMark, ReseauMark
+from ...tasks.cameras import marks
 
 _PATTERN_FRAMES = 12
 
@@ -39,17 +39,16 @@ def path_of(table: Path, row: Listed) -> Path:
     return named_in(table, row.file)
 
 
-def by_stem(run: Run, rows: Iterable[Row]) -> dict[str, Row]:
+def by_stem(rows: Iterable[Row]) -> dict[str, Row]:
     """The rows by their frames' names. A second of one name is set aside."""
     named: dict[str, Row] = {}
     for row in rows:
         if (other := named.setdefault(stem(row), row)) is not row:
-            run.leave_out(row.file, f"it has the same name as {other.file}, and their products would clash")
+            leave_out(row.file, f"it has the same name as {other.file}, and their products would clash")
     return named
 
 
 def find_marks(
-    run: Run,
     frames: Mapping[str, marks.Frame],
     given: dict[str, list[MeasuredMark]],
     reseau: list[ReseauMark],
@@ -58,9 +57,9 @@ def find_marks(
     """The marks of the frames, which are sought unless they are `given`."""
     places, sought = marks.nominal_of(reseau), {name: frame for name, frame in frames.items() if name not in given}
     if sought and not places:
-        places = run.one(marks.pattern(list(sought.values())[:_PATTERN_FRAMES], reseau)).value
-    dots = run.each({name: marks.dots(frame, places or [], search_px) for name, frame in sought.items()})
-    return run.one(marks.identify(dots, given, reseau, places))
+        places = marks.pattern(list(sought.values())[:_PATTERN_FRAMES], reseau).value
+    dots = usable({name: marks.dots.named(name)(frame, places or [], search_px) for name, frame in sought.items()})
+    return marks.identify(dots, given, reseau, places)
 
 
 def usual_shape(frames: Mapping[str, marks.Frame]) -> tuple[int, int]:

@@ -1,0 +1,71 @@
+"""The threads of this process on which stages run."""
+
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextvars import ContextVar, copy_context
+from functools import cache
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+import cv2
+from threadpoolctl import threadpool_limits
+
+Result = TypeVar("Result")
+_SWITCH_S = 3e-4
+
+
+class AbandonedError(Exception):
+    """The run stopped without waiting for this task."""
+
+
+class StageThreads:
+    """Threads that a run can walk away from, since compiled code cannot be interrupted.
+
+    Prefect's own threads only wait on these, so they can always end their task runs at once.
+    """
+
+    def __init__(self, count: int) -> None:
+        self._calls = SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None]()
+        self._abandoned, self._count = Future[None](), count
+        for _ in range(count):
+            threading.Thread(target=self._serve, name="stage", daemon=True).start()
+
+    def call(self, function: Callable[[], Result]) -> Result:
+        """Its result, unless the threads are abandoned first."""
+        context, result = copy_context(), Future[Any]()
+        if not self._abandoned.done():
+            self._calls.put((lambda: context.run(function), result))
+            wait([result, self._abandoned], return_when=FIRST_COMPLETED)
+        if not result.done():
+            raise AbandonedError
+        return result.result()
+
+    def abandon(self) -> None:
+        """Release every caller. Each thread ends when it next has nothing to do."""
+        self._abandoned.set_result(None)
+        for _ in range(self._count):
+            self._calls.put(None)
+
+    def _serve(self) -> None:
+        while call := self._calls.get():
+            try:
+                call[1].set_result(call[0]())
+            except BaseException as error:
+                call[1].set_exception(error)
+            del call
+
+
+stage_threads: ContextVar[StageThreads | None] = ContextVar("stage_threads", default=None)
+
+
+@cache
+def one_thread_a_task() -> None:
+    """Keep libraries from starting threads of their own. Tasks fill the cores, and sums then add up in one order."""
+    import scipy.linalg  # noqa: F401, to load its copy of BLAS so that it is limited too
+
+    threadpool_limits(1)
+    cv2.setNumThreads(1)
+    # A task that returns from compiled code waits this long for a thread that is running Python to yield.
+    sys.setswitchinterval(_SWITCH_S)

@@ -1,0 +1,74 @@
+"""The first steps of a `magellan` campaign: from its files to strips on their orbits."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from ...engine.graph import nothing_usable, usable
+from ...engine.store.product import Inputs, Product
+from ...formats.image_search import files_behind, find_images
+from ...formats.magellan.search import ALTIMETRY, EPHEMERIS, KERNELS, STRIPS, find_files
+from ...schemas.campaign import MagellanCampaign
+from ...schemas.magellan import Span, StripLayout
+from ...tasks.magellan import ingest, mosaics
+from ...tasks.magellan.inventory import (
+    Ephemerides,
+    arcdr_tables,
+    by_orbit,
+    is_kernel,
+    strips_with_orbits,
+    tell_of_orbits,
+)
+from ...tasks.magellan.placement import bursts
+from ...tasks.magellan.source import OrbitSource
+from ...tasks.radar.topography import topography
+
+
+def read_strips(campaign: MagellanCampaign) -> list[OrbitSource]:
+    """The strips that have an orbit, in order of orbit. The rest are set aside."""
+    processed_on = topography(Inputs(files_behind(campaign.processing_topography)))
+    stored, known = _store_strips(campaign), _read_ephemerides(campaign)
+    wanted = list(strips_with_orbits(campaign, usable(stored), known))
+    strips = {name: strip for name, strip, _ in wanted}
+    placed = usable({name: bursts.named(name)(strip, orbits, processed_on) for name, strip, orbits in wanted})
+    if not placed:
+        raise nothing_usable((campaign.strips or campaign.mosaics[0].images)[0], "strip here")
+    tell_of_orbits(campaign, placed, known)
+    return [OrbitSource(n, name, strips[name], placed[name], processed_on) for n, name in enumerate(placed, 1)]
+
+
+def read_altimetry(campaign: MagellanCampaign) -> list[Product[int]]:
+    """The footprints of each table."""
+    sigma_km, tables = campaign.altimetry_sigma_m / 1000, arcdr_tables(find_files(campaign.altimetry, ALTIMETRY))
+    return list(
+        usable({name: ingest.altimetry.named(name)(files, sigma_km) for name, files in tables.items()}).values()
+    )
+
+
+def _store_strips(campaign: MagellanCampaign) -> dict[str, Product[StripLayout]]:
+    """The F-BIDRs, then the parts of the mosaics."""
+    stored: dict[str, Product[StripLayout]] = {
+        name: ingest.strip.named(name)(Inputs.of(path), campaign.latitudes)
+        for name, path in find_files(campaign.strips, STRIPS).items()
+    }
+    for number, mosaic in enumerate(campaign.mosaics, 1):
+        images = [Inputs(files_behind(path)) for path in find_images(mosaic.images).values()]
+        given = mosaics.MosaicFiles(images, Inputs(files_behind(mosaic.orbits)), campaign.latitudes)
+        orbits = mosaics.mosaic_orbits.named(f"mosaic {number}")(given)
+        for orbit in orbits.value:
+            name = f"mosaic {number}, orbit {orbit}"
+            stored[name] = mosaics.cut.named(name)(given, orbit)
+    return stored
+
+
+def _read_ephemerides(campaign: MagellanCampaign) -> Ephemerides:
+    files = find_files(campaign.ephemeris, EPHEMERIS)
+    kernels = {name: path for name, path in files.items() if is_kernel(path)}
+    tables = arcdr_tables({name: path for name, path in files.items() if name not in kernels})
+    read = usable({name: ingest.ephemeris.named(name)(table) for name, table in tables.items()})
+    improved = find_files(campaign.improved_orbits, KERNELS)
+    return Ephemerides(by_orbit(read.values()), _spans(kernels, ""), _spans(improved, "improved "))
+
+
+def _spans(kernels: Mapping[str, Path], prefix: str) -> dict[Path, list[Span]]:
+    found = usable({path: ingest.kernel.named(prefix + name)(Inputs.of(path)) for name, path in kernels.items()})
+    return {path: spans.value for path, spans in found.items()}

@@ -1,0 +1,86 @@
+"""The end of every radar campaign's graph: relief, vectors, printed maps, PDS4 copies and a catalogue of it all."""
+
+from ...engine.graph import derived, published, usable
+from ...formats.gis.stac import CATALOG, ITEMS
+from ...formats.missions import MISSIONS
+from ...methods.cartography.footprints import sampling_step_px
+from ...schemas.campaign import RadarCampaign
+from ...tasks.mosaic.source import FrameSource
+from ...tasks.publish import printed_maps, stac, vectors
+from ...tasks.publish.pds4 import PDS4, pds4_copy, warn_of_unplaced
+from ...tasks.publish.relief_grid import RELIEF, relief_grid, relief_posts
+from ...tasks.publish.relief_maps import CONTOURS
+from ...tasks.publish.tie_points import TIES
+from ...tasks.publish.vectors import FOOTPRINTS, SEAMS, SHEET_INDEX
+from ...tasks.publish.views.layers import SHOWN_FILES, layers
+from ...tasks.radar.source import ReliefProduct
+from .sheets import MadeMap
+
+RADAR_PRODUCTS = (
+    *("mosaic.tif", "sheets", "layers", "maps", TIES, RELIEF, CONTOURS),
+    *(FOOTPRINTS, SEAMS, SHEET_INDEX, PDS4, CATALOG, ITEMS),
+)
+
+
+def publish_relief(made: MadeMap, relief: ReliefProduct, post_km: float, contour_m: float | None) -> None:
+    """The altimetric relief under a map, and its contours if an interval is given."""
+    posts = derived(relief_posts(made.grid, post_km), *made.tiles)
+    relief_grid(relief, made.plan.sources, posts, contour_m, made.plan.rendering.tags)
+
+
+def publish(campaign: RadarCampaign, made: MadeMap) -> None:
+    """The catalogue lists the products of every stage that was called before, so this comes last."""
+    mission = _mission(campaign, made)
+    _draw_vectors(made)
+    products = published()
+    layers({name: products[name] for name in SHOWN_FILES if name in products}, made.extent)
+    if campaign.prints_maps and made.rasters:
+        _print_maps(campaign, made)
+    if campaign.pds4:
+        _copy_to_pds4(mission)
+    stac.catalog(published(), made.grid, made.plan.rendering.units, mission)
+
+
+def _mission(campaign: RadarCampaign, made: MadeMap) -> str | None:
+    """Its key in `MISSIONS`. Of map-projected images, only those of Magellan's first cycle are recognised."""
+    if (kind := getattr(campaign, "kind", None)) in MISSIONS:
+        return kind
+    known = all(isinstance(source, FrameSource) and source.image.cycle_1_left for source in made.plan.sources)
+    return "magellan" if known else None
+
+
+def _draw_vectors(made: MadeMap) -> None:
+    sources, assembly = made.plan.sources, made.plan.assembly
+    windows = [tile.value.window for tile in made.tiles]
+    step_px = sampling_step_px(sum(tile.value.pixels for tile in made.tiles))
+    vectors.footprints(sources, windows, assembly.relief, assembly.block_px, step_px)
+    vectors.seams(made.tiles, {source.number: source.name for source in sources}, assembly.seams)
+    vectors.sheet_index(list(made.frames.values()), list(made.rasters), made.grid)
+
+
+def _print_maps(campaign: RadarCampaign, made: MadeMap) -> None:
+    contours = published().get(CONTOURS)
+    series = printed_maps.Series(
+        kind=getattr(campaign, "kind", ""),
+        scheme=campaign.sheet_scheme if isinstance(campaign.sheet_scheme, str) else "",
+        frames=list(made.frames.values()),
+        scale=printed_maps.printed_scale(campaign.map_scale, [made.frames[name] for name in made.rasters]),
+        rendering=made.plan.rendering,
+        stretch=printed_maps.stretch(list(made.rasters.values()), made.plan.rendering).value,
+        contours=printed_maps.Contours(*contours, made.plan.grid, campaign.contour_m) if contours else None,
+        features=printed_maps.read_gazetteer(campaign.gazetteer) if campaign.gazetteer else [],
+    )
+    pages = {
+        name: printed_maps.printed_map.named(name)(made.frames[name], raster, series)
+        for name, raster in made.rasters.items()
+    }
+    printed_maps.tell_of_pages(usable(pages).values())
+
+
+def _copy_to_pds4(mission: str | None) -> None:
+    rasters = {
+        name.removesuffix(".tif"): file
+        for name, file in published().items()
+        if name in ("mosaic.tif", "dem.tif") or name.startswith("sheets/")
+    }
+    warn_of_unplaced(usable({name: pds4_copy.named(name)(*file, name, mission) for name, file in rasters.items()}))
