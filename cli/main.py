@@ -215,9 +215,9 @@ def compare(
     from ..tasks.compare import compare_dems
 
     found = compare_dems(a, b, out, datum_a_km, datum_b_km)
-    if not found.registered:
-        print("They share no relief to register by, so they are compared where they lie.", file=sys.stderr)
-    print(found.model_dump_json(indent=1) if as_json else messages.facts_text(found.model_dump()))
+    for warning in found.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    print(found.model_dump_json(indent=1) if as_json else messages.facts_text(found.model_dump(exclude={"warnings"})))
 
 
 @app.command()

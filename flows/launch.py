@@ -14,6 +14,7 @@ from ..engine.server import Server, server_for_runs
 from ..engine.store.folder import Store
 from ..engine.store.maintenance import latest_journal
 from ..formats.campaign import absolute_paths, read_campaign
+from ..schemas.address import is_address
 from ..schemas.campaign import KINDS, Campaign, RadarCampaign
 from ..schemas.errors import CythereaError, StoreError
 from ..schemas.options import RunOptions
@@ -67,7 +68,8 @@ def rerun_campaign(out: Path | str, options: RunOptions | None = None) -> Summar
         campaign = KINDS[last.kind].model_validate(last.settings)
     except (KeyError, ValidationError):
         raise StoreError(f"{out}: this Cytherea cannot read the {last.kind} campaign recorded here. {remedy}") from None
-    if gone := next((path for _, path in campaign if isinstance(path, Path) and not path.exists()), None):
+    files = (path for _, path in campaign if isinstance(path, Path) and not is_address(path))
+    if gone := next((path for path in files if not path.exists()), None):
         raise StoreError(f"{out}: its campaign read {gone}, which is no longer there. {remedy}")
     return run_campaign(campaign, out, options)
 

@@ -14,6 +14,7 @@ for name in [name for name in os.environ if name.startswith("PREFECT_")]:
     del os.environ[name]
 _PREFECT_HOME = os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="cytherea-tests-")
 os.environ["DO_NOT_TRACK"] = "1"
+os.environ["CYTHEREA_CACHE"] = str(Path(_PREFECT_HOME, "fetched"))
 
 
 def pytest_unconfigure():
