@@ -7,8 +7,7 @@ from ..schemas.arrays import Array
 from ..schemas.crs import venus_crs
 from ..schemas.errors import InputError
 from ..schemas.mapped import Transform
-from .cameras.fits import is_fits, open_fits
-from .cameras.imq import is_imq, open_imq
+from .cameras.readers import open_frame
 from .files import find_beside
 from .gis.gdal_image import open_gdal_image
 from .magellan.fmap import fmap_map, is_fmap
@@ -62,6 +61,8 @@ def open_placed(path: Path) -> tuple[StoredImage, str, Transform]:
 
 def inspect_image(path: Path) -> StoredImage:
     """As `open_image`, but a label that was cut away from its image is let through, with `AbsentPixels`."""
+    if frame := open_frame(path):
+        return frame
     if is_pds3(path) or path.suffix.lower() == ".lbl":
         return _open_pds3(path, *read_label(path))
     if path.suffix.lower() == ".img" and (beside := find_beside(path, f"{path.stem}.lbl")) and is_pds3(beside):
@@ -77,9 +78,7 @@ def inspect_image(path: Path) -> StoredImage:
         check_vicar_length(label)
         image = open_gdal_image(path)
         return replace(image, nodata=_VICAR_MISSING) if image.nodata is None and image.dtype == "int16" else image
-    if is_imq(path):
-        return open_imq(path)
-    return open_fits(path) if is_fits(path) else open_gdal_image(path)
+    return open_gdal_image(path)
 
 
 def image_files(path: Path) -> tuple[Path, ...]:

@@ -46,7 +46,11 @@ def write_ibis(path, values, keys=""):
 
 
 def fits_header(**keys):
-    return ("".join(f"{key:8}= {value} / a note".ljust(80) for key, value in keys.items()) + "END").ljust(2880).encode()
+    return (
+        ("".join(f"{key:8}= {value:>20} / a note".ljust(80) for key, value in keys.items()) + "END")
+        .ljust(2880)
+        .encode()
+    )
 
 
 def write_fits(path, stored, **keys):

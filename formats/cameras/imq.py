@@ -57,6 +57,11 @@ def is_imq(path: Path) -> bool:
     return bool(_START.match(read_head(path, 20)))
 
 
+def open_frame(path: Path) -> StoredImage | None:
+    """The image of an IMQ file."""
+    return open_imq(path) if is_imq(path) else None
+
+
 def open_imq(path: Path) -> StoredImage:
     """A frame without its lines' engineering suffixes. Reading it checks it against the file's own histogram."""
     records = _records(path)

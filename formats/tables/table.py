@@ -190,7 +190,7 @@ def _is_numeric(field: FieldInfo) -> bool:
 
 
 def _is_time(field: FieldInfo) -> bool:
-    return field.annotation is datetime
+    return datetime in (field.annotation, *get_args(field.annotation))
 
 
 def _is_identifier(field: FieldInfo) -> bool:

@@ -79,14 +79,16 @@ def test_the_first_row_of_fits_is_the_bottom_unless_it_says_otherwise(tmp_path, 
 
 def test_a_fits_image_may_be_in_the_first_extension(tmp_path):
     extension = fits_header(XTENSION="'IMAGE   '", BITPIX=8, NAXIS=2, NAXIS1=31, NAXIS2=9, BLANK=3)
-    (path := tmp_path / "a.fit").write_bytes(fits_header(SIMPLE="T", NAXIS=0) + extension + PIXELS[::-1].tobytes())
+    (path := tmp_path / "a.fit").write_bytes(
+        fits_header(SIMPLE="T", BITPIX=8, NAXIS=0) + extension + PIXELS[::-1].tobytes()
+    )
     assert np.array_equal(whole(path), PIXELS)
     assert open_image(path).nodata == 3
 
 
 @pytest.mark.parametrize(
     ("keys", "message"),
-    [({"NAXIS2": 10}, "cut short"), ({"NAXIS": 3, "NAXIS3": 2}, "one plane"), ({"BITPIX": 12}, "BITPIX")],
+    [({"NAXIS2": 10}, "cut short"), ({"NAXIS": 3, "NAXIS3": 2}, "cut short"), ({"BITPIX": 12}, "BITPIX")],
 )
 def test_bad_fits_is_refused(tmp_path, keys, message):
     with pytest.raises(InputError, match=message):
