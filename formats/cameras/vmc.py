@@ -24,7 +24,7 @@ _PIXEL_URAD = {
 
 
 def open_frame(path: Path) -> StoredImage | None:
-    """The image as radiance, whose scale differs from frame to frame. Pixels that overflowed are missing."""
+    """The image as radiance, whose scale differs from frame to frame. Invalid and overflowed pixels are missing."""
     if (found := _labels(path)) is None:
         return None
     label, history, label_bytes = found
@@ -32,7 +32,8 @@ def open_frame(path: Path) -> StoredImage | None:
     scale, offset = (
         stated(label, key) or stated(history, key) for key in ("RADIANCE_SCALING_FACTOR", "RADIANCE_OFFSET")
     )
-    is_signed, overflow = raster.dtype.kind != "u" and raster.dtype.itemsize > 1, stated(history, "OVERFLOW_VALUE")
+    is_signed = raster.dtype.kind != "u" and raster.dtype.itemsize > 1
+    flags = tuple((flag, flag) for key in ("OVERFLOW_VALUE", "INVALID_PIXEL_COUNT") if (flag := stated(history, key)))
     return StoredImage(
         path=path,
         files=tuple(dict.fromkeys([path, raster.path])),
@@ -46,7 +47,7 @@ def open_frame(path: Path) -> StoredImage | None:
         offset=offset or 0.0,
         nodata=_MISSING if is_signed else None,
         units="W m-3 sr-1" if scale else "",
-        pixels=FlaggedPixels(raster, ((overflow, overflow),), _MISSING) if overflow and is_signed else raster,
+        pixels=FlaggedPixels(raster, flags, _MISSING) if is_signed else raster,
     )
 
 

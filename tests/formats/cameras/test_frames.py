@@ -129,13 +129,15 @@ def test_a_bad_tie_point_table_is_refused(tmp_path, row, keys, message):
 @pytest.mark.shared
 def test_every_real_frame_is_read_but_the_one_cut_short(shared):
     paths = [path for path in (shared / "data/frames").glob("*/*") if not is_jpl_table(path)]
+    paths = [path for path in paths if path.suffix != ".txt"]  # Akatsuki's headers, which have no pixels
     assert len(paths) >= 20
     for path in paths:
         if path.suffix == ".ressar77":
             with pytest.raises(InputError, match="cut short: it has 651 of its 800 lines"):
                 describe(path)
         else:
-            side = {"viking": 1056, "venus_express": 512}.get(path.parent.name, 1000 if "GEOMED" in path.name else 800)
+            sides = {"viking": 1056, "venus_express": 512, "mariner10": 700, "cassini": 1024}
+            side = sides.get(path.parent.name, 1000 if "GEOMED" in path.name else 800)
             assert describe(path)["lines"] == len(whole(path)) == side
 
 
