@@ -79,14 +79,16 @@ def test_the_first_row_of_fits_is_the_bottom_unless_it_says_otherwise(tmp_path, 
 
 def test_a_fits_image_may_be_in_the_first_extension(tmp_path):
     extension = fits_header(XTENSION="'IMAGE   '", BITPIX=8, NAXIS=2, NAXIS1=31, NAXIS2=9, BLANK=3)
-    (path := tmp_path / "a.fit").write_bytes(fits_header(SIMPLE="T", NAXIS=0) + extension + PIXELS[::-1].tobytes())
+    (path := tmp_path / "a.fit").write_bytes(
+        fits_header(SIMPLE="T", BITPIX=8, NAXIS=0) + extension + PIXELS[::-1].tobytes()
+    )
     assert np.array_equal(whole(path), PIXELS)
     assert open_image(path).nodata == 3
 
 
 @pytest.mark.parametrize(
     ("keys", "message"),
-    [({"NAXIS2": 10}, "cut short"), ({"NAXIS": 3, "NAXIS3": 2}, "one plane"), ({"BITPIX": 12}, "BITPIX")],
+    [({"NAXIS2": 10}, "cut short"), ({"NAXIS": 3, "NAXIS3": 2}, "cut short"), ({"BITPIX": 12}, "BITPIX")],
 )
 def test_bad_fits_is_refused(tmp_path, keys, message):
     with pytest.raises(InputError, match=message):
@@ -127,13 +129,15 @@ def test_a_bad_tie_point_table_is_refused(tmp_path, row, keys, message):
 @pytest.mark.shared
 def test_every_real_frame_is_read_but_the_one_cut_short(shared):
     paths = [path for path in (shared / "data/frames").glob("*/*") if not is_jpl_table(path)]
+    paths = [path for path in paths if path.suffix != ".txt"]  # Akatsuki's headers, which have no pixels
     assert len(paths) >= 20
     for path in paths:
         if path.suffix == ".ressar77":
             with pytest.raises(InputError, match="cut short: it has 651 of its 800 lines"):
                 describe(path)
         else:
-            side = {"viking": 1056, "venus_express": 512}.get(path.parent.name, 1000 if "GEOMED" in path.name else 800)
+            sides = {"viking": 1056, "venus_express": 512, "mariner10": 700, "cassini": 1024}
+            side = sides.get(path.parent.name, 1000 if "GEOMED" in path.name else 800)
             assert describe(path)["lines"] == len(whole(path)) == side
 
 
