@@ -24,7 +24,7 @@ _PIXEL_URAD = {
 
 
 def open_frame(path: Path) -> StoredImage | None:
-    """The image as radiance, whose scale differs from frame to frame. Invalid and overflowed pixels are missing."""
+    """The image as radiance, whose scale differs from frame to frame. Pixels that overflowed are missing."""
     if (found := _labels(path)) is None:
         return None
     label, history, label_bytes = found
@@ -33,7 +33,8 @@ def open_frame(path: Path) -> StoredImage | None:
         stated(label, key) or stated(history, key) for key in ("RADIANCE_SCALING_FACTOR", "RADIANCE_OFFSET")
     )
     is_signed = raster.dtype.kind != "u" and raster.dtype.itemsize > 1
-    flags = tuple((flag, flag) for key in ("OVERFLOW_VALUE", "INVALID_PIXEL_COUNT") if (flag := stated(history, key)))
+    # The label calls a count of -1 invalid, but half of the sky has it: it stands for any radiance below zero.
+    flags = ((overflow, overflow),) if (overflow := stated(history, "OVERFLOW_VALUE")) else ()
     return StoredImage(
         path=path,
         files=tuple(dict.fromkeys([path, raster.path])),
