@@ -14,6 +14,19 @@ class Control(Record):
     lon_deg: float
 
 
+class SharedError(Record):
+    """An a-priori error of one parameter that some images have in common, besides each one's own.
+
+    With `epochs`, one for each image, it wanders: its correlation falls to 1/e over `memory`.
+    """
+
+    parameter: int
+    sigma: float
+    images: tuple[int, ...]
+    epochs: tuple[float, ...] = ()
+    memory: float = 1.0
+
+
 class AdjustedImage(Record):
     """One image's corrections and their standard errors, in the order of its model's parameters."""
 

@@ -1,5 +1,7 @@
 """From the ties' equations to normal equations, with the unknowns in their prior standard errors."""
 
+from collections.abc import Mapping
+
 import numba
 import numpy as np
 
@@ -15,7 +17,8 @@ _IMAGES_A_CLUSTER = 8
 class Assembly:
     """Which block each tie adds to. It is found once, and serves every linearisation and weighting."""
 
-    def __init__(self, scenes: Ints, sigmas: Floats) -> None:
+    def __init__(self, scenes: Ints, sigmas: Floats, correlations: Mapping[int, Floats]) -> None:
+        self._precisions = {parameter: np.linalg.inv(matrix) for parameter, matrix in correlations.items()}
         self._scenes, self._sigmas = np.ascontiguousarray(scenes, np.int64), np.ascontiguousarray(sigmas, float)
         self._sized, tied = unrolled(sigmas.shape[1]), scenes[:, 1] != FIXED
         codes, slot, ties = np.unique(self._scenes[tied] @ [len(sigmas), 1], return_inverse=True, return_counts=True)
@@ -39,13 +42,26 @@ class Assembly:
         own, shared = np.tile(np.eye(count), (images, 1, 1)), np.zeros((len(self._couples), count, count))
         right = np.zeros((images, count))
         _accumulate(self._sized, self._scenes, self._slot, self._sigmas, design, white, residual_km, own, shared, right)
-        return Normal(own, self._couples, shared), right
+        alike = {parameter: matrix - np.diag(np.diag(matrix)) for parameter, matrix in self._precisions.items()}
+        for parameter, matrix in self._precisions.items():
+            own[:, parameter, parameter] += np.diag(matrix) - 1
+        return Normal(own, self._couples, shared, alike), right
+
+    def prior_pull(self, corrections: Floats) -> Floats:
+        """The priors' share of the right-hand side."""
+        pull = -corrections / self._sigmas
+        for parameter, matrix in self._precisions.items():
+            pull[:, parameter] = matrix @ pull[:, parameter]
+        return pull
 
     def draw_right(self, design: Floats, white: Floats, rng: np.random.Generator, draws: int) -> Floats:
         """Shape (images, parameters, draws): right-hand sides, were the ties and the priors pure noise."""
         right = np.zeros((*self._sigmas.shape, draws))
         _add_noise(self._scenes, design, white, rng.integers(0, 256, (len(design), draws), np.uint8), right)
-        return right * self._sigmas[..., None] + rng.standard_normal(right.shape)
+        of_priors = rng.standard_normal(right.shape)
+        for parameter, matrix in self._precisions.items():
+            of_priors[:, parameter] = np.linalg.cholesky(matrix) @ of_priors[:, parameter]
+        return right * self._sigmas[..., None] + of_priors
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True)

@@ -1,7 +1,7 @@
 """The bundle adjustment: every image at once, with priors, control points and a robust loss."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -40,6 +40,7 @@ class Block:
     names: Sequence[str]
     models: Sequence[SensorModel]
     sigmas: Floats
+    correlations: Mapping[int, Floats] = field(default_factory=dict)  # between images, of some parameters' errors
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Solution:
     height_sigma_km: Floats
     summit: Floats  # its direction at that height
     covariance_root: Floats  # (images, parameters, k), if there is altimetry to level heights on; else k is 0
+    own_covariance: Floats  # (images, parameters, parameters)
     held: Bools  # for each image: its observations could not be met, so they were left out
     unsettled: Bools  # for each image: the last step moved it by over its standard error, which now includes that step
     withheld_km: Floats  # a tie's miss in a solution made without it; NaN for most
@@ -103,7 +105,7 @@ def adjust(
             lost = _runaways(block, ties, solution)
         except UndeterminedError as error:
             solution, lone, lost = None, np.zeros(len(ties), bool), np.arange(len(held)) == error.image
-        dropped = used & (lone | np.append(lost, False)[ties.scenes].any(axis=1))
+        dropped = used & (lone | np.isin(ties.scenes, np.flatnonzero(lost)).any(axis=1))
         if solution and not dropped.any():
             return replace(solution, held=held)
         # Equations that fail at an image with no observations are beyond repair, and only the priors are left.
@@ -126,7 +128,7 @@ class _Iteration:
     def __init__(self, block: Block, ties: Ties, used: Bools, terrain: Terrain, altimetry: Footprints | None) -> None:
         self.block, self.ties, self.used, self.terrain, self.altimetry = block, ties, used, terrain, altimetry
         self.observer = Observer(ties, terrain, block.sigmas.shape[1])
-        self.assembly, self.weigher = Assembly(ties.scenes, block.sigmas), Weigher(ties, used)
+        self.assembly, self.weigher = Assembly(ties.scenes, block.sigmas, block.correlations), Weigher(ties, used)
 
     def solve(self, start: Floats | None) -> Solution:
         block, ties, weigher, images = self.block, self.ties, self.weigher, len(self.block.names)
@@ -154,7 +156,7 @@ class _Iteration:
         miss = equations.misses(equations.residual_km, weigher.sigma_km, self._height_sigma_km(equations))
         accepted = self.used & equations.usable & (miss < _REJECTED_SIGMAS)
         sigmas, root = covariance_root(problem.normal, self.assembly.clusters, problem.draw_right)
-        sigmas, left = sigmas * block.sigmas, step * moving[:, None]
+        sigmas, root, left = sigmas * block.sigmas, root * block.sigmas[..., None], step * moving[:, None]
         parallax = np.maximum(length(equations.parallax), 1e-9)
         height_km = -dot(equations.parallax, equations.residual_km) / parallax**2
         leaning = np.einsum("ni,nij->nj", equations.lean, east_north(equations.direction)) / RADIUS_KM
@@ -170,9 +172,10 @@ class _Iteration:
             height_km=height_km,
             height_sigma_km=ties.sigma_km * weigher.scale / parallax,
             summit=unit(equations.direction + leaning * height_km[:, None]),
-            covariance_root=(root[..., :0] if self.altimetry is None else root) * block.sigmas[..., None],
+            covariance_root=root[..., :0] if self.altimetry is None else root,
+            own_covariance=root @ root.swapaxes(1, 2) + left[..., None] * left[:, None],
             held=np.zeros(images, bool),
-            unsettled=(np.abs(left) > sigmas).any(axis=1),
+            unsettled=(np.abs(left) - sigmas).max(axis=1) > 0,
             withheld_km=withheld_km,
             withheld_sigmas=withheld_sigmas,
         )

@@ -4,7 +4,8 @@ Near a pole every strip crosses every other, so no ordering keeps a Cholesky fac
 only the blocks. They are preconditioned by each image's own block and by a direct solution for clusters of images.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import SupportsInt
 
@@ -43,6 +44,8 @@ class Normal:
     own: Floats  # (images, parameters, parameters)
     couples: Ints  # (n, 2)
     shared: Floats  # (n, parameters, parameters): rows of the first image, columns of the second
+    # For some parameters, (images, images) with a diagonal of 0: terms that join only that parameter of each image.
+    alike: Mapping[int, Floats] = field(default_factory=dict)
 
     def __matmul__(self, vectors: Floats) -> Floats:
         """The product with vectors of shape (images, parameters, vectors)."""
@@ -51,6 +54,8 @@ class Normal:
             _add_product(sized, self.couples, self.shared, vectors.reshape(-1), product.reshape(-1))
         else:
             _add_products(sized, self.couples, self.shared, vectors, product)
+        for parameter, matrix in self.alike.items():
+            product[:, parameter] += matrix @ vectors[:, parameter]
         return product
 
     def plus(self, matrix: sparse.csr_array) -> "Normal":
@@ -67,6 +72,9 @@ class Normal:
         count, cluster = self.own.shape[1], clusters.member
         dense = np.zeros(((cluster.max() + 1) * count,) * 2)
         _gather(unrolled(count), self.own, self.couples, self.shared, cluster, clusters.share, dense)
+        for parameter, matrix in self.alike.items():
+            members = sparse.csr_array((clusters.share[:, parameter], (cluster, np.arange(len(cluster)))))
+            dense[parameter::count, parameter::count] += members @ (members @ matrix).T
         factor, failed_at = linalg.lapack.dpotrf(dense.T, lower=True, overwrite_a=True)  # pyright: ignore[reportAttributeAccessIssue]
         if failed_at:
             raise UndeterminedError(int(np.argmax(cluster == (failed_at - 1) // count)), (failed_at - 1) % count)

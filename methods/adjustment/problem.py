@@ -26,7 +26,10 @@ class Problem:
 
     def step(self, corrections: Floats, guess: Floats) -> Floats:
         """What to add to the corrections about which the equations were taken."""
-        right, start = (self._right - corrections / self._sigmas)[..., None], (guess / self._sigmas)[..., None]
+        right, start = (
+            (self._right + self._assembly.prior_pull(corrections))[..., None],
+            (guess / self._sigmas)[..., None],
+        )
         return self.normal.solve(right, self._assembly.clusters, start)[..., 0] * self._sigmas
 
     def draw_right(self, rng: np.random.Generator, draws: int) -> Floats:

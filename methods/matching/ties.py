@@ -6,19 +6,22 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from ...schemas.arrays import Floats, Ints
+from ...schemas.arrays import Bools, Floats, Ints
 from ...schemas.grid import MapGrid
 from ..geometry.projection import grid_directions, pixel_km
 from ..geometry.sensor import Terrain
+from ..geometry.sphere import dot, length
 from ..mosaicking.blocks import Blocks, block_origins
 from ..mosaicking.overlaps import Chips, choose_pairs
 from ..mosaicking.scene import TRUSTED_WEIGHT, Patch, Scene
 from ..tables import Table, groups
-from .matcher import high_pass, match_aligned, match_chips
+from .matcher import Matches, high_pass, match_aligned, match_chips
 
 _BATCH_SIDE_BLOCKS = 16  # bounds the memory where many images overlap
 _HIGH_PASS_SAMPLES = 4.0
 _LEAST_SIGMA_SAMPLES = 0.05
+_ALIKE_LOOKS = 0.7  # the cosine of the angle between two looks, down to which they shade slopes much alike
+_MOST_RIVAL = 0.75  # of a match's correlation, that the match with one chip reversed may reach
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Search:
     coarseness: int = 1
     every_overlap: bool = False
     aligned: bool = False  # an earlier adjustment has brought the images within a sample or two
+    shaded: bool = False  # brightness may be the shading of slopes, which reverses with the side looked from
 
 
 @dataclass(frozen=True)
@@ -68,17 +72,16 @@ def find_ties(scenes: Sequence[Scene], window: MapGrid, terrain: Terrain, search
 
 def _match_blocks(scenes: Sequence[Scene], blocks: Blocks, search: Search) -> Ties:
     binning = search.coarseness // blocks.stride
-    chips = Chips.of([_binned(scene.render(blocks), binning) for scene in scenes])
+    patches = [_binned(scene.render(blocks), binning) for scene in scenes]
+    chips = Chips.of(patches)
     pairs = choose_pairs(chips, search.reach, search.chip**2 // 6, search.every_overlap)
     if not len(pairs):
         return Ties.none()
     valid = chips.weight > TRUSTED_WEIGHT
-    if search.aligned:
-        matches = match_aligned(chips.level, valid, pairs, search.reach, _HIGH_PASS_SAMPLES)
-    else:
-        used, among = np.unique(pairs, return_inverse=True)
-        detail = high_pass(chips.level[used], valid[used], _HIGH_PASS_SAMPLES)
-        matches = match_chips(detail, valid[used], among, search.reach)
+    matches = _match(chips.level, valid, pairs, search)
+    if search.shaded:
+        looks = np.concatenate([_look_directions(patch) for patch in patches])[pairs]
+        matches = _of_either_sign(matches, chips.level, valid, pairs, dot(looks[:, 0], looks[:, 1]), search)
     pairs, shift = pairs[matches.found], matches.shift_px[matches.found]
 
     in_chip = matches.middle_px[matches.found, None] + shift[:, None] * np.array([[-0.5], [0.5]])
@@ -95,6 +98,42 @@ def _match_blocks(scenes: Sequence[Scene], blocks: Blocks, search: Search) -> Ti
         chips.scene[pairs], image.reshape(-1, 2, 2), directions[:, 0], sigma_km, matches.correlation[matches.found]
     )
     return ties.take(np.isfinite(ties.image.sum(axis=(1, 2))))
+
+
+def _match(levels: Floats, valid: Bools, pairs: Ints, search: Search) -> Matches:
+    if search.aligned:
+        return match_aligned(levels, valid, pairs, search.reach, _HIGH_PASS_SAMPLES)
+    used, among = np.unique(pairs, return_inverse=True)
+    return match_chips(high_pass(levels[used], valid[used], _HIGH_PASS_SAMPLES), valid[used], among, search.reach)
+
+
+def _of_either_sign(
+    matches: Matches, levels: Floats, valid: Bools, pairs: Ints, look_cosine: Floats, search: Search
+) -> Matches:
+    """Match again, with one chip reversed, the pairs that look different ways, and keep whichever is clearly better.
+
+    Slopes lit from opposite sides correlate negatively, with a false positive peak half a ridge away. Lit at right
+    angles they give two false peaks of each sign, and no true one.
+    """
+    if not len(rows := np.flatnonzero(look_cosine < _ALIKE_LOOKS)):
+        return matches
+    first, second = pairs[rows].T
+    among = np.arange(len(rows))[:, None] + [0, len(rows)]
+    both = _match(np.concatenate([levels[first], -levels[second]]), valid[pairs[rows].T.ravel()], among, search)
+    peaks = np.nan_to_num([matches.correlation[rows], both.correlation])
+    reversed_ = (peaks[1] > peaks[0]) & (look_cosine[rows] < 0)
+    chosen = np.arange(len(matches))
+    chosen[rows[reversed_]] = len(matches) + np.flatnonzero(reversed_)
+    matches = Matches.joined([matches, both]).take(chosen)
+    matches.found[rows] &= np.where(reversed_, *peaks) < _MOST_RIVAL * matches.correlation[rows]
+    return matches
+
+
+def _look_directions(patch: Patch) -> Floats:
+    """For each block, the way down and right in which incidence grows; NaN where that is unknown."""
+    angles = patch.incidence_deg
+    growth = np.column_stack([(angles[:, -1] - angles[:, 0]).sum(1), (angles[..., -1] - angles[..., 0]).sum(1)])
+    return growth / np.maximum(length(growth), 1e-9)[:, None]
 
 
 def _binned(patch: Patch, factor: int) -> Patch:

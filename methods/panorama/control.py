@@ -39,7 +39,10 @@ def choose_control(block: Block, ties: Ties, solution: Solution, solved_on: Terr
     scale = np.median((solution.height_sigma_km * np.maximum(length(solved.parallax), 1e-9) / ties.sigma_km)[is_tie])
     white = solved.whitening(ties.sigma_km * np.where(is_tie, scale, 1), solved_on.sigma_km(solved.direction))
     design = _by_parameter(white[:, None] @ solved.design * solution.accepted[:, None, None, None], ties.scenes, block)
-    factor = linalg.cholesky((design.T @ design).toarray() + np.eye(block.sigmas.size), lower=True)
+    prior, count = np.eye(block.sigmas.size), block.sigmas.shape[1]
+    for parameter, correlation in block.correlations.items():
+        prior[parameter::count, parameter::count] = np.linalg.inv(correlation)
+    factor = linalg.cholesky((design.T @ design).toarray() + prior, lower=True)
 
     points = linearise(models, ties.take(chosen), terrain, solution.direction[chosen])
     midway = _by_parameter(points.design * np.reshape([0.5, -0.5], (2, 1, 1)), ties.scenes[chosen], block)

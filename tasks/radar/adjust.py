@@ -11,11 +11,12 @@ from ...engine.store.arrays import save_bundle
 from ...engine.store.product import Product
 from ...methods.adjustment import bundle
 from ...methods.adjustment.observations import control_ties
+from ...methods.adjustment.shared_errors import combined_priors
 from ...methods.adjustment.verdict import judge
 from ...methods.geometry.sphere import direction
 from ...methods.matching.ties import Ties
 from ...methods.relief.footprints import Footprints
-from ...schemas.adjustment import Adjustment, Control
+from ...schemas.adjustment import Adjustment, Control, SharedError
 from .source import ReliefProduct, Source, terrain
 
 _HELD_SHARE = 1e-6  # of its standard errors, that is left to a held source
@@ -31,21 +32,33 @@ class Priors:
     control_sigma_km: float = 1.0
     altimetry: Product[int] | None = None  # `Footprints` to level stereo ties on
     held: Sequence[str] = ()  # the names of those that must not move
+    shared: Sequence[SharedError] = ()  # besides `sigmas`, which are each source's own
+
+    def block(self) -> bundle.Block:
+        """The images to adjust."""
+        names = [source.name for source in self.sources]
+        sigmas, correlations = combined_priors(np.array(self.sigmas, float), self.shared)
+        sigmas *= np.where(np.isin(names, self.held), _HELD_SHARE, 1)[:, None]
+        return bundle.Block(names, [source.model() for source in self.sources], sigmas, correlations)
 
 
-@stage("adjust", version=5)
+@stage("adjust", version=6)
 def adjust(
     work: Path,
     priors: Priors,
     ties: Sequence[Product[object]],
     relief: ReliefProduct,
     start: Product[Adjustment] | None,
+    provisional: bool = False,
 ) -> Adjustment:
-    """Save the `Solution`, and the `Ties` that its rows refer to. Control points come last."""
+    """Save the `Solution`, and the `Ties` that its rows refer to. Control points come last.
+
+    A `provisional` adjustment only aims a finer search, and so follows even lone ties.
+    """
     block, observations = gather(priors, ties)
     first = np.array([start.value.images[name].corrections for name in block.names]) if start else None
     altimetry = priors.altimetry.load(Footprints) if priors.altimetry else None
-    solution = bundle.adjust(block, observations, terrain(relief), first, altimetry)
+    solution = bundle.adjust(block, observations, terrain(relief), first, altimetry, provisional)
     save_bundle(work, observations)
     save_bundle(work, solution)
     return judge(block, observations, solution, priors.control)
@@ -58,5 +71,4 @@ def gather(priors: Priors, ties: Sequence[Product[object]]) -> tuple[bundle.Bloc
     scene = np.array([names.index(point.image) for point in priors.control], int)
     control = control_ties(scene, points[:, :2], direction(*points[:, 2:].T), priors.control_sigma_km)
     observations = Ties.joined([*(product.load(Ties) for product in ties if product.value), control])
-    sigmas = np.array(priors.sigmas) * np.where(np.isin(names, priors.held), _HELD_SHARE, 1)[:, None]
-    return bundle.Block(names, [source.model() for source in priors.sources], sigmas), observations
+    return priors.block(), observations

@@ -1,6 +1,5 @@
 """A user's additions to the tie points, and rejections of them."""
 
-from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
@@ -12,9 +11,9 @@ from ...engine.store.arrays import save_bundle
 from ...engine.store.product import Inputs, Product
 from ...formats.files import known_name
 from ...formats.tables.table import read_records
+from ...methods.adjustment.pairs import by_pair
 from ...methods.geometry.sphere import direction, lat_lon_deg, length, unit
 from ...methods.matching.ties import Ties
-from ...methods.tables import groups
 from ...schemas.arrays import Floats, Ints
 from ...schemas.errors import InputError
 from ...schemas.overrides import EditedTies, Sighting, TieEdit
@@ -75,11 +74,10 @@ def _rows(path: Path, present: Collection[str], absent: Sequence[str]) -> list[T
 
 def _rejected(ties: Ties, rows: Sequence[TieEdit], sources: Mapping[str, Source], reach_km: float) -> tuple[Ints, int]:
     """The ties that the rows reject, and how many rows find none. A row with no place rejects all of its pair."""
-    of_pair = defaultdict(lambda: np.zeros(0, int), groups(np.sort(ties.scenes, axis=1) @ [len(sources), 1]))
-    chosen = []
+    of_pair, chosen = by_pair(ties.scenes), []
     for row in rows:
         low, high = sorted(sources[name].number - 1 for name in (row.first, row.second))
-        found = of_pair[low * len(sources) + high]
+        found = of_pair.get((low, high), np.zeros(0, int))
         if row.lat_deg is not None and row.lon_deg is not None and len(found):
             apart_km = RADIUS_KM * length(ties.direction[found] - direction(row.lat_deg, row.lon_deg))
             found = found[(apart_km == apart_km.min()) & (apart_km < reach_km)]

@@ -8,12 +8,13 @@ from cytherea.methods.adjustment.heights import tie_soundings
 from cytherea.methods.adjustment.normal import Clusters, Normal
 from cytherea.methods.adjustment.observations import control_ties
 from cytherea.methods.adjustment.pairs import lone_ties
+from cytherea.methods.adjustment.shared_errors import combined_priors
 from cytherea.methods.adjustment.verdict import doubts, figures, judge, unconnected_groups
 from cytherea.methods.geometry.sphere import lat_lon_deg
 from cytherea.methods.matching.ties import Ties
 from cytherea.methods.relief.surface import Relief
 from cytherea.methods.venera.sensor import PARAMETERS, StripModel
-from cytherea.schemas.adjustment import Control
+from cytherea.schemas.adjustment import Control, SharedError
 from cytherea.schemas.errors import SolveError
 from cytherea.simulate.venera.orbits import true_ephemeris
 from scipy import sparse
@@ -193,6 +194,21 @@ def test_withheld_ties_show_the_noise_of_a_sound_block_and_warn_of_a_bent_one():
     _, bent = survey.solve()
     assert bent.withheld_miss_km > 5 * sound.withheld_miss_km
     assert "withheld" in doubts(bent)[0]
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_an_error_that_all_share_is_found_from_one_of_them(as_if_large, large):
+    survey, longitude = Survey(), PARAMETERS.index("longitude_deg")
+    bias = 0.3 * np.eye(len(SIGMAS))[longitude]
+    shared = SharedError(parameter=longitude, sigma=0.5, images=tuple(range(6)))
+    sigmas, correlations = combined_priors(1e-2 * survey.block.sigmas, [shared])
+    block = Block(survey.block.names, [model.corrected(bias) for model in survey.true], sigmas, correlations)
+    if large:
+        as_if_large()
+    solution = adjust(block, survey.observations().take([-1]), SPHERE)
+    assert solution.corrections[:, longitude] == pytest.approx(-0.3, abs=3 * solution.sigmas[5, longitude])
+    assert solution.sigmas[:, longitude] == pytest.approx(solution.sigmas[5, longitude], rel=0.3)
+    assert solution.sigmas[:, longitude].max() < 0.05
 
 
 def test_ties_give_the_height_of_their_ground_by_parallax():

@@ -11,7 +11,7 @@ from ....engine.findings import Findings
 from ....engine.stage import stage
 from ....engine.store.product import Product
 from ....formats.tables.table import write_table
-from ....methods.adjustment.bundle import Block, Solution
+from ....methods.adjustment.bundle import Solution
 from ....methods.geometry.sphere import lat_lon_deg, length
 from ....methods.matching.ties import Ties
 from ....methods.panorama.control import ControlPoints, choose_control
@@ -39,7 +39,7 @@ class Solved:
     relief: ReliefProduct
 
 
-@stage("control points", version=1)
+@stage("control points", version=2)
 def control_points(
     work: Path,
     solved: Solved,
@@ -50,7 +50,7 @@ def control_points(
     """Write a row for each point in each panorama that shows it, and return how many points there are."""
     sources, ties = solved.priors.sources, solved.adjustment.load(Ties)
     names = [source.name for source in sources]
-    block = Block(names, [source.model() for source in sources], np.array(solved.priors.sigmas))
+    block = solved.priors.block()
     points = choose_control(block, ties, solved.adjustment.load(Solution), terrain(solved.relief), terrain(relief))
     sightings = _sightings(points, ties.take(points.tie), {name: panoramas[name] for name in names})
     lat_deg, lon_deg = lat_lon_deg(points.position_km)
