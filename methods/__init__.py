@@ -3,6 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ..schemas.installation import find_room_for_compiled_code
+
+find_room_for_compiled_code()
+
 if TYPE_CHECKING:
     from ..schemas.venera import Ephemeris
     from .panorama.coordinates import correct_for_relief, orbital_to_planet, planet_to_orbital

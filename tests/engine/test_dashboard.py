@@ -94,6 +94,8 @@ def test_a_browser_logs_in_and_shows_the_run_and_its_map(api, flow_run, earlier,
         page.get_by_role("link", name="north-cap").first.click()
         page.get_by_text("Beginning flow run").wait_for()
         page.get_by_text(f"{sum(earlier['tasks'].values())} Task runs").first.wait_for()
+        graph = httpx.get(f"{api.ui_url}/api/flow_runs/{flow_run['id']}/graph-v2", auth=LOGIN, trust_env=False).json()
+        assert sum(len(node["parents"]) for _, node in graph["nodes"]) > len(graph["nodes"])
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text("north-cap-map").first.click()
         page.wait_for_url(f"**/{picture['id']}*")

@@ -78,6 +78,32 @@ def test_a_local_cluster_gives_the_same_map_and_keeps_to_loopback(server, tiny_s
     assert_all_recorded(server, tmp_path / "out")
 
 
+def test_a_worker_too_small_for_its_tasks_fails_the_run_with_a_message(server, tiny_survey, tmp_path):
+    with Service(tmp_path / "scheduler.log", BIN / "dask", "scheduler", "--port", 0, *ON_LOOPBACK) as scheduler:
+        address = scheduler.says(r"Scheduler at: +(\S+)\n")[1]
+        small = ("worker", address, "--nthreads", 1, "--no-nanny", "--memory-limit", "300MB", *ON_LOOPBACK)
+        words = ("run", tiny_survey, "--out", tmp_path / "out", "--scheduler", address)
+        with (
+            Service(tmp_path / "worker.log", BIN / "dask", *small),
+            Service(tmp_path / "log", *CYTHEREA, *words) as run,
+        ):
+            assert run.process.wait(LIMIT_S) == 1, run.output
+    assert "Dask paused a worker that needs" in run.output
+    assert "Give each worker more memory" in run.output
+
+
+def test_a_local_cluster_stops_within_10_s_though_its_workers_are_busy(server, tiny_survey, tmp_path):
+    words = ("run", tiny_survey, "--out", tmp_path / "out", "--runner", "dask", "--workers", 1)
+    with Service(tmp_path / "run.log", *CYTHEREA, *words) as command:
+        command.says("catalogue: ")
+        for process in command.family():
+            if "--multiprocessing-fork" in process.cmdline():
+                process.suspend()
+        command.process.terminate()
+        assert command.process.wait(10) == 130, command.output
+        until(lambda: not command.family())
+
+
 @pytest.mark.parametrize("scheme", ["tcp", "tpc", "tls"])
 def test_an_unreachable_scheduler_is_a_clear_error_that_leaves_the_folder_alone(
     scheme, run, tiny_survey, out, monkeypatch

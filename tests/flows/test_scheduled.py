@@ -5,10 +5,13 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import pairwise
 
+import httpx
 import psutil
 import pytest
 import rasterio
 from browser import needs_chromium, open_page
+from cytherea.engine.server import Server
+from cytherea.flows import scheduled
 from services import CYTHEREA, LIMIT_S, Api, Service, assert_same_map, environment, until
 
 pytestmark = pytest.mark.service
@@ -120,6 +123,32 @@ def test_stopping_cancels_the_run_in_hand_and_leaves_no_process(stop, group, ser
     assert "UTC  Cancelled." in service.output
     assert "Traceback" not in service.output
     assert deployment_of(api, service, out, "file")["paused"]
+
+
+def test_a_run_that_is_retried_from_the_dashboard_completes_and_is_reported(server, survey, tmp_path):
+    api, out = Api(server.ui_url), tmp_path / "out"
+    with serve(tmp_path, survey, out) as service:
+        run = api.post(f"deployments/{deployment_of(api, service, out, 'file')['id']}/create_flow_run")
+        until((out / "work/preprocess").exists, service)
+        suspended_run(service).kill()
+        service.says("UTC  Crashed")
+        api.post(f"flow_runs/{run['id']}/set_state", state={"type": "SCHEDULED", "name": "AwaitingRetry"})
+        service.says(r"UTC  Completed\. \d+ tasks ran")
+    states = httpx.get(f"{server.api_url}/flow_run_states/", params={"flow_run_id": run["id"]}, trust_env=False).json()
+    assert [state["type"] for state in states].count("CRASHED") == 1
+    assert service.output.count("Crashed") == 1
+
+
+def test_serving_needs_no_signal_mask_where_the_system_has_none(monkeypatch):
+    monkeypatch.delattr(signal, "pthread_sigmask")
+    served = []
+
+    async def serve_nothing(*arguments):
+        served.append(arguments)
+
+    monkeypatch.setattr(scheduled, "_serve", serve_nothing)
+    scheduled.serve_deployments([], Server("http://127.0.0.1:1/api"), print)
+    assert len(served) == 1
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ import psutil
 import pytest
 from cytherea.engine.store.maintenance import status
 from folders import assert_same_products, entries, products, wait_until
+from services import Api
 
 pytestmark = pytest.mark.service
 
@@ -102,18 +103,22 @@ def test_a_run_in_another_process_holds_the_folder_until_it_dies(start, command,
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM], ids=["Ctrl-C", "SIGTERM"])
-def test_an_interrupted_run_is_cancelled_and_resumes(start, server, run, campaign, clean_mosaic, tmp_path, stop):
-    out = tmp_path / "out"
+def test_an_interrupted_run_stops_within_10_s_is_cancelled_and_resumes(
+    start, server, run, campaign, clean_mosaic, tmp_path, stop
+):
+    out, api = tmp_path / "out", Api(server.ui_url)
     process = start("sheet", campaign, out)
+    finished = entries(out)
     os.killpg(process.pid, stop)
-    (tmp_path / "paused").unlink()
-    said = process.communicate(timeout=240)[1]
+    said = process.communicate(timeout=10)[1]  # though its task is held for ever
+    assert entries(out) >= finished != set()
     assert process.returncode == 130, said
     assert "Traceback" not in said
     assert "the same command resumes" in said
     assert status(out).status == "interrupted"
     stopped = flow_run_id(out)
     assert state(server, stopped) == "CANCELLED"
+    wait_until(lambda: {task["state_type"] for task in api.of_run("task_runs", stopped)} == {"COMPLETED", "CANCELLED"})
     assert run(campaign, out).stages[0].ran == 0
     assert state(server, stopped) == "CANCELLED"
     assert_same_products(out, clean_mosaic)

@@ -11,6 +11,7 @@ import pytest
 from cytherea.engine.store.maintenance import status
 from cytherea.flows import mosaic as mosaic_flow
 from cytherea.formats.files import reading
+from cytherea.schemas import CythereaError, FidelityCampaign
 from cytherea.schemas.errors import InputError, SolveError
 from cytherea.tasks.mosaic import images
 from cytherea.tasks.radar import sheets
@@ -105,6 +106,11 @@ def test_an_unknown_sheet_is_refused_and_leaves_the_folder_as_it_was(command, mo
     assert result.returncode == 2
     assert f"no sheet r99c99. Its sheets are {WEST}, {EAST}." in result.stderr
     assert snapshot(mosaic) == before
+
+
+def test_a_campaign_of_frames_has_no_sheet_to_name(run, tmp_path):
+    with pytest.raises(CythereaError, match="A fidelity campaign has no sheets"):
+        run(FidelityCampaign(frames=tmp_path / "frames.csv", reseau="surveyor7"), tmp_path, force_sheets=[EAST])
 
 
 def test_rerun_restores_deleted_and_damaged_outputs(run, command, campaign, clean_mosaic, tmp_path):
