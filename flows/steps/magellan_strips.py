@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from ...engine.graph import nothing_usable, usable
+from ...engine.graph import leave_out, nothing_usable, usable
 from ...engine.store.product import Inputs, Product
 from ...formats.image_search import files_behind, find_images
+from ...formats.magellan.fbidr import BidrPart
 from ...formats.magellan.search import ALTIMETRY, EPHEMERIS, KERNELS, STRIPS, find_files
 from ...schemas.campaign import MagellanCampaign
 from ...schemas.magellan import Span, StripLayout
@@ -15,6 +16,7 @@ from ...tasks.magellan.inventory import (
     arcdr_tables,
     by_orbit,
     is_kernel,
+    strips_to_read,
     strips_with_orbits,
     tell_of_orbits,
 )
@@ -26,8 +28,10 @@ from ...tasks.radar.topography import topography
 def read_strips(campaign: MagellanCampaign) -> list[OrbitSource]:
     """The strips that have an orbit, in order of orbit. The rest are set aside."""
     processed_on = topography(Inputs(files_behind(campaign.processing_topography)))
-    stored, known = _store_strips(campaign), _read_ephemerides(campaign)
-    wanted = list(strips_with_orbits(campaign, usable(stored), known))
+    files = find_files(campaign.strips, STRIPS)
+    versions, unread = strips_to_read(campaign, files)
+    stored, known = _read_bidrs(campaign, files, versions) | _cut_mosaics(campaign), _read_ephemerides(campaign)
+    wanted = list(strips_with_orbits(campaign, usable(stored), unread, known))
     strips = {name: strip for name, strip, _ in wanted}
     placed = usable({name: bursts.named(name)(strip, orbits, processed_on) for name, strip, orbits in wanted})
     if not placed:
@@ -44,12 +48,22 @@ def read_altimetry(campaign: MagellanCampaign) -> list[Product[int]]:
     )
 
 
-def _store_strips(campaign: MagellanCampaign) -> dict[str, Product[StripLayout]]:
-    """The F-BIDRs, then the parts of the mosaics."""
-    stored: dict[str, Product[StripLayout]] = {
-        name: ingest.strip.named(name)(Inputs.of(path), campaign.latitudes)
-        for name, path in find_files(campaign.strips, STRIPS).items()
-    }
+def _read_bidrs(
+    campaign: MagellanCampaign, files: Mapping[str, Path], versions: list[list[str]]
+) -> dict[str, Product[StripLayout]]:
+    """Of each orbit's versions, the first that can be used."""
+    stored, latitudes_deg = {}, (min(campaign.latitudes), max(campaign.latitudes))
+    while versions:
+        stored |= usable({n: ingest.strip.named(n)(BidrPart(files[n], latitudes_deg)) for n, *_ in versions})
+        for best, *rest in versions:
+            for name in rest if best in stored else ():
+                leave_out(name, f"{best} holds its orbit too, and is newer or finer. Exclude that to use this")
+        versions = [rest for best, *rest in versions if rest and best not in stored]
+    return stored
+
+
+def _cut_mosaics(campaign: MagellanCampaign) -> dict[str, Product[StripLayout]]:
+    stored: dict[str, Product[StripLayout]] = {}
     for number, mosaic in enumerate(campaign.mosaics, 1):
         images = [Inputs(files_behind(path)) for path in find_images(mosaic.images).values()]
         given = mosaics.MosaicFiles(images, Inputs(files_behind(mosaic.orbits)), campaign.latitudes)

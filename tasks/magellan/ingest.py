@@ -4,11 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.arrays import CHUNK_PX, create_array, save_bundle
 from ...engine.store.product import Inputs
 from ...formats.magellan.arcdr import read_arcdr
-from ...formats.magellan.fbidr import read_bidr
+from ...formats.magellan.fbidr import BidrPart, is_compressed, read_bidr
 from ...formats.pds.spice import spk_spans
 from ...methods.magellan.arcdr import altimeter_footprints, ephemeris_of
 from ...methods.magellan.scene import Swath
@@ -25,10 +26,16 @@ def save_strip(work: Path, strip: Strip) -> StripLayout:
     return strip.layout
 
 
-@stage("strip", version=2, sets_aside=True)
-def strip(work: Path, file: Inputs, latitudes_deg: tuple[float, float]) -> StripLayout:
-    """One F-BIDR."""
-    return save_strip(work, read_bidr(file.paths[0], (min(latitudes_deg), max(latitudes_deg))))
+@stage("strip", version=3, sets_aside=True)
+def strip(work: Path, part: BidrPart) -> StripLayout:
+    """The wanted records of one F-BIDR or C-BIDR."""
+    return save_strip(work, read_bidr(part.path, part.latitudes_deg))
+
+
+@strip.findings
+def _strip_findings(value: StripLayout) -> Findings:
+    untried = "C-BIDRs are used. No real one has been tried, and their 225 m pixels give coarser and less sure heights."
+    return Findings(warnings=[untried] if is_compressed(value) else [])
 
 
 @stage("ephemeris", version=2, sets_aside=True)

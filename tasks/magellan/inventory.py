@@ -8,7 +8,7 @@ from ...engine.graph import leave_out, state, warn
 from ...engine.store.product import Inputs, Product
 from ...formats.image_search import files_behind, find_images
 from ...formats.magellan.arcdr import arcdr_files
-from ...formats.magellan.search import ALTIMETRY, EPHEMERIS, KERNELS, STRIPS, find_files
+from ...formats.magellan.search import ALTIMETRY, EPHEMERIS, KERNELS, STRIPS, find_files, strip_versions
 from ...formats.pds.spice import is_spk
 from ...methods.magellan.looks import Look, describe_pairs
 from ...methods.magellan.passes import likely_span
@@ -75,11 +75,25 @@ def by_orbit(tables: Iterable[Product[OrbitTable]]) -> dict[int, Product[OrbitTa
     return {table.value.orbit: table for table in sorted(tables, key=lambda table: table.value.kind == "radiometry")}
 
 
+def strips_to_read(campaign: MagellanCampaign, files: Mapping[str, Path]) -> tuple[list[list[str]], set[str]]:
+    """The names of each orbit's files, best first; and the orbits and files that `exclude` spares from being read."""
+    asked, versions = {name.strip().replace("\\", "/").zfill(4) for name in campaign.exclude}, []
+    unread = asked & set(files)
+    for orbit, names in strip_versions({name: files[name] for name in files if name not in unread}).items():
+        if orbit is None:
+            versions += [[name] for name in names]
+        elif f"{orbit:04d}" in asked:
+            unread.add(f"{orbit:04d}")
+        else:
+            versions.append(names)
+    return versions, unread
+
+
 def strips_with_orbits(
-    campaign: MagellanCampaign, stored: Mapping[str, Product[StripLayout]], known: Ephemerides
+    campaign: MagellanCampaign, stored: Mapping[str, Product[StripLayout]], unread: Collection[str], known: Ephemerides
 ) -> Iterator[tuple[str, Product[StripLayout], Orbits]]:
     """Each that is to be mapped, by its orbit's number and in that order. The rest are set aside."""
-    excluded, taken = exclude(campaign, [f"{strip.value.orbit:04d}" for strip in stored.values()]), set()
+    excluded, taken = exclude(campaign, [*unread, *(f"{strip.value.orbit:04d}" for strip in stored.values())]), set()
     for name, strip in sorted(stored.items(), key=lambda item: item[1].value.orbit):
         orbit = strip.value.orbit
         if (key := f"{orbit:04d}") in excluded:

@@ -1,6 +1,7 @@
 """From a campaign's files to strips on their orbits, and from adjusted strips to orbit files."""
 
 import csv
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -42,13 +43,15 @@ SEEN_S = T0 - 300 + 0.4 * np.arange(9)  # high enough for the spacecraft's fall 
 CORRECTIONS = (400.0, -300.0, 20.0, 0.03, -0.02, 0.01)
 
 
-def write_strip(folder, orbit=582, aside_km=280.0, seen_s=SEEN_S):
+def write_strip(folder, orbit=582, aside_km=280.0, seen_s=SEEN_S, scale=1):
     records = []
     for burst, time_s in enumerate(seen_s + (orbit - 582) * PERIOD_S, 100):
         lat_deg, lon_deg = ground_seen(time_s, aside_km)
         line, pixel = lat_deg * PX_A_DEG, ((lon_deg + 166) % 360 - 180) * np.cos(np.radians(lat_deg)) * PX_A_DEG
-        records.append(bidr_record(np.ones((39, 65)), round(line) + 19, round(pixel) - 32, orbit=orbit, burst=burst))
-    write_bidr(folder / f"bidr/F{orbit:04d}_1/FILE_15", *records)
+        counts = np.ones((39 // scale, 65))
+        corner = round(line / scale) + len(counts) // 2, round(pixel / scale) - 32
+        records.append(bidr_record(counts, *corner, orbit=orbit, burst=burst, scale=scale))
+    write_bidr(folder / (f"bidr/F{orbit:04d}_1/FILE_15" if scale == 1 else f"bidr/C{orbit:04d}_01/IM2.DAT"), *records)
 
 
 def write_table(folder, kind="rdf", late_s=0.0):
@@ -87,6 +90,47 @@ def test_folders_are_searched_and_radiometry_times_the_records(tmp_path, strips)
     assert [table.value for table in run.call(read_altimetry, campaign)] == [20]
     assert not run.set_aside
     assert not run.results().warnings
+
+
+def test_the_newest_sound_version_of_an_orbit_is_used_unless_it_is_excluded(tmp_path):
+    write_strip(tmp_path)
+    write_table(tmp_path)
+    for name in ("F0582_9", "F0582_10", "F0582_11"):
+        shutil.copytree(tmp_path / "bidr/F0582_1", tmp_path / "bidr" / name)
+    (tmp_path / "bidr/F0582_11/FILE_15").write_text("torn")
+    for exclude, used in (("", "F0582_10"), ('["F0582_10/FILE_15"]', "F0582_9")):
+        run, _, [strip] = load(tmp_path, exclude=exclude)
+        assert strip.strip.name == f"{used}/FILE_15"
+        reasons = {item.id: item.reason for item in run.set_aside}
+        assert used in reasons["F0582_1/FILE_15"] and "does not start" in reasons["F0582_11/FILE_15"]
+
+
+def test_an_excluded_orbit_is_not_read(tmp_path):
+    for orbit in (582, 583, 584):
+        write_strip(tmp_path, orbit)
+    write_table(tmp_path)
+    (tmp_path / "bidr/F0584_1").rename(tmp_path / "bidr/mine")
+    run, _, [strip] = load(tmp_path, exclude="[583, 584]")
+    assert [task.name for task in run.tasks if task.job.stage.name == "strip"] == ["F0582_1/FILE_15"]
+    assert (strip.name, run.excluded, run.set_aside) == ("0582", ["0583", "0584"], [])
+
+
+def test_a_c_bidr_is_timed_as_an_f_bidr_is_and_warned_of(tmp_path):
+    write_strip(tmp_path, scale=3)
+    write_table(tmp_path)
+    run, _, [strip] = load(tmp_path)
+    assert strip.model().bursts.time_s == pytest.approx(SEEN_S, abs=0.05)
+    assert "No real one has been tried" in run.results().warnings[0]
+
+
+def test_the_kernel_names_its_frame(tmp_path):
+    write_strip(tmp_path)
+    write_table(tmp_path)
+    run, _, strips = load(tmp_path)
+    handle = spiceypy.dafopr(str(written(run, strips)[1]))
+    comments = " ".join(spiceypy.dafec(handle, 20, 200)[1])
+    spiceypy.dafcls(handle)
+    assert all(words in comments for words in ("J2000", "IAU 1985", "W = 160.39 -1.4813291 d"))
 
 
 @pytest.mark.parametrize("aside_km", [280, -200])
