@@ -11,12 +11,12 @@ from prefect.runtime import flow_run
 
 from ..engine.flow_run import run_as_flow
 from ..formats.campaign import missing_input
+from ..formats.gis.gazetteer import read_gazetteer
 from ..formats.gis.sheet_schemes import read_scheme
 from ..schemas.campaign import Campaign
 from ..schemas.errors import InputError
 from ..schemas.options import RunOptions
 from ..schemas.summary import Summary
-from ..tasks.publish.printed_maps import read_gazetteer
 
 Parameters = ParamSpec("Parameters")
 DEFAULT_OPTIONS = RunOptions()

@@ -15,6 +15,17 @@ class Feature(Record):
     type: str | None = None
 
 
+class ListedFeature(Feature):
+    """A row of a table under our own column names. It may be another body's, or no longer in use."""
+
+    target: str | None = None
+    approval_status: str | None = None
+
+    def listed(self) -> "ListedFeature":
+        """Itself."""
+        return self
+
+
 class IauFeature(Record):
     """The same under the column names of the IAU's Gazetteer of Planetary Nomenclature."""
 
@@ -23,13 +34,41 @@ class IauFeature(Record):
     center_longitude: float = Field(ge=-360, le=360)
     diameter: float | None = Field(None, ge=0, le=40_000)
     feature_type: str | None = None
+    target: str | None = None
+    approval_status: str | None = None
 
-    def plain(self) -> Feature:
+    def listed(self) -> ListedFeature:
         """Under our names."""
-        return Feature(
+        return ListedFeature(
             name=self.feature_name,
             lat_deg=self.center_latitude,
             lon_deg=self.center_longitude,
             diameter_km=self.diameter,
             type=self.feature_type,
+            target=self.target,
+            approval_status=self.approval_status,
+        )
+
+
+class GisFeature(Record):
+    """The same under the column names of that gazetteer's GIS files."""
+
+    name: str = Field(min_length=1, max_length=100)
+    center_lat: float = Field(ge=-90, le=90)
+    center_lon: float = Field(ge=-360, le=360)
+    diameter: float | None = Field(None, ge=0, le=40_000)
+    type: str | None = None
+    target: str | None = None
+    approval: str | None = None
+
+    def listed(self) -> ListedFeature:
+        """Under our names."""
+        return ListedFeature(
+            name=self.name,
+            lat_deg=self.center_lat,
+            lon_deg=self.center_lon,
+            diameter_km=self.diameter,
+            type=self.type,
+            target=self.target,
+            approval_status=self.approval,
         )
