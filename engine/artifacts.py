@@ -13,7 +13,8 @@ import httpx
 from prefect import artifacts
 from prefect.runtime import flow_run
 
-from ..report.page import data_url, figure_rows
+from ..report.data_urls import data_url
+from ..report.page import figure_rows
 from ..schemas.summary import Summary
 
 _PROGRESS_EVERY_S = 2.0
@@ -70,7 +71,7 @@ def show_results(name: str, summary: Summary, pictures: Mapping[str, Path]) -> N
 
 def _store_if_new(key: str, title: str, path: Path) -> bool:
     """Pictures are large, so a nightly run with nothing new must not add them to Prefect's database again."""
-    picture, latest = data_url(path), artifacts.Artifact.get(key)
+    picture, latest = data_url(path.read_bytes()), artifacts.Artifact.get(key)
     if getattr(latest, "data", None) == picture:
         return False
     artifacts.create_image_artifact(picture, key, title)

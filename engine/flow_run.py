@@ -11,6 +11,7 @@ from prefect.exceptions import TerminationSignal
 from prefect.runtime import flow_run
 from prefect.states import Cancelled, Completed, Failed
 
+from ..report.attention import doubtful_figures
 from ..report.page import render_report
 from ..schemas.campaign import Campaign
 from ..schemas.errors import CythereaError, StoreError
@@ -65,7 +66,7 @@ def _run(graph: Callable[[], object], campaign: Campaign, out: Path, options: Ru
             journal = _publish(run, results, journal)
         except (StoreError, OSError) as error:
             run.fail("publish", "", error)
-        results.warnings += _left_over(run, results, journal)
+        results.warnings += [*doubtful_figures(results.quality).values(), *_left_over(run, results, journal)]
 
         summary = _summarise(run, results, journal, options.strict, time.perf_counter() - clock)
         pictures = {title: product.folder / file for title, (product, file) in results.pictures.items()}

@@ -5,6 +5,8 @@ from statistics import median
 
 from pydantic import JsonValue
 
+from ..schemas.wording import some_of
+
 _LIMITS = {  # the most that passes, and where to look if it is more
     "tie_rms_after_px": (2.0, "The images disagree after the adjustment. See the tie residuals on the map."),
     "control_rms_px": (2.0, "The map misses its control points. See the layer control in ties.gpkg."),
@@ -19,7 +21,7 @@ _MOST_RMS_RATIO = 2.5
 
 
 def doubtful_figures(quality: Mapping[str, JsonValue]) -> dict[str, str]:
-    """What to say of each figure that is beyond its limit."""
+    """A warning for each figure that is beyond its limit."""
     numbers = {name: value for name, value in quality.items() if isinstance(value, int | float)}
     limits = _LIMITS | {
         "rejected_ties": (
@@ -27,7 +29,18 @@ def doubtful_figures(quality: Mapping[str, JsonValue]) -> dict[str, str]:
             "Many matches were false, or a strip is wrong.",
         )
     }
-    return {name: f"Over {most:g}. {advice}" for name, (most, advice) in limits.items() if numbers.get(name, 0) > most}
+    return {
+        name: f"{name} is {numbers[name]:g}, which is over {most:g}. {advice}"
+        for name, (most, advice) in limits.items()
+        if numbers.get(name, 0) > most
+    }
+
+
+def source_warnings(doubts: Mapping[str, Sequence[str]]) -> list[str]:
+    """One warning for each cause of doubt, from the causes of each strip or image."""
+    causes = sorted({cause for own in doubts.values() for cause in own})
+    names = {cause: [name for name, own in doubts.items() if cause in own] for cause in causes}
+    return [f"These strips or images have {cause}: {some_of(some)}." for cause, some in names.items()]
 
 
 def source_doubts(facts: Sequence[Mapping[str, float]]) -> list[list[str]]:

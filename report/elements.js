@@ -7,3 +7,4 @@ function element(tag, properties = {}, ...children) {
 
 const byId = (id) => document.getElementById(id);
 const view = (name) => JSON.parse(byId(`${name}-data`)?.textContent ?? "null");
+const bytesOf = (base64) => Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));

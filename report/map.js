@@ -1,21 +1,24 @@
 // The zoomable map. Its coordinates are the mosaic's own columns and rows, so every projection is drawn alike.
-const backdrop = view("backdrop");
 const { lines, ties } = view("layers") ?? { lines: {}, ties: null };
 const COLOURS = { Footprints: "#4fc3f7", Seams: "#ffd54f", Sheets: "#ff8ae2", Contours: "#ff9e57" };
 const RESIDUALS = [[0.5, "#2c9fd8"], [1, "#b8e186"], [2, "#fdae3b"], [Infinity, "#e31a1c"]];
 const REJECTED = "#ffffff";
 
 const at = (col, row) => L.latLng(-row, col);
+const placeOf = ({ lat, lng }) => [lng, -lat];
 const whole = L.latLngBounds(backdrop.bounds.map((corner) => at(...corner)));
 const map = L.map("map", { crs: L.CRS.Simple, minZoom: -20, maxZoom: 4, zoomSnap: 0.25, preferCanvas: true });
 map.attributionControl.setPrefix("Leaflet");
-L.imageOverlay(backdrop.image, [at(0, 0), at(...backdrop.image_size)], { pane: "tilePane", alt: "The mosaic" }).addTo(map);
+const mosaicPicture = L.imageOverlay(backdrop.image, [at(0, 0), at(...backdrop.image_size)], { pane: "tilePane", alt: "The mosaic" });
+mosaicPicture.addTo(map);
 map.fitBounds(whole);
 map.setMinZoom(map.getZoom() - 1);
 
 function box(position, content) {
   const control = L.control({ position });
-  control.onAdd = () => element("div", { className: "box" }, ...content);
+  const holder = element("div", { className: "box" }, ...content);
+  L.DomEvent.disableClickPropagation(holder);
+  control.onAdd = () => holder;
   return control;
 }
 
@@ -25,31 +28,12 @@ function swatch(colour) {
   return made;
 }
 
-// Unit vectors are interpolated, so longitude 0 and the pole are no special cases.
-const directions = new Float32Array(Uint8Array.from(atob(backdrop.directions), (letter) => letter.charCodeAt(0)).buffer);
-
-function latLon(col, row) {
-  const last = backdrop.nodes - 1;
-  const [u, v] = [(col / backdrop.size[0]) * last, (row / backdrop.size[1]) * last];
-  if (!(u >= 0 && u < last && v >= 0 && v < last)) return null;
-  const [i, j] = [Math.floor(v), Math.floor(u)];
-  const [x, y, z] = [0, 1, 2].map((axis) => {
-    const node = (down, across) => directions[3 * ((i + down) * backdrop.nodes + j + across) + axis];
-    const along = (down) => node(down, 0) + (u - j) * (node(down, 1) - node(down, 0));
-    return along(0) + (v - i) * (along(1) - along(0));
-  });
-  const degrees = 180 / Math.PI;
-  return Number.isNaN(x) ? null : [Math.atan2(z, Math.hypot(x, y)) * degrees, (Math.atan2(y, x) * degrees + 360) % 360];
-}
-
 const position = element("span", { id: "position" }, "Point at the map");
 const decimals = Math.max(2, Math.ceil(Math.log10(100 / backdrop.pixel_km)));
 box("bottomleft", [position]).addTo(map);
 map.on("mousemove", ({ latlng }) => {
-  const place = latLon(latlng.lng, -latlng.lat);
-  position.textContent = place
-    ? `${Math.abs(place[0]).toFixed(decimals)}° ${place[0] < 0 ? "S" : "N"}, ${place[1].toFixed(decimals)}° E`
-    : "Off the map";
+  const place = latLon(...placeOf(latlng));
+  position.textContent = place ? `${latText(place[0], decimals)}, ${lonText(place[1], decimals)}` : "Off the map";
 });
 
 const label = (text) => () => element("span", {}, text);
@@ -63,8 +47,9 @@ for (const [title, features] of Object.entries(lines)) {
   if (drawn.length) overlays[title] = L.layerGroup(drawn);
 }
 
-const notes = [`A pixel is ${Number(backdrop.pixel_km.toPrecision(3))} km.`];
-if (backdrop.reduction > 1) notes.push(`The picture is ${backdrop.reduction} times coarser than mosaic.tif.`);
+const note = (sentence) => byId("map-note").append(`${sentence} `);
+note(`A pixel is ${Number(backdrop.pixel_km.toPrecision(3))} km.`);
+if (backdrop.reduction > 1) note(`The picture is ${backdrop.reduction} times coarser than mosaic.tif.`);
 if (ties) {
   const drawn = ties.points.map(([col, row, residual, accepted, first, second]) => {
     const colour = accepted ? RESIDUALS.find(([most]) => residual < most)[1] : REJECTED;
@@ -75,11 +60,10 @@ if (ties) {
   const legend = box("bottomright", [...key, swatch(REJECTED), "rejected"]);
   overlays["Tie residuals"] = L.layerGroup(drawn).on({ add: () => legend.addTo(map), remove: () => legend.remove() });
   if (drawn.length < ties.count) {
-    notes.push(`It shows ${drawn.length} of the ${ties.count} tie points: the worst, and an even sample of the rest.`);
+    note(`It shows ${drawn.length} of the ${ties.count} tie points: the worst, and an even sample of the rest.`);
   }
 }
-L.control.layers(null, overlays, { collapsed: false }).addTo(map);
-byId("map-note").textContent = notes.join(" ");
+const layerControl = L.control.layers(null, overlays, { collapsed: false }).addTo(map);
 
 const chosen = L.layerGroup().addTo(map);
 document.addEventListener("locate", ({ detail }) => {

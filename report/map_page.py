@@ -70,7 +70,12 @@ def draw_page(path: Path, face: MapFace, margins: Margins) -> None:
             _text(axes, left, -(40 + min(4, 50 / len(rows)) * number) * unit, row, 2.6 * unit)
         _draw_index(axes, right, -37 * unit, margins, unit)
         axes.set(xlim=across, ylim=up)
-        about = {"Title": f"Venus, sheet {margins.name}", "Creator": "Cytherea", "CreationDate": None}
+        about = {
+            "Title": f"Venus, sheet {margins.name}",
+            "Subject": margins.series,
+            "Creator": "Cytherea",
+            "CreationDate": None,
+        }
         figure.savefig(path, format="pdf", metadata=about)
 
 

@@ -1,7 +1,5 @@
 """report.html: one file, which needs nothing else."""
 
-import base64
-import mimetypes
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -11,7 +9,10 @@ from pydantic import JsonValue
 from xstatic.pkg import leaflet
 
 from ..schemas.summary import Summary
-from .attention import doubtful_figures
+from .data_urls import data_url
+
+_MAP_SCRIPTS = ("elements.js", "ground.js", "map.js", "graticule.js")  # they share one scope, in this order
+_VIEW_SCRIPTS = {"looks": ("looks.js",), "candidates": ("candidates.js",), "terrain": ("terrain.js", "profile.js")}
 
 
 def render_report(summary: Summary, pictures: Mapping[str, Path], views: Mapping[str, Path]) -> str:
@@ -21,40 +22,44 @@ def render_report(summary: Summary, pictures: Mapping[str, Path], views: Mapping
     shown = {title: path for title, path in pictures.items() if not (title == "Map" and "backdrop" in views)}
     return templates.get_template("report.html").render(
         summary=summary,
-        pictures={title: data_url(path) for title, path in shown.items()},
+        pictures={title: data_url(path.read_bytes()) for title, path in shown.items()},
         views={name: Markup(path.read_text("utf-8").replace("<", "\\u003c")) for name, path in views.items()},
         source=lambda name: Markup(loader.get_source(templates, name)[0]),
-        doubtful=[
-            (_words(name), _text(summary.quality[name]), advice)
-            for name, advice in doubtful_figures(summary.quality).items()
-        ],
+        map_scripts=[*_MAP_SCRIPTS, *(name for view, some in _VIEW_SCRIPTS.items() if view in views for name in some)],
+        change_search=_change_search(summary.quality),
         figures=figure_rows(summary.quality),
-        tables={_words(name): rows for name, value in summary.quality.items() if (rows := _as_table(name, value))},
+        tables={in_words(name): rows for name, value in summary.quality.items() if (rows := _as_table(name, value))},
         settings=[(name, _text(value)) for name, value in summary.settings.items()],
     )
 
 
-def data_url(path: Path) -> str:
-    """A picture as a URL that holds it."""
-    return f"data:{mimetypes.guess_type(path)[0]};base64,{base64.b64encode(path.read_bytes()).decode()}"
+def _change_search(quality: Mapping[str, JsonValue]) -> str:
+    if (area_km2 := quality.get("change_searched_km2")) is None and not quality.get("changes"):
+        return "No ground was seen in two cycles, so none was searched."
+    found = f"The search found {_text(quality.get('changes', 0))}" + (
+        f" in {_text(area_km2)} km²." if area_km2 else "."
+    )
+    by_chance = quality.get("changes_expected_by_chance")
+    return found if by_chance is None else f"{found} About {_text(by_chance)} would be expected by chance."
 
 
 def figure_rows(quality: Mapping[str, JsonValue]) -> list[tuple[str, str]]:
     """The names and values of the figures that are single numbers."""
-    return [(_words(name), _text(value)) for name, value in quality.items() if not isinstance(value, list | dict)]
+    return [(in_words(name), _text(value)) for name, value in quality.items() if not isinstance(value, list | dict)]
 
 
 def _as_table(name: str, value: JsonValue) -> list[dict[str, str]]:
     if isinstance(value, dict):
-        return [{"id": key, _words(name): _text(item)} for key, item in value.items()]
+        return [{"id": key, in_words(name): _text(item)} for key, item in value.items()]
     rows = value if isinstance(value, list) else []
     return [
-        {_words(key): _text(cell) for key, cell in row.items()} if isinstance(row, dict) else {"members": _text(row)}
+        {in_words(key): _text(cell) for key, cell in row.items()} if isinstance(row, dict) else {"members": _text(row)}
         for row in rows
     ]
 
 
-def _words(name: str) -> str:
+def in_words(name: str) -> str:
+    """A figure's or a column's name, with its unit in brackets."""
     for suffix, unit in (
         ("_deg_per_day", "° a day"),
         ("_px", "px"),
@@ -65,7 +70,7 @@ def _words(name: str) -> str:
         ("_db", "dB"),
     ):
         if name.endswith(suffix):
-            return f"{_words(name.removesuffix(suffix))} ({unit})"
+            return f"{in_words(name.removesuffix(suffix))} ({unit})"
     return name.replace("_", " ")
 
 

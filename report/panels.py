@@ -1,6 +1,5 @@
 """Small grey pictures for the report, as JPEG."""
 
-import base64
 from collections.abc import Sequence
 
 import cv2
@@ -35,8 +34,3 @@ def jpeg(picture: Array, quality: int = 72) -> bytes:
 def side_by_side(panels: Sequence[Floats]) -> bytes:
     """Levels of one shape in a row, each with a stretch of its own."""
     return jpeg(np.hstack([greys(panel, grey_limits(panel)) for panel in panels]))
-
-
-def jpeg_url(picture: bytes) -> str:
-    """A URL that holds a JPEG."""
-    return f"data:image/jpeg;base64,{base64.b64encode(picture).decode()}"

@@ -1,5 +1,7 @@
 """Relief in colour, lit from the north-west."""
 
+import math
+
 import numpy as np
 
 from ...schemas.arrays import Array, Floats
@@ -12,6 +14,13 @@ TINTS = np.array(
 _TO_SUN = (-0.5, -0.5, 0.5**0.5)  # down the map, across it, and up
 _EXAGGERATION = 2.0  # most of Venus slopes by a degree or two
 _AMBIENT = 0.25
+_SCALE_STEP_M = 50
+
+
+def tint_limits_m(height_m: Floats) -> tuple[int, int]:
+    """Round heights for the first tint and the last, which hold all but the extremes."""
+    low, high = np.nanpercentile(height_m, [0.1, 99.9]) / _SCALE_STEP_M if np.isfinite(height_m).any() else (0, 0)
+    return _SCALE_STEP_M * math.floor(low), _SCALE_STEP_M * (math.floor(high) + 1)
 
 
 def shaded_relief(height_m: Floats, step_m: float, limits_m: tuple[float, float]) -> Array:

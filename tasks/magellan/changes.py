@@ -33,7 +33,7 @@ from .source import OrbitSource
 
 TABLE, FOLDER, PICTURE = "changes.csv", "changes", "change.png"
 COLUMNS = [name for name in Change.model_fields if name != "outline"]
-MOST_PICTURES, _MOST_IN_REPORT = 50, 3
+MOST_PICTURES = 50
 _MARGIN_CELLS = 32  # a sheet that holds only a corner of the overlap still has ground enough for the fit
 _PICTURE_PX = (192, 1536)
 _J2000 = datetime(2000, 1, 1, 12)
@@ -141,9 +141,7 @@ def change_picture(
 
 @change_picture.findings
 def _change_picture_findings(subject: str) -> Findings:
-    rank = int(Path(subject).stem)
-    shown = {f"Change {rank} of {TABLE}": PICTURE} if rank <= _MOST_IN_REPORT else {}
-    return Findings(products={subject: PICTURE}, pictures=shown)
+    return Findings(products={subject: PICTURE})
 
 
 def _seen(strips: Sequence[OrbitCells], cells: MapGrid) -> Seen:

@@ -1,6 +1,6 @@
 """Each orbit's orthoimage and its layers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,6 +11,7 @@ from ...engine.stage import stage
 from ...engine.store.arrays import create_array
 from ...engine.store.product import Product
 from ...methods.change.cells import CELL_PX, reduced
+from ...methods.magellan.looks import Look
 from ...methods.magellan.ortho import Ortho, orthorectify, strip_windows
 from ...methods.relief.raster import RasterTerrain
 from ...methods.relief.visibility import UNSEEN
@@ -71,6 +72,12 @@ def _orthoimage_findings(value: MapGrid | None, subject: str) -> Findings:
     if value is None:
         return Findings(warnings=[f"Orbit {subject} shows nothing on the map, so it has no orthoimage."])
     return Findings(products={f"{FOLDER}/{subject}{ending}": STEM + ending for ending in LAYERS})
+
+
+def names_by_look(looks: Sequence[Look], strips: Sequence[OrbitSource]) -> dict[str, list[str]]:
+    """The published names of each look's orthoimages, by its title and earliest first."""
+    ordered = sorted(looks, key=lambda look: look.cycle)
+    return {str(look).capitalize(): [f"{FOLDER}/{strips[i].name}.tif" for i in look.members] for look in ordered}
 
 
 def _layers(ortho: Ortho) -> tuple[Array, ...]:

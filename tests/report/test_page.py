@@ -2,6 +2,7 @@
 
 import base64
 import io
+import json
 import re
 import shutil
 
@@ -9,6 +10,7 @@ import numpy as np
 import prefect
 import pytest
 from browser import needs_chromium, open_page
+from cytherea.cli.messages import summary_text
 from cytherea.report.attention import doubtful_figures
 from PIL import Image
 from rasters import Map, campaign, ground, table, write_tif
@@ -137,6 +139,13 @@ def test_names_stay_text_in_tables_and_on_the_dashboard(mosaic, server):
         shown = client.request("GET", "/artifacts/out-set-aside/latest").json()["data"]
     assert HOSTILE in shown.replace("\\", "")
     assert not re.search(r"(?<!\\)[<\[]", shown)
+
+
+def test_what_the_report_doubts_is_in_the_summary_and_on_the_terminal(mosaic):
+    out, summary = mosaic
+    warning = "These strips or images have no tie points: lone.tif."
+    assert warning in json.loads((out / "summary.json").read_text())["warnings"]
+    assert warning in summary_text(summary, out)
 
 
 def test_only_figures_beyond_their_limits_are_doubted():

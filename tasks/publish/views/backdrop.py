@@ -14,8 +14,9 @@ from ....engine.store.product import Product
 from ....methods.geometry.projection import grid_directions, pixel_km
 from ....methods.geometry.sphere import lat_lon_deg
 from ....methods.mosaicking.reduce import block_means
+from ....report.data_urls import data_url
 from ....report.figures import draw_map
-from ....report.panels import grey_limits, greys, jpeg, jpeg_url
+from ....report.panels import grey_limits, greys, jpeg
 from ....schemas.arrays import Array, Floats
 from ....schemas.grid import MapGrid
 from ....schemas.sheet import Sheet
@@ -24,6 +25,7 @@ from ..rasters import extent, read_layer
 BACKDROP, MAP_PICTURE = "backdrop", "map.jpg"
 _PICTURE_PX, _BACKDROP_PX = 1850, 5200
 _GRATICULE_NODES, _CURSOR_NODES = 300, 129
+_BAND_ROWS = 256
 
 
 def reduction(grid: MapGrid, most_px: int = _BACKDROP_PX) -> int:
@@ -31,26 +33,25 @@ def reduction(grid: MapGrid, most_px: int = _BACKDROP_PX) -> int:
     return 2 ** max(math.ceil(math.log2(max(grid.shape) / most_px)), 0)
 
 
-@stage("picture", version=3, findings=Findings(pictures={"Map": MAP_PICTURE}, views=[BACKDROP], leads=True))
+@stage("picture", version=4, findings=Findings(pictures={"Map": MAP_PICTURE}, views=[BACKDROP], leads=True))
 def backdrop(work: Path, sheets: Sequence[Product[Sheet]]) -> None:
     """Draw `MAP_PICTURE` with its graticule, and write `BACKDROP`."""
     grid = extent(sheets)
     factor, fine = reduction(grid, _PICTURE_PX), reduction(grid)
-    small = np.full(grid.coarser(factor).shape, np.nan, np.float32)
+    large = np.full(grid.coarser(fine).shape, np.nan, np.float32)
     for sheet in sheets:
-        _paste(small, block_means(read_layer(sheet), factor, factor), grid.offset_of(sheet.value.window), factor)
+        _paste(large, block_means(read_layer(sheet), fine, fine), grid.offset_of(sheet.value.window), fine)
+    small = block_means(large, factor // fine, factor // fine)
     _draw(work / MAP_PICTURE, small, grid, factor)
 
-    picture, (low, high) = np.zeros(grid.coarser(fine).shape, np.uint8), grey_limits(small)
+    low, high = grey_limits(small)
     limits = (low - (high - low) / 8, high + (high - low) / 8)  # finer pixels scatter more
-    for sheet in sheets:
-        tile = greys(block_means(read_layer(sheet), fine, fine), limits)
-        _paste(picture, tile, grid.offset_of(sheet.value.window), fine)
+    picture = np.vstack([greys(large[row : row + _BAND_ROWS], limits) for row in range(0, len(large), _BAND_ROWS)])
     rows, cols = (np.linspace(0, side, _CURSOR_NODES) - 0.5 for side in grid.shape)
     directions = grid_directions(grid, rows[:, None], cols).astype("<f4")
     shown = [np.flatnonzero(picture.any(axis=axis)) * fine for axis in (0, 1)]
     view = {
-        "image": jpeg_url(jpeg(picture)),
+        "image": data_url(jpeg(picture)),
         "image_size": [side * fine for side in picture.shape[::-1]],
         "reduction": fine,
         "size": grid.shape[::-1],

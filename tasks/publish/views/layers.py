@@ -44,7 +44,8 @@ def layers(work: Path, files: Mapping[str, tuple[Product[Any], str]], grid: MapG
     (work / f"{LAYERS}.json").write_text(json.dumps(view, separators=(",", ":")))
 
 
-def _pixels(points: Floats, grid: MapGrid) -> Floats:
+def map_pixels(points: Floats, grid: MapGrid) -> Floats:
+    """The columns and rows, from the outer corner of the grid, of points in its CRS."""
     return (points - [grid.left, grid.top]) / [grid.pixel, -grid.pixel]
 
 
@@ -61,7 +62,7 @@ def _lines(layer: Layer, label: str, grid: MapGrid) -> list[dict[str, Any]]:
             break
         tolerance *= 2
     points, line = shapely.get_coordinates(lines, return_index=True)
-    parts = np.split(_pixels(points, grid).round(1).ravel(), 2 * np.flatnonzero(np.diff(line)) + 2)
+    parts = np.split(map_pixels(points, grid).round(1).ravel(), 2 * np.flatnonzero(np.diff(line)) + 2)
     labelled: dict[str, list[list[float]]] = {}
     for index, part in zip(feature.tolist(), parts, strict=False):
         text = label.format_map({name: values[index] for name, values in layer.columns.items()})
@@ -80,7 +81,7 @@ def _ties(layer: Layer, grid: MapGrid) -> dict[str, Any] | None:
         [*worst, *_spread(np.flatnonzero(~accepted), _WORST_TIES), *_spread(np.flatnonzero(accepted), _MOST_TIES)]
     )
     rows = rows[np.argsort(residual_px[rows], kind="stable")]
-    places: Sequence[list[float]] = _pixels(shapely.get_coordinates(layer.shapes[rows]), grid).round(1).tolist()
+    places: Sequence[list[float]] = map_pixels(shapely.get_coordinates(layer.shapes[rows]), grid).round(1).tolist()
     points = [
         [*place, round(float(residual_px[row]), 2), bool(accepted[row]), columns["first"][row], columns["second"][row]]
         for place, row in zip(places, rows.tolist(), strict=True)

@@ -17,8 +17,9 @@ from ....methods.geometry.projection import grid_positions, pixel_km
 from ....methods.geometry.sphere import length
 from ....methods.matching.ties import Ties
 from ....methods.mosaicking.compose import compose
-from ....report.attention import source_doubts
-from ....report.panels import grey_limits, greys, jpeg, jpeg_url
+from ....report.attention import source_doubts, source_warnings
+from ....report.data_urls import data_url
+from ....report.panels import grey_limits, greys, jpeg
 from ....schemas.adjustment import Adjustment
 from ....schemas.arrays import Floats
 from ....schemas.grid import MapGrid
@@ -48,10 +49,10 @@ class _Painter:
                 for index in indices
             ]
         )
-        return jpeg_url(jpeg(greys(levels, grey_limits(levels))))
+        return data_url(jpeg(greys(levels, grey_limits(levels))))
 
 
-@stage("views", version=1, findings=Findings(views=[STRIPS]))
+@stage("views", version=2)
 def strips(
     work: Path,
     first_placed: Sequence[Source],
@@ -59,8 +60,8 @@ def strips(
     relief: ReliefProduct,
     adjustment: Product[Adjustment] | None,
     grid: MapGrid,
-) -> None:
-    """Write `STRIPS`, with those in most doubt first."""
+) -> dict[str, list[str]]:
+    """Write `STRIPS`, with those in most doubt first. Gives the causes of doubt of each that has any."""
     meetings = best_meetings(adjustment.load(Ties), adjustment.load(Solution)) if adjustment else {}
     facts = [_facts(source, adjustment, pixel_km(grid)) for source in sources]
     doubts = source_doubts(facts)
@@ -69,6 +70,12 @@ def strips(
     drawn = {index: _pictures(painter, index, meetings.get(index)) for index in sorted(shown)}
     entries = [{"id": sources[i].name, "facts": facts[i], "doubts": doubts[i], **drawn[i]} for i in shown]
     (work / f"{STRIPS}.json").write_text(json.dumps({"count": len(sources), "entries": entries}))
+    return {source.name: own for source, own in zip(sources, doubts, strict=True) if own}
+
+
+@strips.findings
+def _strips_findings(value: dict[str, list[str]]) -> Findings:
+    return Findings(warnings=source_warnings(value), views=[STRIPS])
 
 
 def _facts(source: Source, adjustment: Product[Adjustment] | None, km_a_pixel: float) -> dict[str, float]:
@@ -88,7 +95,7 @@ def _pictures(painter: _Painter, index: int, meeting: Meeting | None) -> dict[st
     view: dict[str, Any] = {"place": place, "stages": None, "blink": None}
     if isinstance(source := sources[index], TelemetrySource):
         picture, titles = source.stage_picture()
-        view["stages"] = {"image": jpeg_url(picture), "titles": titles}
+        view["stages"] = {"image": data_url(picture), "titles": titles}
     elif place:
         view["stages"] = {"image": painter.chips([index], place), "titles": _PLAIN_STAGES}
     if meeting and place:
