@@ -26,6 +26,7 @@ def summary_text(summary: "Summary", out: Path) -> str:
     lines = [
         f"{summary.kind}: {summary.status} in {summary.seconds:g} s. "
         f"Tasks: {tasks.ran} ran, {tasks.cached} cached, {tasks.failed} failed.",
+        *(["The inputs are simulated; this is not spacecraft data."] if summary.quality.get("simulated") else []),
         *_section("Failed", [f"{f'{item.stage} {item.name}'.strip()}: {item.cause}" for item in summary.failures]),
         *_section("Set aside", [f"{item.id}: {item.reason}" for item in summary.set_aside]),
         *_section("Warnings", summary.warnings),

@@ -35,6 +35,7 @@ from .steps.control import Coverage, corrected, edited_ties, find_ties, measure_
 from .steps.magellan_strips import read_altimetry, read_strips
 from .steps.publication import RADAR_PRODUCTS, publish, publish_relief
 from .steps.sheets import MapPlan, assemble, given_seams
+from .steps.tags import campaign_tags
 from .steps.terrain import TERRAIN_PRODUCTS, publish_terrain
 
 _SHEET_PX = 1024
@@ -57,7 +58,7 @@ def magellan(campaign: MagellanCampaign, out: Path, options: RunOptions = DEFAUL
 
 
 def _graph(campaign: MagellanCampaign, options: RunOptions) -> None:
-    placed = read_strips(campaign)
+    placed, tags = read_strips(campaign), _TAGS | campaign_tags(campaign)
     looks = group_looks([strip.placement.value for strip in placed])
     tell_of_looks(looks)
     post_px = round(campaign.post_m / PIXEL_M)
@@ -68,24 +69,24 @@ def _graph(campaign: MagellanCampaign, options: RunOptions) -> None:
     bad_terrain = Inputs(shape_files(campaign.bad_terrain)) if campaign.bad_terrain else None
     adjustment, altimetric, ground = _adjust(campaign, placed, grid, coverage, bad_terrain)
     strips = _balance(corrected(placed, adjustment), coverage, ground)
-    orbits.orbits(strips, adjustment)
+    orbits.orbits(strips, adjustment, tags)
 
     tiles = Coverage.of(strips, {name: stereo.tile_of(sheet) for name, sheet in sheets.items()}, "stereo").split(strips)
     common = (ground, adjustment, stereo_side(looks), bad_terrain)
     model = stereo.terrain_model(
         grid, [stereo.stereo.named(n)(*inside, *common) for n, inside in tiles.items()], ground
     )
-    publish_terrain(model, post_px, _TAGS, campaign.contour_m, campaign.check_lines)
-    orthos = {s.name: orthoimages.orthoimage.named(s.name)(s, grid, model, _TAGS) for s in strips}
+    publish_terrain(model, post_px, tags, campaign.contour_m, campaign.check_lines)
+    orthos = {s.name: orthoimages.orthoimage.named(s.name)(s, grid, model, tags) for s in strips}
 
     ranked = _first_look_on_top(strips, looks)
     assembly = Assembly(model, _BLOCK_PX, "average", given_seams(campaign, strips))
-    rendering = Rendering(style="level", units="dB", tags=_TAGS)
+    rendering = Rendering(style="level", units="dB", tags=tags)
     plan = MapPlan(ranked, placed, adjustment, assembly, grid, coverage.split(ranked), rendering)
     made = assemble(campaign, plan, options.force_sheets)
     publish_relief(made, altimetric, _SEED_POST_PX * PIXEL_M / 1000, None)  # the contours are the terrain model's
     ChangeSearch(strips, orthos, grid, sheets, model, campaign.least_change_db).run()
-    publish(campaign, made)
+    publish(campaign, made, orthoimages.names_by_look(looks, strips))
 
 
 def _sheet_px(grid: MapGrid) -> int:

@@ -9,10 +9,11 @@ from ..formats.atomic import replacing
 from ..schemas.arrays import Floats
 from ..schemas.errors import InputError
 from ..schemas.grid import MapGrid
+from ..schemas.tags import HEIGHT_TAGS, SIMULATED_TAGS
 from ..tasks.publish.rasters import write_raster
 
 CAMPAIGN = "campaign.toml"
-TRUTH_TAGS = {"NOTE": "Simulated by Cytherea. The scene is invented."}
+TRUTH_TAGS = SIMULATED_TAGS
 _FILE_LIST = "truth/files.txt"
 _FILE_LIST_TITLE = "Cytherea simulated these files. A new simulation in this folder replaces them."
 
@@ -60,7 +61,8 @@ def write_campaign(out: Path, seed: int, keys: Mapping[str, str]) -> Path:
 
 def write_invented(path: Path, grid: MapGrid, values: Floats, units: str) -> None:
     """Write a raster that says it is simulated."""
-    write_raster(path.parent, grid, [(grid, values)], TRUTH_TAGS, "float32", np.nan, units, "average", path.name)
+    tags = SIMULATED_TAGS | (HEIGHT_TAGS if units == "m" else {})
+    write_raster(path.parent, grid, [(grid, values)], tags, "float32", np.nan, units, "average", path.name)
 
 
 def _folders(names: Sequence[str]) -> set[str]:

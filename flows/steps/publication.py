@@ -1,10 +1,15 @@
 """The end of every radar campaign's graph: relief, vectors, printed maps, PDS4 copies and a catalogue of it all."""
 
+from collections.abc import Iterable, Mapping, Sequence
+
+from ...engine.findings import File
 from ...engine.graph import derived, published, usable
+from ...formats.gis.gazetteer import read_gazetteer
 from ...formats.gis.stac import CATALOG, ITEMS
 from ...formats.missions import MISSIONS
 from ...methods.cartography.footprints import sampling_step_px
 from ...schemas.campaign import RadarCampaign
+from ...schemas.grid import MapGrid
 from ...tasks.mosaic.source import FrameSource
 from ...tasks.publish import printed_maps, stac, vectors
 from ...tasks.publish.pds4 import PDS4, pds4_copy, warn_of_unplaced
@@ -12,7 +17,10 @@ from ...tasks.publish.relief_grid import RELIEF, relief_grid, relief_posts
 from ...tasks.publish.relief_maps import CONTOURS
 from ...tasks.publish.tie_points import TIES
 from ...tasks.publish.vectors import FOOTPRINTS, SEAMS, SHEET_INDEX
+from ...tasks.publish.views.candidates import CHANGE_FILES, TABLE, candidates_view
 from ...tasks.publish.views.layers import SHOWN_FILES, layers
+from ...tasks.publish.views.looks import looks_view
+from ...tasks.publish.views.terrain import HEIGHTS, TERRAIN_FILES, terrain_view
 from ...tasks.radar.source import ReliefProduct
 from .sheets import MadeMap
 
@@ -28,17 +36,19 @@ def publish_relief(made: MadeMap, relief: ReliefProduct, post_km: float, contour
     relief_grid(relief, made.plan.sources, posts, contour_m, made.plan.rendering.tags)
 
 
-def publish(campaign: RadarCampaign, made: MadeMap) -> None:
-    """The catalogue lists the products of every stage that was called before, so this comes last."""
+def publish(campaign: RadarCampaign, made: MadeMap, looks: Mapping[str, Sequence[str]] | None = None) -> None:
+    """The catalogue lists the products of every stage that was called before, so this comes last.
+
+    `looks` are for the report's blink: each one's title and the published names of its orthoimages, earliest first.
+    """
     mission = _mission(campaign, made)
     _draw_vectors(made)
-    products = published()
-    layers({name: products[name] for name in SHOWN_FILES if name in products}, made.extent)
+    _draw_for_report(made.extent, looks or {})
     if campaign.prints_maps and made.rasters:
-        _print_maps(campaign, made)
+        _print_maps(campaign, made, mission)
     if campaign.pds4:
         _copy_to_pds4(mission)
-    stac.catalog(published(), made.grid, made.plan.rendering.units, mission)
+    stac.catalog(published(), made.grid, made.plan.rendering, mission)
 
 
 def _mission(campaign: RadarCampaign, made: MadeMap) -> str | None:
@@ -58,17 +68,32 @@ def _draw_vectors(made: MadeMap) -> None:
     vectors.sheet_index(list(made.frames.values()), list(made.rasters), made.grid)
 
 
-def _print_maps(campaign: RadarCampaign, made: MadeMap) -> None:
+def _draw_for_report(grid: MapGrid, looks: Mapping[str, Sequence[str]]) -> None:
+    products = published()
+
+    def files(names: Iterable[str]) -> dict[str, File]:
+        return {name: products[name] for name in names if name in products}
+
+    layers(files(SHOWN_FILES), grid)
+    if HEIGHTS in products:
+        terrain_view(files(TERRAIN_FILES), grid)
+    if shown := {title: list(own.values()) for title, names in looks.items() if (own := files(names))}:
+        looks_view(shown, grid)
+    if TABLE in products:
+        candidates_view(files(name for name in products if name.startswith(CHANGE_FILES)), grid)
+
+
+def _print_maps(campaign: RadarCampaign, made: MadeMap, mission: str | None) -> None:
     contours = published().get(CONTOURS)
     series = printed_maps.Series(
-        kind=getattr(campaign, "kind", ""),
+        mission=mission,
         scheme=campaign.sheet_scheme if isinstance(campaign.sheet_scheme, str) else "",
         frames=list(made.frames.values()),
         scale=printed_maps.printed_scale(campaign.map_scale, [made.frames[name] for name in made.rasters]),
         rendering=made.plan.rendering,
         stretch=printed_maps.stretch(list(made.rasters.values()), made.plan.rendering).value,
         contours=printed_maps.Contours(*contours, made.plan.grid, campaign.contour_m) if contours else None,
-        features=printed_maps.read_gazetteer(campaign.gazetteer) if campaign.gazetteer else [],
+        features=read_gazetteer(campaign.gazetteer) if campaign.gazetteer else [],
     )
     pages = {
         name: printed_maps.printed_map.named(name)(made.frames[name], raster, series)

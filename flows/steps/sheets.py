@@ -1,7 +1,7 @@
 """From controlled sources to sheets, the mosaic and its layers."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...engine.future import Future
@@ -23,6 +23,7 @@ from ...tasks.radar.overrides import absent
 from ...tasks.radar.sheets import Assembly, sheet
 from ...tasks.radar.source import Source
 from .control import Coverage
+from .tags import campaign_tags
 
 _TILE_PX = 2048
 _LARGEST_WHOLE_SHEET_PX = 100_000_000  # a larger sheet is cut down to the tiles that hold data
@@ -79,6 +80,8 @@ def assemble(campaign: RadarCampaign, plan: MapPlan, force: Collection[str]) -> 
     A sheet that fails does not stop the others, but there is no mosaic without it. Those named in `force` are made
     even if they are stored.
     """
+    tags = plan.rendering.tags | campaign_tags(campaign)
+    plan = replace(plan, rendering=plan.rendering.model_copy(update={"tags": tags}))
     frames = scheme_frames(campaign, plan.grid)
     parts = {name: {name: window} for name, window in plan.tiles.items()} if frames is None else _cut(plan, frames)
     check_named(force, parts)

@@ -1,7 +1,7 @@
 """Writing a self-contained STAC catalogue."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time
 from pathlib import Path, PurePosixPath
 
@@ -13,7 +13,9 @@ from pystac.extensions.projection import ProjectionExtension
 from pystac.layout import CustomLayoutStrategy
 from shapely.geometry import mapping
 
+from ...schemas.tags import HEIGHT_DATUM, ROTATION_MODEL, is_simulated
 from ..missions import Mission
+from .crs_names import named_crs
 
 CATALOG, ITEMS = "catalog.json", "stac"
 _SSYS = "https://stac-extensions.github.io/ssys/v1.1.1/schema.json"
@@ -44,6 +46,7 @@ class Entry:
     crs: str | None = None
     raster: tuple[Affine, tuple[int, int]] | None = None
     is_radar_image: bool = False
+    tags: Mapping[str, str] = field(default_factory=dict)  # its raster's, or else the mosaic's
 
 
 def item_file(item_id: str) -> str:
@@ -84,19 +87,32 @@ def _item(entry: Entry, mission: Mission | None) -> pystac.Item:
         datetime.combine(last_day, time(23, 59, 59), UTC),
         stac_extensions=[_SSYS],
     )
-    if mission is None:
-        item.properties["description"] = "The mission and the dates of the images are not known."
-    else:
+    item.properties |= _frame(entry)
+    notes = [entry.tags["NOTE"]] if is_simulated(entry.tags) else []
+    notes += [] if mission else ["The mission and the dates of the images are not known."]
+    if notes:
+        item.properties["description"] = " ".join(notes)
+    if mission:
         item.properties["mission"] = mission.name
         if entry.is_radar_image:
             item.stac_extensions.append(_SAR)
             item.properties |= {"sar:frequency_band": "S", "sar:center_frequency": mission.frequency_ghz}
     if entry.crs:
         projected = ProjectionExtension.ext(item, add_if_missing=True)
-        item.properties["proj:code"], projected.wkt2 = None, pyproj.CRS(entry.crs).to_wkt()
+        item.properties["proj:code"], projected.wkt2 = None, pyproj.CRS(named_crs(entry.crs)).to_wkt()
         if entry.raster:
             projected.transform, projected.shape = list(entry.raster[0][:6]), list(entry.raster[1])
     return item
+
+
+def _frame(entry: Entry) -> dict[str, object]:
+    """What a CRS cannot say. No published extension has fields for it."""
+    frame: dict[str, object] = {"cytherea:rotation_model": entry.tags.get(ROTATION_MODEL, "not stated")}
+    frame |= {"cytherea:longitudes": "planetocentric, east-positive", "cytherea:simulated": is_simulated(entry.tags)}
+    for tag, name in (("RADIUS_KM", "radius_km"), (HEIGHT_DATUM, "height_datum_km")):
+        if tag in entry.tags:
+            frame[f"cytherea:{name}"] = float(entry.tags[tag])
+    return frame
 
 
 def _geojson(outline: shapely.MultiPolygon) -> shapely.Polygon | shapely.MultiPolygon:

@@ -13,6 +13,7 @@ Bounds = dict[str, float]
 
 _BOUNDS_SAMPLES = 257
 _FULL_CIRCLE_GAP_DEG = 3.0
+_POLE_SLACK_DEG = 0.001
 
 
 def image_bounds(to_map: pyproj.Transformer, transform: Affine, shape: tuple[int, int]) -> Bounds | None:
@@ -21,6 +22,8 @@ def image_bounds(to_map: pyproj.Transformer, transform: Affine, shape: tuple[int
     a, b, c, d, e, f = transform[:6]
     x, y = a * cols + b * rows + c, d * cols + e * rows + f
     lon_deg, lat_deg = to_map.transform(x, y, direction="INVERSE")
+    # A label's rounded corner may overshoot the pole by centimetres.
+    lat_deg = np.where(np.abs(np.abs(lat_deg) - 90) < _POLE_SLACK_DEG, np.clip(lat_deg, -90, 90), lat_deg)
     # Beyond the rim of a sinusoidal map the inverse gives a place, but one that does not project back.
     back_x, back_y = to_map.transform(lon_deg, lat_deg)
     with np.errstate(invalid="ignore"):

@@ -13,18 +13,30 @@ from ...methods.geometry.rotation import IAU_1985
 from ...methods.magellan.sensor import PARAMETERS, MagellanModel
 from ...schemas.adjustment import AdjustedImage, Adjustment
 from ...schemas.magellan import Ephemeris
+from ...schemas.tags import is_simulated
 from .source import OrbitSource
 
 TABLE, KERNEL = "orbits.csv", "orbits.bsp"
 _LONE_STATE_S = 0.01  # a segment needs two states
+_COMMENTS = (
+    "Magellan's orbits as Cytherea adjusted them: a segment for each, over its strip's bursts only.",
+    "States are of body -18 about Venus (299), in J2000, with times in TDB.",
+    f"They were adjusted in the body frame {IAU_1985.name} (VBF85), that of the Magellan archive:",
+    f"  pole at RA {IAU_1985.pole_ra_deg} and Dec {IAU_1985.pole_dec_deg} degrees,",
+    f"  prime meridian W = {IAU_1985.meridian_deg} {IAU_1985.deg_per_day:+} d degrees, with d in days from J2000.",
+    "Use those constants to meet the maps. IAU_VENUS in NAIF's current kernels lies about 2.5 km away on the ground.",
+)
 
 
-@stage("orbits", version=1, findings=Findings(products=[TABLE, KERNEL]))
-def orbits(work: Path, strips: list[OrbitSource], adjustment: Product[Adjustment]) -> None:
+@stage("orbits", version=2, findings=Findings(products=[TABLE, KERNEL]))
+def orbits(
+    work: Path, strips: list[OrbitSource], adjustment: Product[Adjustment], tags: dict[str, str] | None = None
+) -> None:
     """Write `TABLE` and `KERNEL` for strips that carry their corrections and their brightness."""
     rows = [_row(strip, adjustment.value.images[strip.name]) for strip in strips]
     write_table(work / TABLE, rows, list(rows[0]))
-    write_spk(work / KERNEL, {f"Orbit {strip.placement.value.orbit}": _segment(strip.model()) for strip in strips})
+    segments = {f"Orbit {strip.placement.value.orbit}": _segment(strip.model()) for strip in strips}
+    write_spk(work / KERNEL, segments, [*_COMMENTS, *([tags["NOTE"]] if tags and is_simulated(tags) else [])])
 
 
 def _row(strip: OrbitSource, solved: AdjustedImage) -> dict[str, float]:

@@ -15,8 +15,8 @@ from ...engine.graph import state, warn
 from ...engine.stage import stage
 from ...engine.store.product import Product
 from ...formats.images import open_image
+from ...formats.missions import MISSIONS, map_title
 from ...formats.stored_image import StoredImage
-from ...formats.tables.table import known_columns, read_records
 from ...methods.cartography.graticule import graticule
 from ...methods.cartography.lettering import Lettering
 from ...methods.cartography.margins import index_outlines, limits_text, projection_note
@@ -25,10 +25,11 @@ from ...methods.geometry.projection import grid_positions, pixel_km, projection
 from ...methods.mosaicking.reduce import block_means
 from ...report.map_page import draw_page, text_width_mm
 from ...schemas.arrays import Array, Floats
-from ...schemas.gazetteer import Feature, IauFeature
+from ...schemas.gazetteer import Feature
 from ...schemas.grid import MapGrid
 from ...schemas.page import MapFace, Margins
 from ...schemas.sheet import Rendering, SheetFrame
+from ...schemas.tags import ROTATION_MODEL, is_simulated
 from ...schemas.venus import RADIUS_KM
 from ...schemas.wording import some_of
 from .rasters import RASTER
@@ -60,7 +61,7 @@ class Contours:
 class Series:
     """What all the sheets of a run have in common. `scheme` is empty unless it is one of ours."""
 
-    kind: str
+    mission: str | None  # its key in `MISSIONS`
     scheme: str
     frames: Sequence[SheetFrame]
     scale: int
@@ -68,13 +69,6 @@ class Series:
     stretch: tuple[float, float]
     contours: Contours | None = None
     features: Sequence[Feature] = ()
-
-
-def read_gazetteer(path: Path) -> list[Feature]:
-    """The features in a table with our column names or with the IAU's."""
-    if len(known_columns(path, IauFeature)) > len(known_columns(path, Feature)):
-        return [feature.plain() for feature in read_records(path, IauFeature)]
-    return read_records(path, Feature)
 
 
 def printed_scale(asked: int, frames: Iterable[SheetFrame]) -> int:
@@ -108,7 +102,7 @@ def stretch(work: Path, rasters: Sequence[Product[None]], rendering: Rendering) 
     return (low, high) if high > low else (low - 1, high + 1)
 
 
-@stage("printed map", version=1)
+@stage("printed map", version=2)
 def printed_map(work: Path, frame: SheetFrame, raster: Product[None], series: Series) -> list[str]:
     """Write `PAGE`, and return the names on the sheet for which there was no room."""
     paper = Paper(frame, series.scale)
@@ -127,10 +121,10 @@ def printed_map(work: Path, frame: SheetFrame, raster: Product[None], series: Se
     greys, extent_mm = _photomap(paper, open_image(raster.folder / RASTER), series)
     neat_line_mm = shapely.get_coordinates(paper.neat_line)
     face = MapFace(neat_line_mm, greys, extent_mm, graticule_mm, plain, heavy, lettering.dots_mm, lettering.labels)
-    title = {"venera": "Venera 15/16 radar photomap", "magellan": "Magellan radar photomap"}
+    title = map_title(MISSIONS.get(series.mission or ""), is_simulated(series.rendering.tags), "photomap")
     limits = limits_text(frame.quadrangle) if frame.quadrangle else ""
     notes, index = _notes(paper, series), index_outlines(series.frames)
-    margins = Margins(frame.name, title.get(series.kind, "Radar photomap"), limits, series.scale, notes, index)
+    margins = Margins(frame.name, title, limits, series.scale, notes, index)
     draw_page(work / PAGE, face, margins)
     return crowded
 
@@ -192,10 +186,11 @@ def _contours(paper: Paper, contours: Contours) -> tuple[Array, Floats, Array]:
 
 def _notes(paper: Paper, series: Series) -> list[str]:
     grid, rendering, (low, high) = paper.frame.grid, series.rendering, series.stretch
-    notes = projection_note(paper)
+    notes = [rendering.tags["NOTE"]] if is_simulated(rendering.tags) else []
+    notes += projection_note(paper)
     if series.scheme in _RECONSTRUCTED:
         notes.append(_RECONSTRUCTED[series.scheme])
-    rotation = rendering.tags.get("ROTATION_MODEL", "not stated")
+    rotation = rendering.tags.get(ROTATION_MODEL, "not stated")
     notes.append(f"Sphere of radius {projection(grid.crs).radius_km:g} km. East longitude. Rotation model {rotation}.")
     if series.contours:
         interval = f"Contour interval {series.contours.interval_m:g} m, every fifth heavier."

@@ -34,7 +34,7 @@ def read_layer(sheet: Product[Sheet], field: str = "level", part: Any = ...) -> 
     return np.asarray(open_array(field_path(sheet.folder, Composite, field))[part])
 
 
-@stage("export", version=2)
+@stage("export", version=3)
 def brightness(
     work: Path,
     sheets: Sequence[Product[Sheet]],
@@ -55,7 +55,7 @@ def brightness(
         _write(work, sheets, grid, tiles, rendering.tags, "float32", np.nan, rendering.units, "average")
 
 
-@stage("export", version=2)
+@stage("export", version=3)
 def layer(
     work: Path, sheets: Sequence[Product[Sheet]], name: str, tags: dict[str, str], grid: MapGrid | None = None
 ) -> None:

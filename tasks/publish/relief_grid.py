@@ -12,6 +12,7 @@ from ...engine.stage import stage
 from ...methods.geometry.projection import grid_directions, pixel_km
 from ...schemas.arrays import Floats
 from ...schemas.grid import MapGrid
+from ...schemas.tags import HEIGHT_TAGS
 from ...schemas.venus import RADIUS_KM
 from ..radar.source import ReliefProduct, Source, covers, terrain
 from .rasters import RASTER, write_raster
@@ -27,7 +28,7 @@ def relief_posts(grid: MapGrid, post_km: float) -> MapGrid:
     return grid.coarser(max(round(post_km / pixel_km(grid)), math.ceil(math.sqrt(grid.rows * grid.cols / _MOST_POSTS))))
 
 
-@stage("altimetric", version=1)
+@stage("altimetric", version=2)
 def relief_grid(
     work: Path,
     relief: ReliefProduct,
@@ -50,7 +51,7 @@ def relief_grid(
     def read(window: MapGrid) -> Floats:
         return height_m[_part(posts, window)]
 
-    tags = tags | {"HEIGHT_DATUM_KM": f"{RADIUS_KM:g}"}
+    tags = tags | HEIGHT_TAGS
     write_raster(work, posts, [(posts, height_m)], tags, "float32", np.nan, "m", "average", RASTER)
     if contour_m:
         write_contours(work, posts, read, contour_m)

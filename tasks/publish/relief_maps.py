@@ -12,17 +12,17 @@ from ...methods.geometry.projection import grid_directions, pixel_km
 from ...methods.geometry.sphere import lat_lon_deg
 from ...methods.mosaicking.reduce import block_means
 from ...methods.relief.contours import ReadHeights, trace_contours
-from ...methods.relief.shading import TINTS, shaded_relief
+from ...methods.relief.shading import TINTS, shaded_relief, tint_limits_m
 from ...report.figures import HeightScale, draw_map
 from ...schemas.arrays import Array
 from ...schemas.grid import MapGrid
+from ...schemas.tags import HEIGHT_TAGS
 from .rasters import write_raster
 
 SHADED_RELIEF, RELIEF_PICTURE, CONTOURS = "shaded_relief.tif", "relief.jpg", "contours.gpkg"
 _WINDOW_PX = 512
 _PICTURE_PX = 1500
 _GRATICULE_NODES = 200
-_SCALE_STEP_M = 50
 _INDEX_EVERY = 5
 
 
@@ -34,8 +34,7 @@ def write_shaded_relief(work: Path, grid: MapGrid, read: ReadHeights, tags: dict
     for window in windows:
         tile, (row, col) = block_means(read(window), factor, factor), small.offset_of(window)
         small_m[row : row + tile.shape[0], col : col + tile.shape[1]] = tile
-    low, high = np.nanpercentile(small_m, [0.1, 99.9]) / _SCALE_STEP_M if np.isfinite(small_m).any() else (0, 0)
-    limits_m = (_SCALE_STEP_M * math.floor(low), _SCALE_STEP_M * (math.floor(high) + 1))
+    limits_m = tint_limits_m(small_m)
 
     def tiles() -> Iterator[tuple[MapGrid, Array]]:
         for window in windows:
@@ -67,4 +66,4 @@ def write_contours(work: Path, grid: MapGrid, read: ReadHeights, interval_m: flo
             columns = {"height_m": height_m, "is_index": np.rint(height_m / interval_m) % _INDEX_EVERY == 0}
             yield np.array([shapely.LineString(line.points) for line in lines], object), columns
 
-    return write_shapes(work / CONTOURS, "contours", "LineString", batches(), grid.crs)
+    return write_shapes(work / CONTOURS, "contours", "LineString", batches(), grid.crs, HEIGHT_TAGS)

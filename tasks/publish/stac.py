@@ -13,9 +13,11 @@ from ...engine.stage import stage
 from ...engine.store.product import Product
 from ...formats.gis.gdal_setup import set_up_gdal
 from ...formats.gis.stac import CATALOG, Entry, item_file, write_catalog
-from ...formats.missions import MISSIONS
+from ...formats.missions import MISSIONS, map_title
 from ...methods.cartography.outlines import grid_transform, image_outline_deg, limits_deg, polygons
 from ...schemas.grid import MapGrid
+from ...schemas.sheet import Rendering
+from ...schemas.tags import is_simulated
 from .pds4 import PDS4
 
 _TOLERANCE = 2e-4  # of an outline, as a part of its span of latitude
@@ -35,23 +37,27 @@ def items(names: Iterable[str]) -> dict[str, dict[str, str]]:
     return found
 
 
-@stage("stac", version=1)
+@stage("stac", version=2)
 def catalog(
-    work: Path, outputs: Mapping[str, tuple[Product[Any], str]], grid: MapGrid, units: str, mission: str | None
+    work: Path,
+    outputs: Mapping[str, tuple[Product[Any], str]],
+    grid: MapGrid,
+    rendering: Rendering,
+    mission: str | None,
 ) -> None:
-    """Write the catalogue of the published files. The mosaic is on `grid`, and radar images are in its `units`."""
+    """Write the catalogue of the published files. The mosaic is on `grid`, and radar images are in its units."""
     set_up_gdal()
     mapped = image_outline_deg(grid.crs, grid_transform(grid), grid.shape)
     entries = []
     for item_id, roles in items(outputs).items():
-        name, entry = next(iter(roles)), Entry(item_id, roles)
+        name, entry = next(iter(roles)), Entry(item_id, roles, tags=rendering.tags)
         if name.endswith(".tif"):
             product, file = outputs[name]
-            entries.append(_raster(entry, product.folder / file, units))
+            entries.append(_raster(entry, product.folder / file, rendering.units))
         else:
             entries.append(_located(replace(entry, crs=grid.crs if name.endswith(".gpkg") else None), mapped))
     known = MISSIONS[mission] if mission else None
-    write_catalog(work, f"{known.name if known else 'Radar'} map of Venus", entries, known)
+    write_catalog(work, map_title(known, is_simulated(rendering.tags)), entries, known)
 
 
 @catalog.findings
@@ -61,7 +67,7 @@ def _catalog_findings(outputs: Mapping[str, tuple[Product[Any], str]]) -> Findin
 
 def _raster(entry: Entry, path: Path, units: str) -> Entry:
     with rasterio.open(path) as image:
-        entry = replace(entry, is_radar_image=(image.units[0] or "") == units)
+        entry = replace(entry, is_radar_image=(image.units[0] or "") == units, tags={**entry.tags, **image.tags()})
         if not image.crs or not (image.crs.is_projected or image.crs.is_geographic):
             return entry
         crs, raster = image.crs.to_wkt(version="WKT2_2019"), (image.transform, image.shape)

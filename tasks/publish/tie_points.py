@@ -22,6 +22,7 @@ from ...schemas.adjustment import Adjustment
 from ...schemas.arrays import Array, Floats
 from ...schemas.grid import MapGrid
 from ...schemas.overrides import SIGHTING_COLUMNS, EditedTies
+from ...schemas.tags import HEIGHT_TAGS
 
 TIES, RESIDUAL_PICTURE = "ties.gpkg", "residuals.png"
 
@@ -34,7 +35,7 @@ class Levelling:
     surface: Product[object]
 
 
-@stage("ties", version=2)
+@stage("ties", version=3)
 def tie_points(
     work: Path,
     adjustment: Product[Adjustment],
@@ -62,8 +63,9 @@ def tie_points(
     is_tie = ties.scenes[:, 1] != FIXED
     matched = {"first": columns["first"], "second": names[ties.scenes[:, 1]], "correlation": ties.correlation} | columns
     matched = _with_edits({name: values[is_tie] for name, values in matched.items()}, edits)
-    places = _map_coordinates(grid, direction(matched["lat_deg"], matched["lon_deg"]))
-    write_points(work / TIES, "ties", *places, grid.crs, matched)
+    taken_out = direction(*(matched[name][is_tie.sum() :] for name in ("lat_deg", "lon_deg")))
+    places = np.hstack([(x[is_tie], y[is_tie]), _map_coordinates(grid, taken_out)])
+    write_points(work / TIES, "ties", places[0], places[1], grid.crs, matched)
     if control_names:
         control = {"name": np.array(control_names, dtype=object)} | {k: v[~is_tie] for k, v in columns.items()}
         write_points(work / TIES, "control", x[~is_tie], y[~is_tie], grid.crs, control)
@@ -74,7 +76,9 @@ def tie_points(
             "residual_m": 1000 * misfits.residual_km,
             "accepted": misfits.accepted,
         }
-        write_points(work / TIES, "altimetry", *_map_coordinates(grid, footprints.direction), grid.crs, sounded)
+        write_points(
+            work / TIES, "altimetry", *_map_coordinates(grid, footprints.direction), grid.crs, sounded, HEIGHT_TAGS
+        )
     kept = is_tie & solution.accepted
     draw_residuals(
         work / RESIDUAL_PICTURE, x[kept] / grid.pixel, -y[kept] / grid.pixel, before_px[kept], after_px[kept]

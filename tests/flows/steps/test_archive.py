@@ -85,6 +85,30 @@ def test_a_moved_catalogue_resolves_every_product_once(venera, tmp_path):
     assert "sar:center_frequency" not in item(out, "relief").properties
 
 
+def test_products_of_simulated_data_say_so_and_name_their_frame(venera):
+    out = venera.store.root
+    for name in (name for name in venera.outputs if name.endswith(".tif")):
+        with rasterio.open(out / name) as file:
+            assert "Simulated by Cytherea" in file.tags()["NOTE"], name
+    assert venera.quality["simulated"] is True
+    assert "Simulated" in pystac.Catalog.from_file(out / "catalog.json").title
+    assert "Simulated" in ElementTree.parse(out / "pds4/mosaic.xml").findtext(".//{*}title")
+    for name in ("mosaic", "relief", "ties"):
+        said = item(out, name).properties
+        assert (said["cytherea:simulated"], said["cytherea:rotation_model"]) == (True, "IAU 1982")
+        assert pyproj.CRS(said["proj:wkt2"]).name.startswith("Venus 6051 km / ")
+    assert item(out, "relief").properties["cytherea:height_datum_km"] == 6051
+    contours = pyogrio.read_info(out / "contours.gpkg")
+    assert contours["layer_metadata"] == {"HEIGHT_DATUM_KM": "6051"} and "Venus 6051 km" in contours["crs"]
+
+
+def test_a_mosaic_of_simulated_sheets_says_so_too_and_may_be_in_zstandard(venera, tmp_path):
+    run = mosaic(tmp_path, POLAR, 4e4, images=str(venera.store.root / "sheets"), compression="zstd")
+    for name in (name for name in run.outputs if name.endswith(".tif")):
+        with rasterio.open(tmp_path / "out" / name) as file:
+            assert file.compression.value == "ZSTD" and "Simulated" in file.tags()["NOTE"]
+
+
 def test_the_polar_mosaic_warns_of_its_pds4_label(venera):
     assert sum("mosaic.tif" in warning and "PDS4 label" in warning for warning in venera.warnings) == 1
     with (
@@ -166,6 +190,7 @@ def test_a_mosaic_of_unknown_images_claims_no_radar_and_gives_the_same_bytes(tmp
     assert written[0] == written[1] and not run.warnings
     whole = item(folder / "out", "mosaic")
     assert not [key for key in whole.properties if key.startswith("sar:") or key == "mission"]
+    assert whole.properties["cytherea:simulated"] is False and "simulated" not in run.quality
     assert whole.bbox == pytest.approx([178, 9, -178, 11], abs=0.8)
 
     shapes, columns = features(folder / "out/sheet_index.gpkg")

@@ -14,7 +14,6 @@ from cytherea.formats.gis.sheet_schemes import read_scheme
 from cytherea.methods.cartography.frames import quadrangle_frame, square_frame
 from cytherea.methods.cartography.lettering import Lettering
 from cytherea.methods.cartography.paper import Paper
-from cytherea.schemas.errors import InputError
 from cytherea.schemas.gazetteer import Feature
 from cytherea.schemas.grid import MapGrid
 from cytherea.schemas.sheet import Quadrangle, Rendering
@@ -175,17 +174,6 @@ def test_names_at_one_place_do_not_overlap_and_those_left_out_are_reported():
     assert shapely.union_all(boxes).area == pytest.approx(sum(box.area for box in boxes))
 
 
-def test_a_gazetteer_may_have_the_iau_columns_and_a_fault_names_its_row(tmp_path):
-    path = tmp_path / "names.csv"
-    header = "Feature Name,Clean Feature Name,Target,Diameter,Center Latitude,Center Longitude,Feature Type\n"
-    path.write_text(header + 'Cleopatra,Cleopatra,Venus,105,65.8,7.1,"Crater, craters"\n')
-    crater = Feature(name="Cleopatra", lat_deg=65.8, lon_deg=7.1, diameter_km=105, type="Crater, craters")
-    assert atlas.read_gazetteer(path) == [crater]
-    path.write_text("name,lat_deg,lon_deg\nA,1,2\nB,95,2\n")
-    with pytest.raises(InputError, match="row 3: lat_deg"):
-        atlas.read_gazetteer(path)
-
-
 @pytest.mark.parametrize(
     ("asked", "used", "message"),
     [(5_000_000, 250_000, "too small"), (500_000, 500_000, ""), (5_000, 10_000, "too large")],
@@ -206,4 +194,6 @@ def test_a_scheme_gets_a_pdf_for_each_sheet_and_polar49_gets_none(survey, out, r
     sheets = sorted(path.stem for path in (out / "sheets").glob("B-*.tif"))
     assert sheets
     assert sorted(path.name for path in (out / "maps").iterdir()) == sorted(f"{name}.pdf" for name in sheets)
-    assert "Contour interval" in pypdf.PdfReader(out / "maps" / f"{sheets[0]}.pdf").pages[0].extract_text()
+    text = pypdf.PdfReader(out / "maps" / f"{sheets[0]}.pdf").pages[0].extract_text()
+    assert "Contour interval" in text
+    assert "Simulated radar photomap" in text and "Venera 15/16" not in text
