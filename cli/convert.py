@@ -1,5 +1,6 @@
 """`cytherea convert`: an image to a GeoTIFF, a table to CSV."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from ..formats.identify import identify
 from ..formats.images import open_image
 from ..formats.magellan.arcdr import arcdr_files, read_arcdr
 from ..formats.magellan.fbidr import bidr_file, read_bidr, strip_crs, strip_transform
-from ..formats.stored_image import CYCLE_1_LEFT_TAG, StoredImage
+from ..formats.stored_image import CYCLE_1_LEFT_TAG, DATUM_TAG, StoredImage
 from ..formats.tables.table import read_records, write_table
 from ..formats.venera.altimetry import read_altimetry
 from ..formats.venera.strip import read_strip, strip_files, strip_name
@@ -19,8 +20,11 @@ from ..schemas.arrays import Array
 from ..schemas.errors import InputError
 from ..schemas.fidelity import ReseauMark
 from ..schemas.magellan import DB_A_COUNT, DB_AT_ZERO, Strip
+from ..schemas.tags import ROTATION_MODEL
 from ..schemas.venera import CatalogueRow, ControlPoint
+from .progress import progress_bars
 
+_CARRIED_TAGS = ("NOTE", ROTATION_MODEL)
 _IMAGE_SUFFIXES = (".tif", ".tiff")
 _TABLE_SUFFIXES = (".csv",)
 _TILE_COLS = 16 * BLOCK_PX
@@ -59,13 +63,19 @@ def _check_target(target: Path, suffixes: Sequence[str], inputs: Sequence[Path])
         raise InputError(target, "this is a folder. Name a file.")
     if not target.parent.is_dir():
         raise InputError(target, f"there is no folder {target.parent}. Make it first.")
-    if target.exists() and any(map(target.samefile, inputs)):
+    if target.exists() and any(target.samefile(path) for path in inputs if path.exists()):
         raise InputError(target, "this is the input, which is never written to. Give the output another name.")
 
 
 def _image(source: Path, target: Path) -> None:
     image = open_image(source)
     _check_target(target, _IMAGE_SUFFIXES, image.files)
+    for warning in filter(None, (*image.warnings, image.unplaced)):
+        print(f"{image.path}: {warning}", file=sys.stderr)
+    tags = {name: text for name, text in image.tags.items() if name in _CARRIED_TAGS}
+    tags |= {DATUM_TAG: f"{image.datum_km:.10g}"} if image.datum_km else {}
+    with progress_bars():
+        image.fetch()
     write_cog(
         target,
         _tiles(image),
@@ -75,7 +85,7 @@ def _image(source: Path, target: Path) -> None:
         transform=image.transform,
         nodata=image.nodata,
         units=image.units,
-        tags={"PRODUCT_ID": image.product_id, CYCLE_1_LEFT_TAG: image.cycle_1_left},
+        tags=tags | {"PRODUCT_ID": image.product_id, CYCLE_1_LEFT_TAG: image.cycle_1_left},
         scale=image.scale,
         offset=image.offset,
     )

@@ -12,15 +12,20 @@ from affine import Affine
 from pyproj.exceptions import ProjError
 
 from ..formats.cameras.jpl_reseau import read_jpl_reseau, read_resloc
+from ..formats.cameras.readers import frame_header
 from ..formats.identify import identify
-from ..formats.images import AbsentPixels, inspect_image
+from ..formats.images import inspect_image
 from ..formats.magellan.arcdr import arcdr_files, read_arcdr
-from ..formats.magellan.fbidr import bidr_file, read_bidr, strip_crs, strip_transform
+from ..formats.magellan.fbidr import bidr_file, is_compressed, read_bidr, strip_crs, strip_transform
 from ..formats.pds.spice import spk_spans
+from ..formats.stored_image import AbsentPixels
 from ..formats.tables.table import read_records
 from ..formats.venera.altimetry import read_altimetry
 from ..formats.venera.strip import is_telemetry, read_strip, strip_files, strip_name
 from ..methods.cartography.bounds import image_bounds, place_bounds
+from ..methods.mapped.overrun import overrun_lon_deg
+from ..schemas.address import located
+from ..schemas.errors import UnusableDataError
 from ..schemas.magellan import DB_A_COUNT, DB_AT_ZERO, PIXEL_M, cycle_of
 from ..schemas.venera import FULL_SCALE, CatalogueRow, ControlPoint
 from ..schemas.venus import RADIUS_KM
@@ -45,6 +50,7 @@ def describe(path: Path) -> Facts:
         "reseau": _reseau,
         "resloc": _resloc,
     }
+    path = located(path)
     kind = identify(path)
     return {"path": str(path), "kind": kind} | describers[kind](path)
 
@@ -69,18 +75,24 @@ def _image(path: Path) -> Facts:
     }
     if image.crs and image.transform:
         facts |= _placement(image.crs, image.transform, image.shape)
-    if isinstance(image.pixels, AbsentPixels):
-        facts["warning"] = image.pixels.error.cause
+    if header := frame_header(image.path):
+        facts |= header.model_dump(mode="json", exclude_none=True)
+    if image.datum_km:
+        facts["height_datum_km"] = image.datum_km
+    absent = image.pixels.error.cause if isinstance(image.pixels, AbsentPixels) else ""
+    if warning := " ".join(filter(None, (absent, image.unplaced, *image.warnings))):
+        facts["warning"] = warning
     return facts
 
 
 def _placement(wkt: str, transform: Affine, shape: tuple[int, int]) -> Facts:
     try:
         crs = pyproj.CRS(wkt)
-        to_map = pyproj.Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True)
+        runs_on = overrun_lon_deg(wkt, transform[:6], shape) is not None
+        to_map = pyproj.Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True, force_over=runs_on)
         with warnings.catch_warnings(action="ignore"):  # a PROJ string leaves out names, which is why it is short
             facts: Facts = {"crs": crs.to_proj4()}
-    except ProjError:  # a CRS that is on no planet
+    except (ProjError, UnusableDataError):  # a CRS that is on no planet
         return {"crs": wkt}
     pixel = math.hypot(transform.a, transform.d)
     if crs.ellipsoid:
@@ -173,7 +185,7 @@ def _bidr(path: Path) -> Facts:
     layout, first_pixel = strip.layout, strip.rows.first_pixel
     left, samples = strip.extent_px()
     facts = {
-        "format": "Magellan F-BIDR",
+        "format": "Magellan C-BIDR (untried on a real file)" if is_compressed(layout) else "Magellan F-BIDR",
         "files": [str(data)],
         "orbit": layout.orbit,
         "navigation_id": layout.navigation_id,

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Literal
 
+from ..schemas.address import is_address
 from ..schemas.errors import InputError
 from ..schemas.venera import ORBIT_COLUMNS, CatalogueRow, ControlPoint
 from .cameras.jpl_reseau import is_jpl_table, is_resloc
@@ -24,6 +25,8 @@ _MAYBE_TEXT_SUFFIXES = (".dat", ".txt", ".tab", ".asc", "")
 
 def identify(path: Path) -> Kind:
     """Which reader a file is for. Whatever is nothing else is taken for an image."""
+    if is_address(path):
+        return "image"
     has_label, suffix = is_pds3(path), path.suffix.lower()
     if is_arcdr(path):
         return "arcdr"

@@ -1,44 +1,40 @@
-"""Opening an image of any kind that we read."""
+"""The one door through which every command and kind opens a raster.
 
-from dataclasses import dataclass, replace
+It settles which pixels are missing, what the values are, and where the image lies, in east longitudes.
+formats/heights.py goes on to the unit and datum of heights.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
-from ..schemas.arrays import Array
+from ..schemas.address import is_address, located
 from ..schemas.crs import venus_crs
 from ..schemas.errors import InputError
 from ..schemas.mapped import Transform
 from .cameras.readers import open_frame
-from .files import find_beside
+from .files import read_head, remote
 from .gis.gdal_image import open_gdal_image
-from .magellan.fmap import fmap_map, is_fmap
-from .magellan.gtdr import gtdr_map, is_gtdr
-from .magellan.map_products import MagellanMap, is_cycle_1_left
-from .magellan.midr import is_midr, midr_map
-from .pds.label import Label
-from .pds.pds3_image import NoPixelsError, check_pointer, image_raster, image_shape, sample_dtype
+from .labels import LABEL_SUFFIXES, labels_beside
+from .magellan.map_images import open_magellan_map
+from .magellan.usgs import with_known_scale
+from .missing import with_missing
+from .pds.isis3 import is_isis3, open_isis3
+from .pds.pds3_image import file_beside
 from .pds.pds3_label import is_pds3, read_label
-from .pds.raw_raster import RawRaster
-from .pds.vicar import check_vicar_length, is_vicar, read_vicar_label, vicar_raster, vicar_start_byte
-from .stored_image import StoredImage
+from .pds.pds3_product import open_pds3_product
+from .pds.pds4_image import is_pds4, open_pds4, pds4_data_names
+from .pds.vicar import check_vicar_length, is_vicar, read_vicar_label
+from .placement.east import eastward
+from .stored_image import AbsentPixels, StoredImage
+from .units import plain_units
+from .unpack import original, unpacked
 
-# GDAL misplaces or refuses these products. A new one is a test of its label and a function that places it.
-_PRODUCTS = ((is_fmap, fmap_map), (is_gtdr, gtdr_map), (is_midr, midr_map))
 _VICAR_MISSING = -32768.0  # in calibrated 16-bit frames, whose labels do not say so
 
 
-@dataclass(frozen=True)
-class AbsentPixels:
-    """Stands for the pixels of a label that has none."""
-
-    error: NoPixelsError
-
-    def read(self, rows: range, cols: range) -> Array:
-        """Raise the error that says why there are none."""
-        raise self.error
-
-
 def open_image(path: Path) -> StoredImage:
-    """A MIDR, FMAP or GTDR product, by its label or its image file; IMQ; FITS; or any raster that GDAL opens.
+    """Any raster, by its label, its file of pixels or its address.
 
     No pixels are decoded, but the label is checked against the length of the file.
     """
@@ -52,7 +48,8 @@ def open_placed(path: Path) -> tuple[StoredImage, str, Transform]:
     """An image that must say where it lies on Venus, with its CRS and its transform."""
     image = open_image(path)
     if image.crs is None or (t := image.transform) is None or t.is_degenerate:
-        raise InputError(image.path, "it does not say where it lies on the planet. Give it a CRS and a geotransform.")
+        usual = "it does not say where it lies on the planet. Give it a CRS and a geotransform."
+        raise InputError(image.path, f"where it lies is not known: {image.unplaced}" if image.unplaced else usual)
     try:
         return image, venus_crs(image.crs), (t.a, t.b, t.c, t.d, t.e, t.f)
     except ValueError as error:
@@ -60,70 +57,79 @@ def open_placed(path: Path) -> tuple[StoredImage, str, Transform]:
 
 
 def inspect_image(path: Path) -> StoredImage:
-    """As `open_image`, but a label that was cut away from its image is let through, with `AbsentPixels`."""
-    if frame := open_frame(path):
-        return frame
-    if is_pds3(path) or path.suffix.lower() == ".lbl":
-        return _open_pds3(path, *read_label(path))
-    if path.suffix.lower() == ".img" and (beside := find_beside(path, f"{path.stem}.lbl")) and is_pds3(beside):
-        label, label_bytes = read_label(beside)
-        if label.text("^IMAGE", "").casefold() == path.name.casefold():
-            return _open_pds3(path, label, label_bytes)
-    if is_vicar(path):
-        label = read_vicar_label(path)
-        if label.text("NL", "") == "0":
-            raise InputError(path, "this VICAR file has no lines: it is a table or a label alone. Name an image.")
-        if placed := _place(label):
-            return _stored(path, label, placed, vicar_raster(label))
-        check_vicar_length(label)
-        image = open_gdal_image(path)
-        return replace(image, nodata=_VICAR_MISSING) if image.nodata is None and image.dtype == "int16" else image
-    return open_gdal_image(path)
+    """As `open_image`, but a label that was parted from its image is let through, with `AbsentPixels`."""
+    path = located(path)
+    doubts = remote(path, ask=True).warnings() if is_address(path) else ()
+    try:
+        image = _labelled(path)
+    except InputError as error:
+        error.path = original(error.path)
+        raise
+    image = replace(
+        image,
+        path=path,
+        files=tuple(dict.fromkeys(map(original, image.files))),
+        units=plain_units(image.units),
+        warnings=(*doubts, *image.warnings),
+    )
+    if image.crs and image.transform:
+        crs, to_east = eastward(image.crs)
+        image = replace(image, crs=crs, transform=to_east @ image.transform, unplaced="")
+    return with_missing(with_known_scale(image))
 
 
 def image_files(path: Path) -> tuple[Path, ...]:
-    """Every file whose content decides what `open_image` gives. It costs about a millisecond."""
+    """Every file whose content decides what `open_image` gives."""
     return open_image(path).files
 
 
-def _place(label: Label) -> MagellanMap | None:
-    return next((place(label) for is_product, place in _PRODUCTS if is_product(label)), None)
-
-
-def _open_pds3(path: Path, label: Label, label_bytes: int) -> StoredImage:
-    if not label.find("IMAGE", "FILE", "UNCOMPRESSED_FILE"):
-        raise InputError(label.path, "the label describes no IMAGE. Check that this is the right file.")
-    if (placed := _place(label)) is None:
-        for holder in (label, *label.objects.values()):
-            if "^IMAGE" in holder:
-                check_pointer(holder, "^IMAGE")  # GDAL would follow it out of the folder
-        return replace(open_gdal_image(label.path), path=path)
+def _labelled(path: Path) -> StoredImage:
+    """By a detached label if it has one. A label that cannot be used does not stop a file that describes itself."""
+    read_head(path, 1)
+    if frame := open_frame(unpacked(path)):
+        return frame
+    if path.suffix.lower() in LABEL_SUFFIXES or is_pds3(path) or not (labels := labels_beside(path)):
+        return _by_content(path)
     try:
-        raster = image_raster(label, label_bytes)
-    except NoPixelsError as error:
-        nominal = RawRaster(label.path, 0, image_shape(label), sample_dtype(label))
-        return replace(_stored(path, label, placed, nominal), pixels=AbsentPixels(error))
-    if is_vicar(raster.path):  # a pointer that falls short would give the label's last record as the first line
-        raster = replace(raster, start_byte=max(raster.start_byte, vicar_start_byte(read_vicar_label(raster.path))))
-        raster.check()
-    return _stored(path, label, placed, raster)
+        return _by_content(labels[0])
+    except InputError as fault:
+        for other in (*labels[1:], path):
+            with suppress(InputError):
+                image = _by_content(other)
+                doubt = f"{labels[0].name} was not used: {fault.cause}"
+                return replace(image, files=(*image.files, labels[0]), warnings=(*image.warnings, doubt))
+        raise
 
 
-def _stored(path: Path, label: Label, placed: MagellanMap, raster: RawRaster) -> StoredImage:
-    stated_id = next((label.text(key) for key in ("IMAGE_ID", "PRODUCT_ID", "PRODUCT") if key in label), "")
-    return StoredImage(
-        path=path,
-        files=tuple(dict.fromkeys([label.path, raster.path])),
-        format=placed.format,
-        product_id=stated_id or path.stem,
-        shape=raster.shape,
-        dtype=raster.dtype.newbyteorder("="),
-        crs=placed.crs,
-        transform=placed.transform,
-        scale=placed.scaling.scale,
-        offset=placed.scaling.offset,
-        nodata=0.0,
-        units=placed.scaling.units,
-        pixels=raster,
-        cycle_1_left=is_cycle_1_left(stated_id),
-    )
+def _by_content(path: Path) -> StoredImage:
+    path = unpacked(path)
+    if is_isis3(path):
+        return open_isis3(path)
+    if is_pds4(path):
+        return _open_pds4(path)
+    if is_pds3(path) or path.suffix.lower() == ".lbl":
+        label, label_bytes = read_label(path)
+        return open_magellan_map(label, label_bytes) or open_pds3_product(label, label_bytes)
+    return _open_vicar(path) if is_vicar(path) else open_gdal_image(path)
+
+
+def _open_pds4(path: Path) -> StoredImage:
+    """A Magellan product that was carried over to PDS4 still has its first label, which our own readers know."""
+    for name in pds4_data_names(path):
+        with suppress(InputError):
+            data = file_beside(path, name)
+            header = read_label(data) if is_pds3(data) else (read_vicar_label(data), 0) if is_vicar(data) else None
+            if header and (image := open_magellan_map(*header)):
+                return replace(image, files=(path, *image.files))
+    return open_pds4(path)
+
+
+def _open_vicar(path: Path) -> StoredImage:
+    label = read_vicar_label(path)
+    if label.text("NL", "") == "0":
+        raise InputError(path, "this VICAR file has no lines: it is a table or a label alone. Name an image.")
+    if image := open_magellan_map(label):
+        return image
+    check_vicar_length(label)
+    image = open_gdal_image(path)
+    return replace(image, nodata=_VICAR_MISSING) if image.nodata is None and image.dtype == "int16" else image

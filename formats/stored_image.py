@@ -1,5 +1,6 @@
 """One band of an image file: where it lies on the planet, and what its stored values mean."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol, Self, runtime_checkable
@@ -10,9 +11,10 @@ from affine import Affine
 from ..schemas.address import is_address
 from ..schemas.arrays import Array
 from ..schemas.errors import InputError
+from ..schemas.tags import HEIGHT_DATUM
 from .files import Span, remote
 
-DATUM_TAG = "HEIGHT_DATUM_KM"
+DATUM_TAG = HEIGHT_DATUM
 CYCLE_1_LEFT_TAG = "CYCLE_1_LEFT"  # how a GeoTIFF keeps `StoredImage.cycle_1_left`
 MAX_WINDOW_PIXELS = 2**28
 
@@ -33,6 +35,33 @@ class _Located(Protocol):
 def spans_of(pixels: Pixels, rows: range, cols: range) -> list[Span]:
     """The parts of its file that hold a window, where a source can tell. Otherwise none."""
     return pixels.spans(rows, cols) if isinstance(pixels, _Located) else []
+
+
+@dataclass(frozen=True)
+class AbsentPixels:
+    """Stands for the pixels of a label that has none."""
+
+    error: InputError
+
+    def read(self, rows: range, cols: range) -> Array:
+        """Raise the error that says why there are none."""
+        raise self.error
+
+
+@dataclass(frozen=True)
+class Converted:
+    """Another source's values, each changed by a function."""
+
+    source: Pixels
+    convert: Callable[[Array], Array]
+
+    def read(self, rows: range, cols: range) -> Array:
+        """The converted window."""
+        return self.convert(self.source.read(rows, cols))
+
+    def spans(self, rows: range, cols: range) -> list[Span]:
+        """Those of the source."""
+        return spans_of(self.source, rows, cols)
 
 
 @dataclass(frozen=True)
@@ -76,6 +105,7 @@ class StoredImage:
     datum_km: float | None = None  # the radius that heights are above, where the file says so
     warnings: tuple[str, ...] = ()  # what was doubted or overruled in the file, without its name
     unplaced: str = ""  # why it has no place, if its label tries to give one
+    tags: Mapping[str, str] = field(default_factory=dict)  # a GeoTIFF's own
 
     def window(self, rows: range, cols: range) -> Self:
         """A part of the image that lies within it, as an image in the same place."""

@@ -15,8 +15,13 @@ _START = re.compile(
     rb"(?:\xef\xbb\xbf)?\s*(?:CCSD3Z|NJPL1I|/\*|(?:PDS|ODL)_VERSION_ID\b|RECORD_TYPE\s*=|\^IMAGE\s*=)", re.IGNORECASE
 )
 _SFDU = re.compile(r"(?:\xef\xbb\xbf)?(?:\s*(?:CCSD|NJPL)[\w$]+(?:[ \t]*=[ \t]*\w+)?)?")
-# Labels of the early 1990s leave some comments open, and the line's end closes them.
-_GAP = re.compile(r"(?:[\s;]++|/\*(?:(?!/\*)[^=])*?\*/|/\*[^\n]*?(?:\*/|\n))*+")
+# Labels of the early 1990s leave some comments open, and the line's end closes them. So a comment that seems to run
+# over a statement is read both ways: first as closed, then as open.
+_GAPS = tuple(
+    re.compile(rf"(?:[\s;]++|/\*(?:(?!/\*|\nEND\s){within})*?\*/|/\*[^\n]*?(?:\*/|\n)|(?<=\s)\#[^\n]*+)*+")
+    for within in (r"[^\0]", "[^=]")
+)
+_UNIT = re.compile(r"\s*+<([^>\n]*+)>")
 _KEY = re.compile(r"\^?[A-Za-z][\w:]*+", re.ASCII)
 _ITEM = re.compile(r"""(?:"([^"]*+)"|'([^'\n]*+)'|((?:[^\s"'(){}<>,=;/]|/(?!\*))++))(?:\s*+<([^>\n]*+)>)?""")
 
@@ -35,12 +40,16 @@ def read_label(path: Path) -> tuple[Label, int]:
 
 def parse_label(path: Path, head: bytes) -> tuple[Label, int]:
     """As `read_label`, from bytes that were taken out of the file at `path`."""
-    return _Parser(path, head.decode("latin-1")).parse()
+    text = head.decode("latin-1")
+    try:
+        return _Parser(path, text, _GAPS[0]).parse()
+    except InputError:
+        return _Parser(path, text, _GAPS[1]).parse()
 
 
 class _Parser:
-    def __init__(self, path: Path, text: str) -> None:
-        self.path, self.text, self.at = path, text, 0
+    def __init__(self, path: Path, text: str, gap: re.Pattern[str]) -> None:
+        self.path, self.text, self.gap, self.at = path, text, gap, 0
         self.take(_SFDU)
 
     def parse(self) -> tuple[Label, int]:
@@ -66,16 +75,18 @@ class _Parser:
 
     def value(self) -> tuple[Item, ...]:
         """One item, or those of a sequence or set, flattened."""
-        items, depth = [], 0
+        items, starts = [], []
         while True:
             if self.sign("({"):
-                depth += 1
-            elif depth and self.sign(")}"):
-                depth -= 1
-            elif not (depth and self.sign(",")):
+                starts.append(len(items))
+            elif starts and self.sign(")}"):
+                first = starts.pop()
+                if shared := self.take(_UNIT):
+                    items[first:] = [Item(item.text, item.unit or shared[1].strip().upper()) for item in items[first:]]
+            elif not (starts and self.sign(",")):
                 *spellings, unit = self.expect(_ITEM, "a value").groups("")
                 items.append(Item(" ".join("".join(spellings).split()), unit.strip().upper()))
-            if depth == 0:
+            if not starts:
                 return tuple(items)
 
     def take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
@@ -84,13 +95,13 @@ class _Parser:
         return match
 
     def sign(self, signs: str) -> bool:
-        self.take(_GAP)
+        self.take(self.gap)
         found = self.text.startswith(tuple(signs), self.at)
         self.at += found
         return found
 
     def expect(self, pattern: re.Pattern[str], what: str) -> re.Match[str]:
-        self.take(_GAP)
+        self.take(self.gap)
         if match := self.take(pattern):
             return match
         rest = self.text[self.at : self.at + 20].partition("\n")[0].strip()

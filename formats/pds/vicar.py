@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,15 @@ def _end_byte(label: Label) -> int:
 def vicar_start_byte(label: Label) -> int:
     """Where the first line starts: after all of the label's records, and any binary header."""
     return label.count("LBLSIZE") + label.count("NLB", 0, least=0) * label.count("RECSIZE", 1)
+
+
+def after_vicar_label(raster: RawRaster) -> RawRaster:
+    """A PDS3 label's raster, moved past any VICAR label in its file. Some pointers fall a record short."""
+    if not is_vicar(raster.path):
+        return raster
+    raster = replace(raster, start_byte=max(raster.start_byte, vicar_start_byte(read_vicar_label(raster.path))))
+    raster.check()
+    return raster
 
 
 def vicar_raster(label: Label) -> RawRaster:

@@ -15,6 +15,7 @@ from ...schemas.venus import RADIUS_KM
 from ..geometry.projection import projection
 from ..geometry.sphere import direction, east_north, length, unit
 from ..mosaicking.blocks import Footprint
+from .overrun import overrun_lon_deg
 
 PARAMETERS = ("east_km", "north_km", "turn_deg")
 _FOOTPRINT_NODES = 17
@@ -29,11 +30,8 @@ class MappedModel:
     def __init__(self, crs: str, transform: Transform, shape: tuple[int, int]) -> None:
         self.shape, self._to_map = shape, Affine(*regridded(transform, 0.5, 0.5))
         self._projection, self._near_lon_deg = projection(crs), 0.0
-        if self._projection.is_cylindrical:
-            # Such an image may run on past the edge of its projection, as from 0 to 360 degrees about longitude 0.
-            self._projection = projection(crs, unwrapped=True)
-            middle_x, _ = _apply(self._to_map, *(np.array(shape[::-1]) - 1) / 2)
-            self._near_lon_deg = float(self._projection.lon_lat_deg(np.array(middle_x), np.array(0.0))[0])
+        if (near_lon_deg := overrun_lon_deg(crs, transform, shape)) is not None:
+            self._projection, self._near_lon_deg = projection(crs, unwrapped=True), near_lon_deg
         self._corrections, self._turn = np.zeros(len(PARAMETERS)), np.eye(3)
         nodes = self.directions(self.lattice(_FOOTPRINT_NODES))
         if not np.isfinite(nodes).any():
