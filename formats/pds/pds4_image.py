@@ -56,6 +56,8 @@ def open_pds4(path: Path) -> StoredImage:
 def _with_place(image: StoredImage, root: Element) -> StoredImage:
     if not (image.crs and image.transform):
         name = _text(root, "map_projection_name")
+        if image.crs:
+            return replace(image, unplaced="its label gives no corner and pixel size, as a Coordinate Pair. Add them.")
         return (
             replace(image, unplaced=f"its projection, {quoted(name)}, is not one that GDAL reads.") if name else image
         )
