@@ -25,12 +25,16 @@ from .gdal_setup import GdalError, set_up_gdal
 # These fetch from a service, or open whatever their file names.
 _FETCHING_DRIVERS = {"HTTP", "WMS", "WMTS", "WCS", "OGCAPI", "NGW", "DAAS", "EEDA", "EEDAI", "PLMOSAIC", "STACIT"}
 _FETCHING_DRIVERS |= {"STACTA", "GTI", "KMLSUPEROVERLAY", "MRF", "DERIVED"}
-_OFFLINE = {
+_OFFLINE: dict[str, Any] = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",  # closes /vsicurl/, /vsis3/ and their like
     "GDAL_HTTP_PROXY": "none://none",  # curl knows no such scheme, and gives up before it connects
     "GDAL_HTTPS_PROXY": "none://none",
 }
-_REMOTE = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO", "GDAL_NUM_THREADS": "1"}
+_REMOTE: dict[str, Any] = {
+    "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
+    "GDAL_PAM_ENABLED": "NO",
+    "GDAL_NUM_THREADS": "1",
+}
 _NOT_A_FILE = re.compile(r"/vsi|[a-z][\w+]+:|<", re.IGNORECASE)
 _SUBDATASET = re.compile(r'(?:NETCDF|HDF5):"([^"]+)":.*', re.IGNORECASE)
 _MOST_VRT_BYTES = 2**28

@@ -52,7 +52,7 @@ class RawRaster:
 
     def spans(self, rows: range, cols: range) -> list[Span]:
         """The bytes that `read` takes."""
-        starts = range(*(self.start_byte + row * self.line_bytes for row in (rows.start, rows.stop)), self.line_bytes)
+        starts = range(self.start_byte, self.start_byte + rows.stop * self.line_bytes, self.line_bytes)[rows.start :]
         if not self._is_narrow(cols):
             return [(starts.start, starts.stop)]
         first, stop = (self.prefix_bytes + col * self.dtype.itemsize for col in (cols.start, cols.stop))

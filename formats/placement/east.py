@@ -19,7 +19,7 @@ def eastward(wkt: str) -> tuple[str, Affine]:
         base, meridian = crs.geodetic_crs, crs.prime_meridian
         if base is None or meridian is None or not (crs.is_geographic or crs.is_projected):
             return wkt, Affine.identity()
-        meridian_deg = math.degrees(meridian.longitude * meridian.unit_conversion_factor)
+        meridian_deg = math.degrees(meridian.longitude * float(meridian.unit_conversion_factor))
         unit_deg = math.degrees(base.axis_info[0].unit_conversion_factor)
         if not (meridian_deg or _runs_west(base) or _runs_west(crs)) and math.isclose(unit_deg, 1):
             return wkt, Affine.identity()
