@@ -22,8 +22,8 @@ from cytherea.methods.stereo.surface import Seed
 from cytherea.methods.stereo.views import CELL_PX, View, enlarge, shown_part
 from cytherea.schemas.arrays import Floats
 from cytherea.schemas.grid import MapGrid
-from cytherea.tasks.magellan.stereo import MARGIN_PX, lay_tile
 from cytherea.tasks.publish.rasters import enclosing, write_raster
+from cytherea.tasks.radar.terrain_model import MARGIN_PX, lay_tile
 from direct import run_directly
 from scipy import ndimage
 from timing import reference_set, score, side_by_side

@@ -29,6 +29,7 @@ from ..tasks.publish.tie_points import Levelling
 from ..tasks.radar.adjust import Priors, adjust
 from ..tasks.radar.overrides import hold
 from ..tasks.radar.sheets import Assembly
+from ..tasks.radar.terrain_model import terrain_model, tile_of
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
 from .steps.changes import CHANGE_PRODUCTS, ChangeSearch
 from .steps.control import Coverage, corrected, edited_ties, find_ties, measure_overlaps, publish_ties
@@ -71,11 +72,9 @@ def _graph(campaign: MagellanCampaign, options: RunOptions) -> None:
     strips = _balance(corrected(placed, adjustment), coverage, ground)
     orbits.orbits(strips, adjustment, tags)
 
-    tiles = Coverage.of(strips, {name: stereo.tile_of(sheet) for name, sheet in sheets.items()}, "stereo").split(strips)
+    tiles = Coverage.of(strips, {name: tile_of(sheet) for name, sheet in sheets.items()}, "stereo").split(strips)
     common = (ground, adjustment, stereo_side(looks), bad_terrain)
-    model = stereo.terrain_model(
-        grid, [stereo.stereo.named(n)(*inside, *common) for n, inside in tiles.items()], ground
-    )
+    model = terrain_model(grid, [stereo.stereo.named(n)(*inside, *common) for n, inside in tiles.items()], ground)
     publish_terrain(model, post_px, tags, campaign.contour_m, campaign.check_lines)
     orthos = {s.name: orthoimages.orthoimage.named(s.name)(s, grid, model, tags) for s in strips}
 
@@ -85,7 +84,7 @@ def _graph(campaign: MagellanCampaign, options: RunOptions) -> None:
     plan = MapPlan(ranked, placed, adjustment, assembly, grid, coverage.split(ranked), rendering)
     made = assemble(campaign, plan, options.force_sheets)
     publish_relief(made, altimetric, _SEED_POST_PX * PIXEL_M / 1000, None)  # the contours are the terrain model's
-    ChangeSearch(strips, orthos, grid, sheets, model, campaign.least_change_db).run()
+    ChangeSearch(orthoimages.shown_by_look(looks, strips, orthos), grid, sheets, model, campaign.least_change_db).run()
     publish(campaign, made, orthoimages.names_by_look(looks, strips))
 
 

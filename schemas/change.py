@@ -6,8 +6,20 @@ from .grid import MapGrid
 from .record import Record
 
 
+class Acquisition(Record):
+    """When an image was taken, as far as that is known. A mosaic does not say its orbits."""
+
+    cycle: int
+    look: str
+    orbit: int | None = None
+    day: date | None = None
+
+    def __str__(self) -> str:
+        return f"Cycle {self.cycle}, " + (f"orbit {self.orbit}, {self.day}" if self.orbit else f"{self.look} look")
+
+
 class Change(Record):
-    """A patch whose brightness changed. All but `outline` are columns of changes.csv."""
+    """A patch whose brightness changed. All but the last three are columns of changes.csv."""
 
     lat_deg: float
     lon_deg: float
@@ -15,13 +27,24 @@ class Change(Record):
     change_db: float  # later less earlier
     cycle_before: int
     cycle_after: int
-    orbit_before: int
-    orbit_after: int
-    date_before: date
-    date_after: date
+    orbit_before: int | None
+    orbit_after: int | None
+    date_before: date | None
+    date_after: date | None
     significance: float  # its peak over the noise of ground that is as rough
     picture: str = ""
+    look_before: str
+    look_after: str
     outline: MapGrid  # the least window of the map that holds it
+    shape_wkt: str  # its cells, in the map's CRS
+    titles: tuple[str, str]  # of the earlier image and the later
+
+
+class Changes(Record):
+    """Those between one pair of looks, and how many of them chance alone would give."""
+
+    found: list[Change]
+    by_chance: float
 
 
 class Compared(Record):

@@ -7,61 +7,59 @@ from itertools import combinations
 from ...engine.graph import derived
 from ...engine.store.product import Product
 from ...methods.change.cells import CELL_PX
-from ...methods.magellan.looks import group_looks
 from ...schemas.change import Change, Compared
 from ...schemas.grid import MapGrid
 from ...schemas.sheet import Terrained
-from ...tasks.magellan import changes
-from ...tasks.magellan.source import OrbitSource
 from ...tasks.publish.rasters import table
+from ...tasks.radar import changes
+from ...tasks.radar.changes import Shown
 
-CHANGE_PRODUCTS = (changes.TABLE, changes.FOLDER)
+CHANGE_PRODUCTS = (changes.TABLE, changes.OUTLINES, changes.FOLDER)
 
 
 @dataclass(frozen=True)
 class _Pair:
     """The earlier look's strips and the later's, and the sheets on which they were compared."""
 
-    looks: tuple[Sequence[OrbitSource], Sequence[OrbitSource]]
+    looks: tuple[Sequence[Shown], Sequence[Shown]]
     sheets: list[Product[Compared]]
 
 
 @dataclass(frozen=True)
 class ChangeSearch:
-    """Strips and their orthoimages by name, the map and its sheets, the terrain, and the faintest change to report."""
+    """Each look's strips by its name, the map and its sheets, the terrain, and the faintest change to report."""
 
-    strips: Sequence[OrbitSource]
-    orthos: Mapping[str, Product[MapGrid | None]]
+    looks: Mapping[str, Sequence[Shown]]
     grid: MapGrid
     sheets: Mapping[str, MapGrid]
     terrain: Product[Terrained]
     least_db: float
 
     def run(self) -> None:
-        """Compare every two looks of different cycles. Publish the table, strongest first, and the pictures."""
-        pairs, passes = self._compare(), [strip.placement.value for strip in self.strips]
+        """Compare every two looks of different cycles. Publish the table, strongest first, outlines and pictures."""
+        pairs, taken = self._compare(), {s.source.number: s.taken for look in self.looks.values() for s in look}
         gathered = {
-            name: changes.gather.named(name)(pair.sheets, self.grid, passes, self.least_db)
+            name: changes.gather.named(name)(pair.sheets, self.grid, taken, self.least_db)
             for name, pair in pairs.items()
         }
-        found = [(change, pairs[name]) for name, some in gathered.items() for change in some.value]
+        found = [(change, pairs[name]) for name, some in gathered.items() for change in some.value.found]
         found.sort(key=lambda item: -item[0].significance)
         for rank, (change, pair) in enumerate(found[: changes.MOST_PICTURES], 1):
             self._draw(rank, change, pair)
-        rows = changes.change_rows([change for change, _ in found])
-        table.named(changes.TABLE)(changes.COLUMNS, derived(rows, gathered))
-        changes.tell_of_search(len(found), [sheet for pair in pairs.values() for sheet in pair.sheets], self.grid)
+        ranked = [change for change, _ in found]
+        table.named(changes.TABLE)(changes.COLUMNS, derived(changes.change_rows(ranked), gathered))
+        changes.outlines(derived(ranked, gathered), self.grid.crs)
+        sheets = [sheet for pair in pairs.values() for sheet in pair.sheets]
+        changes.tell_of_search(len(found), sum(some.value.by_chance for some in gathered.values()), sheets, self.grid)
 
     def _compare(self) -> dict[str, _Pair]:
-        looks = sorted(group_looks([strip.placement.value for strip in self.strips]), key=lambda look: look.cycle)
-        pairs = {}
-        for first, second in combinations(looks, 2):
-            if first.cycle == second.cycle:
+        looks, pairs = sorted(self.looks.items(), key=lambda item: item[1][0].taken.cycle), {}
+        for (first, earlier), (second, later) in combinations(looks, 2):
+            if earlier[0].taken.cycle == later[0].taken.cycle:
                 continue
-            earlier, later = ([self.strips[index] for index in look.members] for look in (first, second))
             name, compared = f"{first} to {second}", []
             for label, sheet in self.sheets.items():
-                before, after = (self._cells(look, changes.reach_of(sheet)) for look in (earlier, later))
+                before, after = (_cells(look, changes.reach_of(sheet)) for look in (earlier, later))
                 if before and after:
                     compared.append(changes.compare.named(name, label)(before, after, sheet, self.grid, self.least_db))
             if compared:
@@ -70,12 +68,14 @@ class ChangeSearch:
 
     def _draw(self, rank: int, change: Change, pair: _Pair) -> None:
         cells = changes.view_of(change).coarser(CELL_PX)
-        before, after = (self._showing(look, cells) for look in pair.looks)
+        before, after = ([strip.source for strip in _showing(look, cells)] for look in pair.looks)
         sheets = [sheet for sheet in pair.sheets if cells.overlap(sheet.value.cells)]
         changes.change_picture.named(changes.picture_name(rank))(change, (before, after), sheets, self.terrain)
 
-    def _showing(self, strips: Sequence[OrbitSource], cells: MapGrid) -> list[OrbitSource]:
-        return [strip for strip in strips if (own := self.orthos[strip.name].value) and cells.overlap(own)]
 
-    def _cells(self, strips: Sequence[OrbitSource], cells: MapGrid) -> list[changes.OrbitCells]:
-        return [changes.OrbitCells(s.placement.value.orbit, self.orthos[s.name]) for s in self._showing(strips, cells)]
+def _showing(strips: Sequence[Shown], cells: MapGrid) -> list[Shown]:
+    return [strip for strip in strips if (own := strip.cells.value) and cells.overlap(own)]
+
+
+def _cells(strips: Sequence[Shown], cells: MapGrid) -> list[changes.OrbitCells]:
+    return [changes.OrbitCells(strip.source.number, strip.cells) for strip in _showing(strips, cells)]

@@ -55,6 +55,8 @@ def _mission(campaign: RadarCampaign, made: MadeMap) -> str | None:
     """Its key in `MISSIONS`. Of map-projected images, only those of Magellan's first cycle are recognised."""
     if (kind := getattr(campaign, "kind", None)) in MISSIONS:
         return kind
+    if kind == "region":
+        return "magellan"
     known = all(isinstance(source, FrameSource) and source.image.cycle_1_left for source in made.plan.sources)
     return "magellan" if known else None
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from ...engine.store.product import Inputs, Product
 from ...formats.gis.shapes import shape_files
 from ...schemas.sheet import Terrained
-from ...tasks.magellan import check_lines, terrain_rasters
+from ...tasks.publish import check_lines, terrain_rasters
 from ...tasks.publish.relief_maps import CONTOURS, SHADED_RELIEF
 
 TERRAIN_PRODUCTS = ("dem.tif", "dem_sigma.tif", SHADED_RELIEF, CONTOURS, check_lines.HEIGHTS, check_lines.SPREAD)

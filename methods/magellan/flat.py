@@ -1,21 +1,53 @@
 """Laying a strip on a level sphere, for stereo."""
 
+from typing import Any, Protocol
+
 import numpy as np
 
+from ...schemas.arrays import Floats
 from ...schemas.grid import MapGrid
 from ...schemas.venus import RADIUS_KM
 from ..geometry.projection import grid_directions, grid_positions
 from ..geometry.sphere import dot, unit
 from ..mosaicking.blocks import Blocks, block_origins
+from ..mosaicking.scene import Patch
 from ..relief.surface import Relief
 from ..stereo.views import View
-from .scene import MagellanScene
 
 _NODES = 7
 _BLOCK_PX = 48
 
 
-def flat_view(scene: MagellanScene, tile: MapGrid, level_km: float, reach_km: float) -> View | None:
+class SideLookingModel(Protocol):
+    """A sensor model that knows where the radar was."""
+
+    def echo(self, position_km: Floats, /) -> Any:
+        """What the radar measures of points."""
+        ...
+
+    def locate(self, echo: Any, radius_km: Floats, /) -> Floats:
+        """The points at a distance from the centre that give these echoes."""
+        ...
+
+    def sight(self, position_km: Floats, /) -> Floats:
+        """Unit vectors to the radar."""
+        ...
+
+
+class SideLookingScene(Protocol):
+    """A `Scene` with such a model."""
+
+    @property
+    def model(self) -> SideLookingModel:
+        """Where the image lies."""
+        ...
+
+    def render(self, blocks: Blocks) -> Patch:
+        """Resample the image on those of the blocks that show it."""
+        ...
+
+
+def flat_view(scene: SideLookingScene, tile: MapGrid, level_km: float, reach_km: float) -> View | None:
     """The part of a strip, if any, that shows a square tile whose ground is within `reach_km` of the level."""
     level, model = Relief.level(0, level_km), scene.model
     [nodes] = Blocks(tile, np.zeros((1, 2), int), tile.rows, level, _NODES).directions

@@ -12,6 +12,7 @@ from ..geometry.sphere import dot, length, unit
 from ..mosaicking.blocks import Blocks, Footprint, block_origins
 from ..relief.raster import RasterTerrain
 from ..relief.visibility import UNSEEN, local_cosine, obscured
+from .flat import SideLookingScene
 from .scene import MagellanScene
 
 BLOCK_PX = 48
@@ -46,7 +47,7 @@ def strip_windows(grid: MapGrid, footprint: Footprint) -> list[MapGrid]:
     return windows
 
 
-def orthorectify(scene: MagellanScene, window: MapGrid, terrain: RasterTerrain) -> Ortho | None:
+def orthorectify(scene: SideLookingScene, window: MapGrid, terrain: RasterTerrain) -> Ortho | None:
     """Resample a strip on a window of a conformal map. None if it shows nothing there."""
     origins = block_origins(window.shape, BLOCK_PX)
     patch = scene.render(Blocks(window, origins, BLOCK_PX, terrain))
@@ -63,7 +64,8 @@ def orthorectify(scene: MagellanScene, window: MapGrid, terrain: RasterTerrain) 
     if not seen.any():
         return None
     time_s = np.full(window.shape, np.nan)
-    time_s[seen] = scene.model.bursts.time_s[scene.model.record_at(laid(patch.place[0])[seen])]
+    if isinstance(scene, MagellanScene):  # a mosaic has lost its times
+        time_s[seen] = scene.model.bursts.time_s[scene.model.record_at(laid(patch.place[0])[seen])]
 
     padded = window.window(-_MARGIN_PX, -_MARGIN_PX, *(BLOCK_PX * side + 2 * _MARGIN_PX for side in (down, across)))
     inner = np.s_[_MARGIN_PX : _MARGIN_PX + window.rows, _MARGIN_PX : _MARGIN_PX + window.cols]
@@ -84,7 +86,7 @@ def _heights_km(terrain: RasterTerrain, window: MapGrid) -> Floats:
     return terrain.smooth_heights_km(*np.meshgrid(rows, cols, indexing="ij"))
 
 
-def _sight(scene: MagellanScene, window: MapGrid, terrain: RasterTerrain) -> tuple[Floats, float]:
+def _sight(scene: SideLookingScene, window: MapGrid, terrain: RasterTerrain) -> tuple[Floats, float]:
     """Unit vectors to the radar, shape (3, rows, columns), as down the map, across it and up; and a pixel's size."""
     nodes = window.coarser(BLOCK_PX)
     up = grid_directions(nodes, *np.indices(nodes.shape, float))

@@ -8,6 +8,7 @@ from .keys import Blend
 from .magellan import MagellanCampaign, OrbitMosaic
 from .mosaic import MosaicCampaign
 from .radar import RadarCampaign
+from .region import RegionCampaign
 from .venera import VeneraCampaign
 
 __all__ = [
@@ -20,8 +21,9 @@ __all__ = [
     "MosaicCampaign",
     "OrbitMosaic",
     "RadarCampaign",
+    "RegionCampaign",
     "VeneraCampaign",
 ]
 
-Campaign = VeneraCampaign | MosaicCampaign | MagellanCampaign | FidelityCampaign | CloudsCampaign
+Campaign = VeneraCampaign | MosaicCampaign | MagellanCampaign | RegionCampaign | FidelityCampaign | CloudsCampaign
 KINDS: dict[str, type[Campaign]] = {kind.model_fields["kind"].default: kind for kind in get_args(Campaign)}

@@ -1,6 +1,7 @@
 """Each orbit's orthoimage and its layers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -16,9 +17,11 @@ from ...methods.magellan.ortho import Ortho, orthorectify, strip_windows
 from ...methods.relief.raster import RasterTerrain
 from ...methods.relief.visibility import UNSEEN
 from ...schemas.arrays import Array
+from ...schemas.change import Acquisition
 from ...schemas.grid import MapGrid
 from ...schemas.sheet import Terrained
 from ..publish.rasters import enclosing, write_raster
+from ..radar.changes import CELLS, Shown
 from ..radar.source import terrain
 from .source import OrbitSource
 
@@ -29,7 +32,8 @@ LAYERS = {
     "_incidence.tif": ("float32", np.nan, "degree", "average"),
     "_layover.tif": ("uint8", UNSEEN, "0 clear, 1 layover, 2 shadow, 3 both", "nearest"),
 }
-FOLDER, STEM, CELLS = "ortho", "ortho", "cells.zarr"
+FOLDER, STEM = "ortho", "ortho"
+_J2000 = datetime(2000, 1, 1, 12)
 _STEP = 1 / 64  # of a dB or a degree: finer than either is known, and the files are far smaller
 _CHUNK_CELLS = 240
 
@@ -78,6 +82,19 @@ def names_by_look(looks: Sequence[Look], strips: Sequence[OrbitSource]) -> dict[
     """The published names of each look's orthoimages, by its title and earliest first."""
     ordered = sorted(looks, key=lambda look: look.cycle)
     return {str(look).capitalize(): [f"{FOLDER}/{strips[i].name}.tif" for i in look.members] for look in ordered}
+
+
+def shown_by_look(
+    looks: Sequence[Look], strips: Sequence[OrbitSource], orthos: Mapping[str, Product[MapGrid | None]]
+) -> dict[str, list[Shown]]:
+    """What the search for change needs."""
+
+    def shown(strip: OrbitSource, look: Look) -> Shown:
+        seen, side = strip.placement.value, f"{'left' if look.left else 'right'} {look.incidence_deg:.0f}°"
+        day = (_J2000 + timedelta(seconds=seen.time_s)).date()
+        return Shown(strip, orthos[strip.name], Acquisition(cycle=seen.cycle, look=side, orbit=seen.orbit, day=day))
+
+    return {str(look): [shown(strips[index], look) for index in look.members] for look in looks}
 
 
 def _layers(ortho: Ortho) -> tuple[Array, ...]:

@@ -21,8 +21,8 @@ from ...schemas.arrays import Bools, Floats
 from ...schemas.grid import MapGrid
 from ...schemas.magellan import SeedPoint
 from ...schemas.sheet import Terrained
+from ..radar.edits import struck_out
 from ..radar.source import ReliefProduct, terrain
-from .edits import struck_out
 
 _WORST_TIE_KM = 0.2
 

@@ -1,65 +1,25 @@
-"""Dense stereo, tile by tile, and the terrain model that the tiles make."""
+"""Dense stereo, tile by tile."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ...engine.findings import Findings
 from ...engine.stage import stage
-from ...engine.store.arrays import create_array, field_path, save_bundle
+from ...engine.store.arrays import save_bundle
 from ...engine.store.product import Inputs, Product
 from ...methods.adjustment.bundle import Solution
 from ...methods.adjustment.levelling import LEAST_STEREO_PARALLAX
-from ...methods.geometry.projection import grid_directions
-from ...methods.geometry.sphere import length
-from ...methods.magellan.flat import flat_view
 from ...methods.magellan.level_error import level_error_km
-from ...methods.relief.raster import Heights, RasterTerrain
-from ...methods.stereo.dense import COARSEST_CELL_PX, FILLED, NO_DATA, SEARCH_KM, STEREO, Surface, match_densely
-from ...methods.stereo.surface import Seed
-from ...methods.stereo.views import CELL_PX, View, cells_shown
+from ...methods.stereo.dense import FILLED, NO_DATA, match_densely
+from ...methods.stereo.views import CELL_PX, cells_shown
 from ...schemas.adjustment import Adjustment
-from ...schemas.arrays import Floats
 from ...schemas.grid import MapGrid
 from ...schemas.sheet import Terrained
-from ...schemas.venus import RADIUS_KM
-from ..radar.source import terrain
-from .edits import struck_out
+from ..radar.edits import struck_out
+from ..radar.terrain_model import lay_tile
 from .source import OrbitSource
-
-MARGIN_PX = 3 * COARSEST_CELL_PX
-_DOUBTFUL_SIGMA_M = 75
-_FEATHER_CELLS = 10  # on each side of a sheet's edge, within the margin
-_CHUNK_CELLS = 256
-
-
-def tile_of(sheet: MapGrid) -> MapGrid:
-    """The square that is solved for a sheet."""
-    side = -(-max(sheet.shape) // COARSEST_CELL_PX) * COARSEST_CELL_PX + 2 * MARGIN_PX
-    return sheet.window(-MARGIN_PX, -MARGIN_PX, side, side)
-
-
-@dataclass(frozen=True)
-class LaidTile:
-    """The strips that show a tile, laid on one level sphere, and the seed's heights above that level."""
-
-    views: dict[OrbitSource, View]
-    seed: Seed
-    level_km: float
-    middle_km: Floats
-
-
-def lay_tile(sources: Sequence[OrbitSource], tile: MapGrid, seed: Product[Terrained]) -> LaidTile:
-    """Resample the strips for stereo."""
-    cells = tile.coarser(CELL_PX)
-    height_km, error_km = seed_on(cells, seed)
-    level_km, reach_km = float(height_km.max() + height_km.min()) / 2, float(np.ptp(height_km)) / 2 + SEARCH_KM
-    views = {s: view for s in sources if (view := flat_view(s.open(None), tile, level_km, reach_km))}
-    middle = grid_directions(cells, np.array(cells.rows / 2), cells.cols / 2 + np.arange(2.0))
-    start = Seed(height_km - np.float32(level_km), error_km, float(length(middle[1] - middle[0])) * RADIUS_KM)
-    return LaidTile(views, start, level_km, middle[0] * (RADIUS_KM + level_km))
 
 
 @stage("stereo", version=6)
@@ -87,69 +47,3 @@ def stereo(
         surface = replace(surface, error_km=np.hypot(surface.error_km, orbit_km))
     save_bundle(work, replace(surface, height_km=surface.height_km + np.float32(laid.level_km)))
     return cells
-
-
-def seed_on(cells: MapGrid, seed: Product[Terrained]) -> tuple[Floats, Floats]:
-    """The seed's heights and errors on a finer grid."""
-    ground = terrain(seed, cells)
-    assert isinstance(ground, RasterTerrain)
-    return ground.resampled(cells)
-
-
-@stage("terrain", version=1)
-def terrain_model(work: Path, grid: MapGrid, tiles: Sequence[Product[MapGrid]], seed: Product[Terrained]) -> Terrained:
-    """Save `Heights` on the grid's cells, the tiles feathered into each other and the seed elsewhere.
-
-    The `source` and `parallax` of a `Surface` are saved beside them.
-    """
-    cells = grid.coarser(CELL_PX)
-    layers = [(Heights, "height_km"), (Heights, "error_km"), (Surface, "parallax"), (Surface, "source")]
-    arrays = [
-        create_array(
-            field_path(work, kind, name), cells.shape, np.uint8 if name == "source" else np.float32, (_CHUNK_CELLS,) * 2
-        )
-        for kind, name in layers
-    ]
-    seen = matched = error_sum_km = 0
-    for window in cells.sheets(_CHUNK_CELLS).values():
-        total, cover = 1e-6 * np.array(seed_on(window, seed)), np.full(window.shape, 1e-6, np.float32)
-        best, parallax, source = (
-            np.zeros(window.shape),
-            np.zeros(window.shape, np.float32),
-            np.zeros(window.shape, np.uint8),
-        )
-        for tile in tiles:
-            if shared := window.overlap(tile.value):
-                here, there, surface = *shared, tile.load(Surface)
-                weight = _feather(tile.value.rows)[there]
-                total[:, *here] += weight * np.array([surface.height_km[there], surface.error_km[there]])
-                cover[here] += weight
-                better = weight > best[here]
-                for target, values in (
-                    (best, weight),
-                    (parallax, surface.parallax[there]),
-                    (source, surface.source[there]),
-                ):
-                    np.copyto(target[here], values, where=better)
-        error_km = total[1] / cover
-        for array, values in zip(arrays, (total[0] / cover, error_km, parallax, source), strict=True):
-            array[cells.overlap(window)[0]] = values  # pyright: ignore[reportOptionalSubscript]
-        seen, matched = seen + int((source != NO_DATA).sum()), matched + int((source == STEREO).sum())
-        error_sum_km += float(error_km[source == STEREO].sum())
-    figures = {
-        "terrain_from_stereo_percent": round(100 * matched / max(seen, 1), 1),
-        "terrain_mean_sigma_m": round(1000 * error_sum_km / matched, 1) if matched else None,
-    }
-    return Terrained(grid=cells, figures=figures)
-
-
-@terrain_model.findings
-def _terrain_model_findings(value: Terrained) -> Findings:
-    doubt = "Some stereo pairs have too few ties or too little altimetry to be levelled well. See dem_sigma.tif."
-    return Findings(value.figures, [doubt] if (value.figures["terrain_mean_sigma_m"] or 0) > _DOUBTFUL_SIGMA_M else [])
-
-
-def _feather(side: int) -> Floats:
-    inward = np.minimum(np.arange(side), np.arange(side)[::-1]) + 0.5 - MARGIN_PX // CELL_PX
-    ramp = np.clip(0.5 + inward / (2 * _FEATHER_CELLS), 0, 1).astype(np.float32)
-    return np.outer(ramp, ramp)

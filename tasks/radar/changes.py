@@ -1,50 +1,60 @@
 """Changes between cycles: compared sheet by sheet, gathered over the block, and drawn."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 from ...engine.findings import Findings
 from ...engine.graph import state, warn
 from ...engine.stage import stage
 from ...engine.store.arrays import field_path, open_array, save_bundle
 from ...engine.store.product import Product
+from ...formats.gis.geopackage import write_shapes
+from ...methods.cartography.outlines import placed, polygons
 from ...methods.change.cells import CELL_PX, Seen, merged
+from ...methods.change.chance import expected_by_chance
 from ...methods.change.difference import Difference, difference
 from ...methods.change.patches import ChangedPatch, Flags, find_patches, flag
+from ...methods.change.prediction import predicted_db
 from ...methods.geometry.projection import grid_directions, pixel_km
 from ...methods.geometry.sphere import lat_lon_deg, length
 from ...methods.magellan.ortho import BLOCK_PX
 from ...methods.mosaicking.compose import compose
 from ...report.change_figure import draw_change
 from ...schemas.arrays import Floats
-from ...schemas.change import Change, Compared
+from ...schemas.change import Acquisition, Change, Changes, Compared
 from ...schemas.grid import MapGrid
-from ...schemas.magellan import Pass
 from ...schemas.sheet import Terrained
 from ...schemas.venus import RADIUS_KM
-from ..radar.source import terrain
-from .orthoimages import CELLS
-from .source import OrbitSource
+from .source import Source, terrain
 
-TABLE, FOLDER, PICTURE = "changes.csv", "changes", "change.png"
-COLUMNS = [name for name in Change.model_fields if name != "outline"]
+TABLE, OUTLINES, FOLDER, PICTURE = "changes.csv", "changes.gpkg", "changes", "change.png"
+CELLS = "cells.zarr"  # a source's `reduced` cells
+COLUMNS = [name for name in Change.model_fields if name not in ("outline", "shape_wkt", "titles")]
 MOST_PICTURES = 50
 _MARGIN_CELLS = 32  # a sheet that holds only a corner of the overlap still has ground enough for the fit
 _PICTURE_PX = (192, 1536)
-_J2000 = datetime(2000, 1, 1, 12)
 
 
 @dataclass(frozen=True)
 class OrbitCells:
-    """An orbit, and the work of its orthoimage."""
+    """A source's number, and the work that holds its `CELLS`."""
 
     orbit: int
     ortho: Product[MapGrid | None]
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A source, the work that holds its `CELLS` and gives their grid, and when it was taken."""
+
+    source: Source
+    cells: Product[MapGrid | None]
+    taken: Acquisition
 
 
 def reach_of(sheet: MapGrid) -> MapGrid:
@@ -74,13 +84,26 @@ def compare(
     return Compared(cells=sheet.coarser(CELL_PX), judged=len(noise_db), noise_db=median_db)
 
 
-@stage("changes", version=1)
+@stage("changes", version=2)
 def gather(
-    _work: Path, sheets: Sequence[Product[Compared]], grid: MapGrid, passes: Sequence[Pass], least_db: float
-) -> list[Change]:
-    """The changes between one pair of looks."""
-    patches = find_patches(Flags.joined([sheet.load(Flags) for sheet in sheets]), least_db)
-    return [_describe(patch, grid, {seen.orbit: seen for seen in passes}) for patch in patches]
+    _work: Path, sheets: Sequence[Product[Compared]], grid: MapGrid, taken: Mapping[int, Acquisition], least_db: float
+) -> Changes:
+    """The changes between one pair of looks. `taken` is by the sources' numbers."""
+    flags = Flags.joined([sheet.load(Flags) for sheet in sheets])
+    found = [_describe(patch, grid, taken) for patch in find_patches(flags, least_db)]
+    return Changes(found=found, by_chance=expected_by_chance(flags, least_db))
+
+
+@stage("outlines", version=1, findings=Findings(products=[OUTLINES]))
+def outlines(work: Path, ranked: Sequence[Change], crs: str) -> None:
+    """Write a polygon for each row of `TABLE`."""
+    rows, shapes = change_rows(ranked), np.array([shapely.from_wkt(change.shape_wkt) for change in ranked], object)
+    columns = {"rank": np.arange(len(rows), dtype=np.int32) + 1}
+    for name in ("lat_deg", "lon_deg", "area_km2", "change_db", "significance"):
+        columns[name] = np.array([row[name] for row in rows], float)
+    for name in ("look_before", "look_after", "picture"):
+        columns[name] = np.array([row[name] for row in rows], object)
+    write_shapes(work / OUTLINES, "changes", "MultiPolygon", [(shapes, columns)], crs)
 
 
 def view_of(change: Change) -> MapGrid:
@@ -104,12 +127,13 @@ def change_rows(ranked: Sequence[Change]) -> list[dict[str, Any]]:
     return rows
 
 
-def tell_of_search(found: int, sheets: Sequence[Product[Compared]], grid: MapGrid) -> None:
+def tell_of_search(found: int, by_chance: float, sheets: Sequence[Product[Compared]], grid: MapGrid) -> None:
     """How many changes were found, in how much ground, and over what noise."""
     state(changes=found)
     if compared := [sheet.value for sheet in sheets if sheet.value.judged]:
         cells = sum(sheet.judged for sheet in compared)
         state(
+            changes_expected_by_chance=round(by_chance, 1),
             change_searched_km2=round(cells * (CELL_PX * pixel_km(grid)) ** 2),
             change_noise_db=round(sum((sheet.noise_db or 0) * sheet.judged for sheet in compared) / cells, 3),
         )
@@ -117,26 +141,28 @@ def tell_of_search(found: int, sheets: Sequence[Product[Compared]], grid: MapGri
         warn(f"Only the strongest {MOST_PICTURES} of {found:,} changes have a picture.")
 
 
-@stage("picture", version=1)
+@stage("picture", version=2)
 def change_picture(
     work: Path,
     change: Change,
-    looks: tuple[Sequence[OrbitSource], Sequence[OrbitSource]],
+    looks: tuple[Sequence[Source], Sequence[Source]],
     sheets: Sequence[Product[Compared]],
     model: Product[Terrained],
 ) -> None:
-    """Draw the ground before and after, and the difference that is left once the look angles are allowed for."""
+    """Draw the ground before, as it should have looked at the later angle, and after; and the difference of those."""
     view = view_of(change)
     ground, cells = terrain(model, view), view.coarser(CELL_PX)
     before_db, after_db = (
         compose(((source.number, source.open(model)) for source in look), view, ground, BLOCK_PX, True).level
         for look in looks
     )
-    change_db = np.full(cells.shape, np.nan, np.float32)
+    change_db, smooth_db = layers = np.full((2, *cells.shape), np.nan, np.float32)
     for sheet in sheets:
         if shared := cells.overlap(sheet.value.cells):
-            change_db[shared[0]] = open_array(field_path(sheet.folder, Difference, "smooth_db"))[shared[1]]
-    draw_change(work / PICTURE, change, (before_db, after_db, change_db), view, pixel_km(view))
+            for layer, name in zip(layers, ("change_db", "smooth_db"), strict=True):
+                layer[shared[0]] = open_array(field_path(sheet.folder, Difference, name))[shared[1]]
+    images_db = (before_db, predicted_db(before_db, after_db, change_db), after_db, smooth_db)
+    draw_change(work / PICTURE, change, images_db, view, pixel_km(view))
 
 
 @change_picture.findings
@@ -153,13 +179,14 @@ def _seen(strips: Sequence[OrbitCells], cells: MapGrid) -> Seen:
     return merged(cells.shape, parts())
 
 
-def _describe(patch: ChangedPatch, grid: MapGrid, passes: dict[int, Pass]) -> Change:
+def _describe(patch: ChangedPatch, grid: MapGrid, taken: Mapping[int, Acquisition]) -> Change:
     places = patch.cells.cell
     row, col = places.mean(axis=0)
     middle, beside = grid_directions(grid.coarser(CELL_PX), np.array(row), col + np.arange(2.0))
     lat_deg, lon_deg = lat_lon_deg(middle)
-    before, after = (passes[int(np.bincount(orbits).argmax())] for orbits in patch.cells.orbits.T)
+    before, after = (taken[int(np.bincount(orbits).argmax())] for orbits in patch.cells.orbits.T)
     first, size = places.min(axis=0) * CELL_PX, (np.ptp(places, axis=0) + 1) * CELL_PX
+    squares = shapely.union_all(shapely.box(*places.T[::-1], *(places.T[::-1] + 1))).simplify(0)
     return Change(
         lat_deg=round(float(lat_deg), 4),
         lon_deg=round(float(lon_deg), 4),
@@ -169,8 +196,12 @@ def _describe(patch: ChangedPatch, grid: MapGrid, passes: dict[int, Pass]) -> Ch
         cycle_after=after.cycle,
         orbit_before=before.orbit,
         orbit_after=after.orbit,
-        date_before=(_J2000 + timedelta(seconds=before.time_s)).date(),
-        date_after=(_J2000 + timedelta(seconds=after.time_s)).date(),
+        date_before=before.day,
+        date_after=after.day,
         significance=round(patch.significance, 1),
         outline=grid.window(*first.tolist(), *size.tolist()),
+        look_before=before.look,
+        look_after=after.look,
+        shape_wkt=polygons(placed(squares, grid.coarser(CELL_PX))).wkt,
+        titles=(str(before), str(after)),
     )

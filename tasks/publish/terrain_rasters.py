@@ -18,8 +18,8 @@ from ...methods.stereo.views import CELL_PX
 from ...schemas.arrays import Array
 from ...schemas.grid import MapGrid
 from ...schemas.sheet import Terrained
-from ..publish.rasters import published_raster, write_raster
-from ..publish.relief_maps import CONTOURS, RELIEF_PICTURE, SHADED_RELIEF, write_contours, write_shaded_relief
+from .rasters import published_raster, write_raster
+from .relief_maps import CONTOURS, RELIEF_PICTURE, SHADED_RELIEF, write_contours, write_shaded_relief
 
 # For each product: where its values are stored, its type, its nodata, its units and how its overviews are made.
 RASTERS = {

@@ -1,0 +1,1 @@
+"""Swaths, their errors and their heights, from mosaics that do not say which orbit lies where."""

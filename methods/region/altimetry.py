@@ -1,0 +1,51 @@
+"""The altimetry map on a region's posts: its false pits, and what it says of the processor's topography."""
+
+import cv2
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import spsolve
+
+from ...schemas.arrays import Bools, Floats
+
+_PIT_WIDTH_KM = 50.0  # gridding spreads a few false echoes over up to this
+_PIT_DEPTH_KM = 1.2  # few craters on Venus are deeper
+_PIT_AREA_KM2 = 1500.0  # a larger hollow is taken for a chasma
+_RIM_SHARE = 0.4  # of the least depth, at which a pit's outline is drawn
+_SKIRT_KM = 7.0
+_PROCESSING_KM = 30.0  # the processor's topography had posts a degree apart
+
+
+def smoothed(values: Floats, sigma_posts: float) -> Floats:
+    """A Gaussian mean, level beyond the edges."""
+    return np.asarray(cv2.GaussianBlur(values.astype(float), (0, 0), sigma_posts, borderType=cv2.BORDER_REPLICATE))
+
+
+def likely_pits(height_km: Floats, post_km: float) -> Bools:
+    """Closed hollows that are too deep for their width. The altimeter makes them where bright ground meets dark."""
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(_PIT_WIDTH_KM / 2 / post_km) + 1,) * 2)
+    depth_km = cv2.morphologyEx(height_km, cv2.MORPH_BLACKHAT, disc, borderType=cv2.BORDER_REPLICATE)
+    hollows, count = ndimage.label(depth_km > _PIT_DEPTH_KM / 2)  # pyright: ignore[reportGeneralTypeIssues]
+    small = np.bincount(hollows.ravel(), minlength=count + 1) * post_km**2 < _PIT_AREA_KM2
+    return pits_of(depth_km * small[hollows], _PIT_DEPTH_KM, post_km, rim_share=0.5)
+
+
+def pits_of(depth_km: Floats, least_km: float, post_km: float, rim_share: float = _RIM_SHARE) -> Bools:
+    """The hollows that somewhere reach this depth, with the skirts that gridding gives them."""
+    pits = ndimage.binary_propagation(depth_km > least_km, mask=depth_km > rim_share * least_km)
+    return np.asarray(ndimage.distance_transform_edt(~pits)) * post_km < _SKIRT_KM if pits.any() else pits
+
+
+def bridged(height_km: Floats, gaps: Bools) -> Floats:
+    """With each gap spanned by a membrane. With no height at all, 0."""
+    if gaps.all() or not gaps.any():
+        return np.where(gaps, 0, height_km).astype(np.float32)
+    steps = [sparse.eye_array(side - 1, side, k=1) - sparse.eye_array(side - 1, side) for side in gaps.shape]
+    tension = sparse.csr_array(sparse.kronsum(steps[1].T @ steps[1], steps[0].T @ steps[0]))[gaps.ravel()]
+    filled = height_km.astype(np.float32)
+    filled[gaps] = spsolve(tension[:, gaps.ravel()].tocsc(), -(tension[:, ~gaps.ravel()] @ height_km[~gaps]))
+    return filled
+
+
+def processing_guess_km(height_km: Floats, post_km: float) -> Floats:
+    """The topography on which the images were made, as far as a map with no gaps can tell it."""
+    return smoothed(height_km, _PROCESSING_KM / post_km).astype(np.float32)

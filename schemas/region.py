@@ -1,0 +1,62 @@
+"""A look's mosaic on its own track, and the swaths that it was made from."""
+
+from .campaign.region import LookName
+from .record import Record
+from .sheet import Terrained
+
+CYCLES: dict[LookName, int] = {"left": 1, "right": 2, "stereo": 3}
+
+
+class TrackFrame(Record):
+    """Pixels whose rows are parallels and whose columns follow a look's nominal track, so that seams run down them.
+
+    The first pixel's centre is at `north_deg` and `west_deg`.
+    """
+
+    look: LookName
+    incidence_deg: float | None  # in place of the nominal one
+    north_deg: float
+    west_deg: float
+    row_deg: float
+    col_deg: float
+    rows: int
+    cols: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns."""
+        return self.rows, self.cols
+
+
+class Laid(Record):
+    """A look on its frame, how many pixels it has there, and what is doubtful in its files."""
+
+    frame: TrackFrame
+    pixels: int
+    warnings: list[str] = []
+
+
+class Edge(Record):
+    """A swath's side: its column at evenly spaced rows, from the frame's first to its last."""
+
+    cols: tuple[float, ...]
+    is_seam: bool = False  # or else no image lies beyond it
+    significance: float = 0.0  # of a seam; one that was placed only by the spacing of the orbits has little
+    step_db: float = 0.0  # east less west
+
+
+class Swath(Record):
+    """One orbit's part of a mosaic. `middle` is as an edge's `cols`, or None if it is too wide to be one orbit's."""
+
+    west: Edge
+    east: Edge
+    middle: tuple[float, ...] | None
+    rows: tuple[int, int]  # the first that holds data, and the one after the last
+
+
+class Hung(Terrained):
+    """A region's coarse terrain, and each swath's corrections with their standard errors."""
+
+    corrections: dict[str, tuple[float, ...]] = {}
+    sigmas: dict[str, tuple[float, ...]] = {}
+    warnings: list[str] = []

@@ -1,0 +1,136 @@
+"""What a `region` campaign gives: its map, the windows of its files, and the swaths that they hold."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...engine.graph import state, warn
+from ...engine.store.product import Product
+from ...formats.image_search import files_behind, find_images
+from ...methods.geometry.projection import projection
+from ...methods.mapped.extent import covering_grid
+from ...methods.mapped.regions import Region, between, under
+from ...methods.region.frame import frame_over
+from ...methods.region.nominal import nominal_track
+from ...methods.stereo.views import CELL_PX
+from ...schemas.campaign.region import LookName, RegionCampaign
+from ...schemas.errors import InputError
+from ...schemas.grid import MapGrid
+from ...schemas.magellan import PIXEL_M
+from ...schemas.region import Hung, Laid, Swath, TrackFrame
+from ...schemas.venus import RADIUS_KM
+from ..radar.overrides import exclude
+from ..radar.windows import RasterWindow, find_windows
+from .source import SwathSource
+
+POST_PX = 24  # of the coarse terrain
+_TIE_MARGIN_PX = 6 * POST_PX  # ties beyond the map steady its edges
+_LOOK_MARGIN_KM = 5.0  # beyond those, for the orbits' errors
+_POST_MARGIN_KM = 45.0  # to tell a pit from a basin
+
+
+def input_files(campaign: RegionCampaign) -> list[Path]:
+    """Every file that the campaign's images are in."""
+    images = (find_images(patterns) for patterns in (*campaign.looks.values(), campaign.topography) if patterns)
+    return [file for found in images for path in found.values() for file in files_behind(path)]
+
+
+def post_px(campaign: RegionCampaign) -> int:
+    """The map's pixels between the terrain model's posts."""
+    return round(campaign.post_m / PIXEL_M)
+
+
+def region_grid(campaign: RegionCampaign) -> MapGrid:
+    """The least map that holds the region, with its corner and sides at whole posts and cells."""
+    west_deg, step_px = campaign.longitudes[0], post_px(campaign)
+    lat_deg, lon_deg = sum(campaign.latitudes) / 2, (west_deg + campaign.span_deg / 2 + 180) % 360 - 180
+    crs = campaign.crs or f"+proj=stere +lat_0={lat_deg:.1f} +lon_0={lon_deg:.1f} +R={RADIUS_KM * 1000:.0f} +units=m"
+    shown, pixel_m, multiple = projection(crs), campaign.post_m / step_px, math.lcm(step_px, CELL_PX)
+    points = np.array(shown.forward(_lattice(between(campaign.latitudes, (west_deg, west_deg + campaign.span_deg)))))
+    points = points.reshape(2, -1)
+    if shown.crs.is_geographic or not np.ptp(points, axis=1).max() * shown.unit_km < 2000:
+        raise InputError("The campaign's crs", "it does not show the region whole and in metres. Leave `crs` out.")
+    coarse = covering_grid([], crs, pixel_m * multiple, (*points.min(axis=1), *points.max(axis=1)))
+    rows, cols = coarse.rows * multiple, coarse.cols * multiple
+    return coarse.model_copy(update={"pixel": pixel_m / 1000 / shown.unit_km, "rows": rows, "cols": cols})
+
+
+def tie_grid(grid: MapGrid) -> MapGrid:
+    """The ground on which ties are sought."""
+    return _widened(grid, _TIE_MARGIN_PX)
+
+
+def post_grid(grid: MapGrid) -> MapGrid:
+    """That of the coarse terrain."""
+    return _widened(grid.coarser(POST_PX), round(1000 * _POST_MARGIN_KM / (POST_PX * PIXEL_M)))
+
+
+def frame_of(campaign: RegionCampaign, look: LookName, grid: MapGrid) -> TrackFrame:
+    """The pixels that a look is laid on."""
+    return frame_over(look, campaign.incidence_deg(look), _lattice(under(tie_grid(grid), _LOOK_MARGIN_KM)))
+
+
+def windows_to_read(campaign: RegionCampaign) -> dict[str, dict[str, RasterWindow]]:
+    """For each look that is given, and for "topography", the parts of its images that the run reads, by name."""
+    grid = region_grid(campaign)
+    ground = under(tie_grid(grid), _LOOK_MARGIN_KM)
+    windows: dict[str, dict[str, RasterWindow]] = {n: find_windows(p, ground) for n, p in campaign.looks.items()}
+    posts = under(post_grid(grid))
+    return windows | {"topography": find_windows(campaign.topography, posts) if campaign.topography else {}}
+
+
+def swath_sources(
+    campaign: RegionCampaign,
+    looks: Mapping[LookName, tuple[Product[Laid], Product[list[Swath]]]],
+    ground: Product[Hung],
+) -> list[SwathSource]:
+    """Every swath that is not excluded, look by look and from west to east, named as left-01."""
+    every = [
+        SwathSource(0, f"{name}-{index + 1:02d}", laid, swaths, index, ground)
+        for name, (laid, swaths) in looks.items()
+        for index in range(len(swaths.value))
+    ]
+    excluded = exclude(campaign, [source.name for source in every])
+    kept = [source for source in every if source.name not in excluded]
+    return [replace(source, number=number) for number, source in enumerate(kept, 1)]
+
+
+def by_look(sources: Sequence[SwathSource]) -> dict[LookName, list[SwathSource]]:
+    """The earliest look first."""
+    return {look: [s for s in sources if s.frame.look == look] for look in dict.fromkeys(s.frame.look for s in sources)}
+
+
+def tell_of_looks(campaign: RegionCampaign, shown: Sequence[SwathSource]) -> None:
+    """Which looks the region has, given the swaths that show on its map. With none, it is refused."""
+    if not shown:
+        (south, north), (west, east) = campaign.latitudes, campaign.longitudes
+        raise InputError(
+            next(iter(campaign.looks.values()))[0],
+            f"no look has an image from {south:g} to {north:g} degrees north and {west:g} to {east:g} east. "
+            "Check those limits, or give another look.",
+        )
+    looks = by_look(shown)
+    state(looks=[look_title(sources[0].frame) for sources in looks.values()])
+    warn(*(f"The {look} look has no image of the region." for look in campaign.looks if look not in looks))
+    if len(looks) == 1:
+        warn(
+            f"Only the {next(iter(looks))} look shows the region, so there is no stereo and no search for change. "
+            "The terrain is the altimetry map's, and the picture is laid on that."
+        )
+
+
+def look_title(frame: TrackFrame) -> str:
+    """Its name, and its incidence in the middle of the region."""
+    lat_deg = np.array(frame.north_deg - frame.rows * frame.row_deg / 2)
+    return f"{frame.look.title()} look, {nominal_track(frame.look, lat_deg, frame.incidence_deg).incidence_deg:.0f}°"
+
+
+def _widened(grid: MapGrid, margin_px: int) -> MapGrid:
+    return grid.window(-margin_px, -margin_px, grid.rows + 2 * margin_px, grid.cols + 2 * margin_px)
+
+
+def _lattice(region: Region) -> np.ndarray:
+    return region(*np.meshgrid(*[np.linspace(0, 1, 33)] * 2))

@@ -1,0 +1,88 @@
+"""A look's images, from their files to its frame."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ...engine.findings import Findings
+from ...engine.stage import stage
+from ...engine.store.arrays import CHUNK_PX, create_array
+from ...engine.store.product import Product
+from ...formats.stored_image import StoredImage
+from ...formats.values import physical
+from ...methods.mapped.frames import Frame, find_frames
+from ...methods.mapped.model import MappedModel
+from ...methods.region.frame import lay_square
+from ...schemas.arrays import Floats
+from ...schemas.errors import InputError
+from ...schemas.magellan import DB_A_COUNT, DB_AT_ZERO
+from ...schemas.mapped import MappedImage
+from ...schemas.region import Laid, TrackFrame
+from ..pixels import PIXELS, chunk_at, pieces
+from ..radar.windows import RasterWindow
+
+
+@stage("lay", version=1)
+def lay(work: Path, windows: Sequence[RasterWindow], frame: TrackFrame) -> Laid:
+    """Save a look in dB on its frame. Where its images overlap, the first is taken."""
+    images = [window.open() for window in windows]
+    frames = find_frames([_described(image) for image in images], [str(image.path.parent) for image in images])
+    placed = [
+        (MappedModel(whole.image.crs, whole.image.transform, whole.image.shape), partial(_joined, whole, images))
+        for whole in frames
+    ]
+    stored, pixels = create_array(work / PIXELS, frame.shape, np.float16, (CHUNK_PX, CHUNK_PX)), 0
+    for row in range(0, frame.rows, CHUNK_PX):
+        for col in range(0, frame.cols, CHUNK_PX):
+            level_db = np.full((CHUNK_PX, CHUNK_PX), np.nan, np.float32)
+            for model, read in placed:
+                if (part := lay_square(frame, (row, col), CHUNK_PX, model, read)) is not None:
+                    np.copyto(level_db, part, where=np.isnan(level_db))
+            level_db = level_db[: frame.rows - row, : frame.cols - col]
+            stored[row : row + CHUNK_PX, col : col + CHUNK_PX] = level_db
+            pixels += int(np.isfinite(level_db).sum())
+    warnings = [f"{image.path.name}: {warning}" for image in images for warning in image.warnings]
+    return Laid(frame=frame, pixels=pixels, warnings=warnings)
+
+
+@lay.findings
+def _lay_findings(value: Laid) -> Findings:
+    return Findings(warnings=value.warnings)
+
+
+def read_laid(look: Product[Laid], rows: range, cols: range) -> Floats:
+    """A window of a look, with NaN for no data and beyond its frame."""
+    window, frame = np.full((len(rows), len(cols)), np.nan, np.float32), look.value.frame
+    for row, row_in_window, row_in_chunk in pieces(rows, 0, frame.rows):
+        for col, col_in_window, col_in_chunk in pieces(cols, 0, frame.cols):
+            window[row_in_window, col_in_window] = chunk_at(look, row, col)[row_in_chunk, col_in_chunk]
+    return window
+
+
+def _described(image: StoredImage) -> MappedImage:
+    assert image.crs and image.transform
+    if image.units != "dB" and image.dtype != np.uint8:
+        raise InputError(image.path, "it holds neither Magellan's 8-bit counts nor values whose unit is dB.")
+    place = {"crs": image.crs, "transform": image.transform[:6], "shape": image.shape}
+    return MappedImage(**place, scale=1, offset=0, nodata=None, units="dB", cycle_1_left=False)
+
+
+def _joined(whole: Frame, images: Sequence[StoredImage], rows: slice, cols: slice) -> Floats:
+    """A window of an image that is in tiles. Resampled one by one, their edges would pass for seams."""
+    first, stop = np.array([[rows.start, cols.start], [rows.stop, cols.stop]])
+    window = np.full(stop - first, np.nan, np.float32)
+    for tile, origin in zip(whole.tiles, np.array(whole.origins), strict=True):
+        low, high = np.maximum(first, origin), np.minimum(stop, origin + images[tile].shape)
+        if (low < high).all():
+            there = map(slice, (low - origin).tolist(), (high - origin).tolist())
+            window[*map(slice, low - first, high - first)] = _decibels(images[tile], *there)
+    return window
+
+
+def _decibels(image: StoredImage, rows: slice, cols: slice) -> Floats:
+    if image.units == "dB":
+        return physical(image.read(rows, cols), image.scale, image.offset, image.nodata)
+    counts = image.read(rows, cols)
+    return np.where(counts > 0, physical(counts, DB_A_COUNT, DB_AT_ZERO, image.nodata), np.float32(np.nan))
