@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 
 from ...schemas.arrays import Array, Bools, Floats
-from .scattering import muhleman_db
+from .scattering import Law, foreshortening_db, muhleman_db
 from .smoothing import compiled
 from .views import CELL_PX, BinnedView, Sight, enlarge
 
@@ -38,6 +38,7 @@ class Comparison:
     spread: Floats  # pixels for each km; 0 where it is too small for stereo
     views: Floats
     seen: Bools
+    lever_db: Floats  # the contrast of Muhleman's law on level ground: how far apart the views' angles are
 
 
 class _Terms(NamedTuple):
@@ -46,6 +47,7 @@ class _Terms(NamedTuple):
     lean: Floats
     shade_db: Floats
     gain_db: Floats
+    flat_db: Floats  # Muhleman's law on level ground
 
 
 class _CellSums(NamedTuple):
@@ -60,6 +62,8 @@ class _CellSums(NamedTuple):
     shade_moment: Floats
     gain: Floats
     gain_moment: Floats
+    flat: Floats
+    flat_moment: Floats
 
 
 class _PixelSums(NamedTuple):
@@ -93,31 +97,41 @@ class Comparer:
         self._pixels = np.empty((4, CELL_PX * shape[0], CELL_PX * shape[1]), np.float32)
         down, across = self._toward
         self._leans = [down * view.shift.down + across * view.shift.across for view in views]
-        self._level_db = [muhleman_db(view.sight.up)[0] for view in views]
+        self._flat_db = [(muhleman_db(view.sight.up)[0], foreshortening_db(view.sight.up)[0]) for view in views]
         self._sides = [np.sign(down * view.sight.down[0, 0] + across * view.sight.across[0, 0]) for view in views]
 
-    def compare(self, height_km: Floats, slopes: Floats) -> Comparison:
-        """Warp the views. `slopes` are down the rows and along them."""
+    def compare(self, height_km: Floats, slopes: Floats, law: Law, tone_db: Floats) -> Comparison:
+        """Warp the views. `slopes` are down the rows and along them, and `tone_db` is the ground's own brightness."""
+        steepness, share = law.steepness(tone_db), np.float32(law.foreshortening)
         level, level_moment, pixels_km, _ = self._pixels
         enlarge(height_km, pixels_km)
         level[:] = level_moment[:] = 0
         sums = _CellSums(*np.zeros((len(_CellSums._fields), *height_km.shape), np.float32))
         seen = np.zeros(height_km.shape, bool)
-        for view, lean, level_db, side in zip(self._views, self._leans, self._level_db, self._sides, strict=True):
-            shade_db, gain_db = muhleman_db(_local_cosine(view.sight, view.first_cell, *slopes))
-            terms = _Terms(lean, shade_db - level_db, gain_db * side)
+        for view, lean, flat_db, side in zip(self._views, self._leans, self._flat_db, self._sides, strict=True):
+            cosine, steep = _local_cosine(view.sight, view.first_cell, *slopes), steepness[view.cells]
+            (law_db, law_gain_db), (area_db, area_gain_db) = muhleman_db(cosine), foreshortening_db(cosine)
+            shade_db = steep * (law_db - flat_db[0]) + share * (area_db - flat_db[1])
+            terms = _Terms(lean, shade_db, side * (steep * law_gain_db + share * area_gain_db), flat_db[0])
             _add_view(view, terms, pixels_km, _PixelSums(level, level_moment), sums, seen)
         spread, self._weights = _combine(sums, np.float32(self._least_spread))
         mean = Combination(sums.level, sums.shade, sums.gain)
         contrast = Combination(sums.level_moment, sums.shade_moment, sums.gain_moment)
-        return Comparison(mean, contrast, spread, sums.views, seen)
+        return Comparison(mean, contrast, spread, sums.views, seen, sums.flat_moment)
 
-    def texture(self, broad_mean_db: Floats, broad_contrast_db: Floats) -> Texture:
-        """Of the last comparison, less its broad tones. It can be asked for once."""
+    def texture(self, broad_mean_db: Floats, broad_contrast_db: Floats, leak: Floats) -> Texture:
+        """Of the last comparison, less its broad tones, and with `leak` times the mean taken from the contrast.
+
+        It can be asked for once.
+        """
+        share, mean_lean, inverse_spread = self._weights
+        weights = _Weights(
+            share, mean_lean + leak * share / np.maximum(inverse_spread, np.float32(1e-9)), inverse_spread
+        )
         mean, contrast, smooth_mean, smooth_contrast = self._pixels
         enlarge(broad_mean_db, smooth_mean)
         enlarge(broad_contrast_db, smooth_contrast)
-        _detail(_PixelSums(mean, contrast), self._weights, smooth_mean, smooth_contrast)
+        _detail(_PixelSums(mean, contrast), weights, smooth_mean, smooth_contrast)
         for detail, smooth in ((mean, smooth_mean), (contrast, smooth_contrast)):
             cv2.GaussianBlur(detail, (5, 5), _SPECKLE_PX, smooth, borderType=cv2.BORDER_CONSTANT)
         return Texture(*_gradient_products(smooth_mean, smooth_contrast, contrast, *self._toward / 2))
@@ -179,6 +193,8 @@ def _add_view(
                 sums.shade_moment[row, col] += shade * lean
                 sums.gain[row, col] += gain
                 sums.gain_moment[row, col] += gain * lean
+                sums.flat[row, col] += terms.flat_db[i, own]
+                sums.flat_moment[row, col] += terms.flat_db[i, own] * lean
         for a in range(CELL_PX):
             for n in range(pixels):
                 level = levels[a, n] if wholes[n] > 0 else f(0)
@@ -253,6 +269,7 @@ def _combine(sums: _CellSums, least_spread: np.float32) -> tuple[Floats, _Weight
         (sums.level, sums.level_moment),
         (sums.shade, sums.shade_moment),
         (sums.gain, sums.gain_moment),
+        (sums.flat, sums.flat_moment),
     ):
         moment -= mean_lean * total
         moment *= weights.inverse_spread

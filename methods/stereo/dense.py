@@ -7,9 +7,11 @@ import cv2
 import numpy as np
 
 from ...schemas.arrays import Array, Bools, Floats
+from .calibration import fit_law
 from .comparison import Comparer
 from .evidence import Evidence, weigh
-from .smoothing import blur
+from .scattering import Law
+from .smoothing import blur, local_mean
 from .surface import Seed, improve, standard_error_km
 from .views import CELL_PX, Part, View, shown_part
 
@@ -18,8 +20,10 @@ from .views import CELL_PX, Part, View, shown_part
 _PYRAMID = ((8, False, (25, 25, 25)), (4, False, (25, 25, 25)), (2, True, (25, 25)), (1, True, (25, 25)))
 COARSEST_CELL_PX = CELL_PX * _PYRAMID[0][0]
 SEARCH_KM = 1.5  # beyond the seed's lowest and highest
-NO_DATA, STEREO, FILLED, STRUCK_OUT = 0, 1, 2, 3
+NO_DATA, STEREO, FILLED, STRUCK_OUT, ALTIMETRY = range(5)
 _SPIKE_SIGMAS = 5.0
+# Between opposite sides relief comes mostly from shading. It is doubted by this share of its departure from the seed.
+_OPPOSED_DOUBT, _MOVED_KM = 0.25, 3.0
 _MATCHED_CELLS = 3.0
 _MATCHED_KM = 0.15  # texture within a km or so must give the height this well, or the cell counts as filled
 
@@ -30,7 +34,7 @@ class Surface:
 
     height_km: Floats
     error_km: Floats
-    source: Array  # uint8: NO_DATA, STEREO, FILLED or STRUCK_OUT
+    source: Array  # uint8: NO_DATA, STEREO, FILLED, STRUCK_OUT, or ALTIMETRY where stereo was given up
     parallax: Floats  # km on the ground for each km of height; 0 where there is no stereo
 
 
@@ -56,6 +60,15 @@ def match_densely(views: Sequence[View], seed: Seed, least_parallax: float, stru
 
 
 @dataclass(frozen=True)
+class _Estimate:
+    """What one scale hands to the next: the heights above the seed, the ground's own brightness, and its law."""
+
+    excess_km: Floats
+    tone_db: Floats
+    law: Law
+
+
+@dataclass(frozen=True)
 class _Tile:
     """The part of a tile that its views may show. `seed` and `struck` are of that part."""
 
@@ -71,13 +84,16 @@ class _Tile:
         pyramid, seed = {1: views}, self.seed
         while (binning := max(pyramid)) < _PYRAMID[0][0]:
             pyramid[2 * binning] = [view.halved() for view in pyramid[binning]]
-        excess_km = np.zeros((1, 1), np.float32)
+        estimate = _Estimate(np.zeros((1, 1), np.float32), np.zeros((1, 1), np.float32), Law())
         for scale in _PYRAMID[:-1]:
-            excess_km, _ = self._refine(pyramid[scale[0]], excess_km, *scale)
-        excess_km, evidence = self._refine(views, excess_km, *_PYRAMID[-1])
+            estimate, _ = self._refine(pyramid[scale[0]], estimate, *scale)
+        estimate, evidence = self._refine(views, estimate, *_PYRAMID[-1])
 
-        has_stereo = evidence.parallax > 0
+        has_stereo, excess_km = evidence.parallax > 0, estimate.excess_km
         error_km = np.where(has_stereo, standard_error_km(evidence, seed), seed.error_km)
+        if evidence.opposed.any():
+            moved_km = np.sqrt(local_mean(excess_km**2, has_stereo.astype(np.float32), _MOVED_KM / seed.cell_km))
+            error_km = np.hypot(error_km, evidence.opposed * moved_km * np.float32(_OPPOSED_DOUBT))
         nearby_weight = blur(evidence.weight, _MATCHED_CELLS) * np.float32(4 * np.pi * _MATCHED_CELLS**2)
         kinds = [~evidence.seen, self.struck > 0, has_stereo & (nearby_weight > _MATCHED_KM**-2)]
         source = np.select(kinds, np.array([NO_DATA, STRUCK_OUT, STEREO], np.uint8), np.uint8(FILLED))
@@ -85,8 +101,8 @@ class _Tile:
         return Surface(remove_spikes(seed.height_km + excess_km, error_km), error_km, source, parallax)
 
     def _refine(
-        self, views: Sequence[View], excess_km: Floats, binning: int, shaded: bool, rounds: tuple[int, ...]
-    ) -> tuple[Floats, Evidence]:
+        self, views: Sequence[View], last: _Estimate, binning: int, shaded: bool, rounds: tuple[int, ...]
+    ) -> tuple[_Estimate, Evidence]:
         """Heights above the seed at one scale, from those of the scale before."""
         fine = self.seed
         size = tuple(side // binning for side in fine.height_km.shape[::-1])
@@ -94,7 +110,8 @@ class _Tile:
             _resized(v, size, cv2.INTER_AREA) for v in (fine.height_km, fine.error_km, self.struck)
         )
         seed = Seed(seed_km, error_km, fine.cell_km * binning)
-        height_km = seed_km + _resized(excess_km, size, cv2.INTER_LINEAR)
+        height_km = seed_km + _resized(last.excess_km, size, cv2.INTER_LINEAR)
+        tone_db, law = _resized(last.tone_db, size, cv2.INTER_LINEAR), last.law
         # Only the coarsest scale moves the heights far.
         likely_km = self.limits_km if binning == _PYRAMID[0][0] else height_km
         binned = [found for view in views if (found := view.binned(self.side_cells, self.part, likely_km))]
@@ -102,11 +119,14 @@ class _Tile:
         evidence = None
         for steps in rounds:
             slopes = np.array(np.gradient(height_km, np.float32(seed.cell_km)))
-            evidence = weigh(comparer, height_km, slopes, shaded, struck > 0)
+            if evidence is None and binning > 1:  # the heights owe nothing yet to shading from one side
+                law = fit_law(comparer, height_km, slopes, struck > 0, seed.cell_km, law)
+            evidence = weigh(comparer, height_km, slopes, law, tone_db, shaded, struck > 0)
+            tone_db = evidence.tone_db
             if evidence.weight.any():
                 height_km = np.clip(height_km + improve(height_km, evidence, seed, self.toward, steps), *self.limits_km)
         assert evidence is not None
-        return height_km - seed_km, evidence
+        return _Estimate(height_km - seed_km, tone_db, law), evidence
 
 
 def remove_spikes(height_km: Floats, error_km: Floats) -> Floats:

@@ -10,7 +10,8 @@ from .smoothing import blur, compiled
 from .solver import SlopeTerms, Smoothing, Weights, solve
 
 _BEND = 6.5  # the change of slope from cell to cell, in standard deviations of the slopes' finest detail
-_SEED_AREA_KM2 = 60.0  # the seed's errors are alike over about this much ground
+# The seed's errors are alike over about this much ground; over more where its ties were between opposite sides.
+_SEED_AREA_KM2, _OPPOSED_SEED_AREA_KM2 = 150.0, 500.0
 _SMOOTHING = Smoothing(near_cells=1.5, near_weight=6.0, far_cells=4.0, far_weight=30.0)
 
 
@@ -69,4 +70,5 @@ def _variance(weight: Floats, stiffness: Floats, slope_weights: Floats, bands: t
 
 def _priors(evidence: Evidence, seed: Seed) -> tuple[Floats, Floats]:
     stiffness = 1 / (evidence.slope_variance * np.float32((_BEND * seed.cell_km) ** 2))
-    return stiffness, np.float32(seed.cell_km**2 / _SEED_AREA_KM2) / seed.error_km**2
+    area_km2 = np.where(evidence.opposed, _OPPOSED_SEED_AREA_KM2, _SEED_AREA_KM2)
+    return stiffness, (seed.cell_km**2 / area_km2).astype(np.float32) / seed.error_km**2
