@@ -111,7 +111,9 @@ def _brightness(times: float) -> Case:
     along, across = np.moveaxis(places.astype(np.float32), -1, 0)
     gain = 0.15 * np.sin(along / 200 + rng.uniform(0, 7, len(models))[scenes])
     difference = (gain @ [1, -1] + rng.normal(0, 0.015, len(scenes))).astype(np.float32)
-    measured = Differences(scenes.astype(np.int32), along, across, difference, np.full(len(scenes), 35, np.float32))
+    measured = Differences(
+        scenes.astype(np.int32), along, across, difference, np.full(len(scenes), 35, np.float32), 0 * difference
+    )
     patterns = np.tile([-((OFFSETS / 28) ** 2), 0 * OFFSETS], (len(models), 1, 1))
     tone = pool_patterns(patterns, np.full(len(models), 16), np.full(len(models), _LINES))
     return lambda: {"images": len(models), "cells": len(measured), "left": round(balance_strips(tone, measured)[1], 4)}

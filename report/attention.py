@@ -12,8 +12,8 @@ _LIMITS = {  # the most that passes, and where to look if it is more
     "control_rms_px": (2.0, "The map misses its control points. See the layer control in ties.gpkg."),
     "closure_after_px": (2.0, "The ring of strips does not close."),
     "overlap_brightness_after_percent": (8.0, "Seams will show."),
-    "overlap_after_db": (1.0, "Seams will show."),
-    "terrain_mean_sigma_m": (75.0, "Heights are uncertain. See dem_sigma.tif."),
+    "seam_after_db": (1.0, "Seams will show."),
+    "terrain_mean_sigma_m": (75.0, "Heights are uncertain. See dem_sigma.tif, and add altimetry or seed_points."),
 }
 _MOST_REJECTED_SHARE = 0.2
 _MOST_DAMAGED_SHARE = 0.15

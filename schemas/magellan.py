@@ -7,8 +7,11 @@ from pydantic import Field
 
 from .arrays import Array, Floats, Ints
 from .record import Record
+from .sheet import Terrained
 
 Span = tuple[float, float]  # a start and a stop
+# The user's, which the data bear out or cannot check; or none of theirs, but one solved, or the smoothed altimetry.
+TopographyOrigin = Literal["given", "unchecked", "solved", "guessed"]
 
 PIXEL_M = 75.0
 WIDEST_STRIP_PX = 1024
@@ -94,6 +97,25 @@ class Pass(Record):
     looks_left: bool
     incidence_deg: float
     improved: bool = False  # a later solution of the orbit covers it
+
+
+class Processing(Terrained):
+    """The topography on which the images are taken to have been made, and the size of the orbits' errors."""
+
+    origin: TopographyOrigin
+    departure_m: float | None  # the rms of the user's topography less this, where there are ties
+    orbit_sigmas: tuple[float, ...]
+
+
+class TerrainCheck(Record):
+    """A terrain model less the withheld footprints, of the so many `offered`. A scatter is robust, and about 0."""
+
+    offered: int
+    footprints: int = 0
+    median_m: float | None = None
+    scatter_m: float | None = None
+    allowed_m: float | None = None  # by the two standard errors together
+    altimetry_scatter_m: float | None = None  # of the surface that the other footprints give alone
 
 
 class SwathEdges(Record):

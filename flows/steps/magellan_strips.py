@@ -27,7 +27,8 @@ from ...tasks.radar.topography import topography
 
 def read_strips(campaign: MagellanCampaign) -> list[OrbitSource]:
     """The strips that have an orbit, in order of orbit. The rest are set aside."""
-    processed_on = topography(Inputs(files_behind(campaign.processing_topography)))
+    raster = campaign.processing_topography
+    processed_on = topography(Inputs(files_behind(raster))) if raster else None
     files = find_files(campaign.strips, STRIPS)
     versions, unread = strips_to_read(campaign, files)
     stored, known = _read_bidrs(campaign, files, versions) | _cut_mosaics(campaign), _read_ephemerides(campaign)

@@ -19,17 +19,17 @@ from ..statistics import cauchy_weight, robust_sigma
 from .observations import Equations
 
 LEAST_STEREO_PARALLAX = 0.4  # km on the ground for each km of height
-_FEWEST_TIES = 6
 _BLUNDER_SIGMAS = 6.0
 
 
 @dataclass(frozen=True)
 class Levelling:
-    """For each footprint with enough ties, their height less its own, and how that changes with the corrections."""
+    """For each footprint that holds ties, their height less its own, and how that changes with the corrections."""
 
     residual_km: Floats
     design: sparse.csr_array
     sigma_km: Floats
+    footprints: Footprints
 
     def whitened(self, step: Floats) -> tuple[sparse.csr_array, Floats]:
         """The design and the residuals, weighted by how they fit after `step`. False pits get no weight."""
@@ -46,12 +46,12 @@ def level(
     used = np.flatnonzero((length(equations.parallax) > LEAST_STEREO_PARALLAX) & (trust > 0.2))
     parameters = equations.design.shape[-1]
     if not (len(used) and len(footprints)):
-        return Levelling(np.zeros(0), sparse.csr_array((0, images * parameters)), np.zeros(0))
+        return Levelling(np.zeros(0), sparse.csr_array((0, images * parameters)), np.zeros(0), Footprints.none())
     by_height = -equations.parallax[used] / dot(equations.parallax, equations.parallax)[used, None]
     height_km = dot(by_height, equations.residual_km[used])
     inside = _members(footprints, equations.direction[used])
     count = inside.sum(axis=1)
-    kept = np.flatnonzero(count >= _FEWEST_TIES)
+    kept = np.flatnonzero(count)
     footprints, count, mean = footprints.take(kept), count[kept], sparse.diags_array(1 / count[kept]) @ inside[kept]
 
     # A correction changes a tie's height, and also carries it to where the terrain's height is different.
@@ -76,7 +76,7 @@ def level(
     spread_km = robust_sigma(height_km - np.median(height_km))
     variance = footprints.sigma_km**2 + spread_km**2 / count + (unseen * terrain.sigma_km(samples).mean(axis=1)) ** 2
     residual_km = terrain_km - RADIUS_KM + mean @ height_km - footprints.height_km
-    return Levelling(residual_km, sparse.csr_array(design), np.sqrt(variance))
+    return Levelling(residual_km, sparse.csr_array(design), np.sqrt(variance), footprints)
 
 
 def _members(footprints: Footprints, directions: Floats) -> sparse.csr_array:

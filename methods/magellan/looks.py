@@ -58,12 +58,6 @@ def group_looks(passes: Sequence[Pass]) -> list[Look]:
     return sorted(looks, key=lambda look: -look.incidence_deg)
 
 
-def stereo_side(looks: Sequence[Look]) -> bool:
-    """Whether heights come from the left looks: that is, from the side whose looks differ most."""
-    leans = {left: [look.lean for look in looks if look.left == left] for left in (looks[0].left, not looks[0].left)}
-    return max(leans, key=lambda left: np.ptp(leans[left]) if leans[left] else -1)
-
-
 def expected_precision_m(parallax: Floats | float) -> Floats:
     """The vertical precision to expect of a pair whose parallax is so many km for each km of height."""
     return _MATCHING_PX * PIXEL_M / np.asarray(parallax)
@@ -74,7 +68,7 @@ def describe_pairs(looks: Sequence[Look]) -> tuple[list[dict[str, str | float | 
     rows, warnings = [], []
     for first, second in combinations(looks, 2):
         parallax = abs(first.lean - second.lean)
-        usable = parallax > LEAST_STEREO_PARALLAX and first.left == second.left == stereo_side(looks)
+        usable = parallax > LEAST_STEREO_PARALLAX
         precision_m = round(float(expected_precision_m(parallax)), 1) if usable else None
         rows.append(
             {
@@ -84,9 +78,7 @@ def describe_pairs(looks: Sequence[Look]) -> tuple[list[dict[str, str | float | 
                 "expected_precision_m": precision_m,
             }
         )
-        if first.left != second.left:
-            warnings.append(f"{first} and {second} look from opposite sides, and are too unlike to match for heights.")
-        elif parallax <= LEAST_STEREO_PARALLAX:
+        if not usable:
             warnings.append(
                 f"The look angles of {first} and {second} are too close to give heights: "
                 f"1 km of relief parts them by only {1000 * parallax:.0f} m."

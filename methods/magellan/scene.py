@@ -10,7 +10,7 @@ from ...schemas.errors import UnusableDataError
 from ...schemas.magellan import DB_A_COUNT, DB_AT_ZERO, Strip, StripLayout
 from ...schemas.venus import RADIUS_KM
 from ..geometry.sphere import length
-from ..mosaicking.blocks import Blocks, Footprint
+from ..mosaicking.blocks import Blocks, Footprint, interpolation_matrix
 from ..mosaicking.sampling import bilinear
 from ..mosaicking.scene import TRUSTED_WEIGHT, Patch
 from ..relief.raster import RasterTerrain
@@ -23,6 +23,7 @@ _LEAST_SPAN_KM = 0.05
 _LEVEL_KM = 1e-5
 _SWATH_SMOOTHING_ROWS = 100.0
 _BATCH_BLOCKS = 512
+_NODES, _RISE_NODES = 5, 3  # on a side of a block, for its place and for how height moves it
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,10 @@ class MagellanScene:
         self._footprint = swath.footprint(model.layout)
 
     def render(self, blocks: Blocks) -> Patch:
-        """Resample the strip on those of the blocks that show it. A block's side is at most 180 samples."""
+        """Resample the strip on those of the blocks that show it. A block's side is at most 180 samples.
+
+        The blocks must have 5 or 9 nodes a side.
+        """
         index = blocks.touching(self._footprint)
         index = index[self._may_show(blocks, index)]
         level, weight, line, across = np.zeros((4, len(index), blocks.size, blocks.size), np.float32)
@@ -98,19 +102,27 @@ class MagellanScene:
     def _render(self, blocks: Blocks, index: Array) -> tuple[Floats, ...]:
         layout, swath = self.model.layout, self._swath
         corner = swath.middles(layout, np.zeros(1))[0]
-        nodes_km = blocks.directions[index]
         heights_km = pixel_heights_km(blocks, index)
         low_km, high_km = heights_km.min(axis=(1, 2)), heights_km.max(axis=(1, 2))
 
-        def image_at(height_km: Floats) -> Floats:
-            image = self.model.to_image(nodes_km * (RADIUS_KM + height_km.astype(float))[:, None, None, None]) - corner
-            return blocks.expand(np.moveaxis(image, -1, 0))
+        def image_at(height_km: Floats, nodes: int) -> Floats:
+            every = (blocks.nodes - 1) // (nodes - 1)  # every other Chebyshev point is one too
+            radius_km = RADIUS_KM + height_km.astype(float)[..., None, None, None]
+            return np.moveaxis(
+                self.model.to_image(blocks.directions[index, ::every, ::every] * radius_km) - corner, -1, 0
+            )
+
+        def expanded(at_nodes: Floats) -> Floats:
+            basis = interpolation_matrix(blocks.size, at_nodes.shape[-1])
+            return basis @ at_nodes.astype(np.float32) @ basis.T
 
         # Within a block, a position is a polynomial in the map's coordinates and a parabola in the height.
         middle_km, half_km = (low_km + high_km) / 2, np.maximum((high_km - low_km) / 2, _LEAST_SPAN_KM)
-        image = image_at(middle_km)
+        at_nodes = image_at(middle_km, _NODES)
+        image = expanded(at_nodes)
         if (high_km - low_km).max() > _LEVEL_KM:
-            below, above = image_at(middle_km - half_km) - image, image_at(middle_km + half_km) - image
+            moved = image_at(np.array([middle_km - half_km, middle_km + half_km]), _RISE_NODES)
+            below, above = expanded(moved.swapaxes(0, 1) - at_nodes[..., ::2, ::2])
             rise = (heights_km - middle_km[:, None, None]) / half_km[:, None, None]
             image += rise * (above - below + rise * (above + below)) / 2
         row, pixel = np.nan_to_num(-image[0], nan=-9), np.nan_to_num(image[1])

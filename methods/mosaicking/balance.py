@@ -34,12 +34,13 @@ class Differences(Table):
     across: Floats
     difference: Floats
     support: Floats  # the pixels compared, by weight
+    level: Floats  # midway between the two
 
     @classmethod
     def none(cls) -> "Differences":
         """No overlap."""
         pairs = np.zeros((0, 2), np.float32)
-        return cls(pairs.astype(np.int32), pairs, pairs, pairs[:, 0], pairs[:, 0])
+        return cls(pairs.astype(np.int32), pairs, pairs, pairs[:, 0], pairs[:, 0], pairs[:, 0])
 
 
 def measure_overlaps(scenes: Sequence[Scene], window: MapGrid, terrain: Terrain) -> Differences:
@@ -50,13 +51,15 @@ def measure_overlaps(scenes: Sequence[Scene], window: MapGrid, terrain: Terrain)
     pairs = choose_pairs(chips, 0, _CELL_SAMPLES, every_overlap=False)
     along, across = (np.concatenate([patch.place[axis] for patch in patches]) for axis in (0, 1))
     cells = blocks.size // _CELL_SAMPLES
-    sums = np.zeros((len(pairs), cells, cells, 6))
+    sums = np.zeros((len(pairs), cells, cells, 7))
     _sum_cells(chips.level, chips.weight, along, across, np.ascontiguousarray(pairs), sums)
     pair, row, col = np.nonzero(sums[..., 0] >= _LEAST_SUPPORT)
     support = sums[pair, row, col, 0]
     means = (sums[pair, row, col, 1:] / support[:, None]).astype(np.float32)
     scenes_compared = chips.scene[pairs[pair]].astype(np.int32)
-    return Differences(scenes_compared, means[:, 1:3], means[:, 3:5], means[:, 0], support.astype(np.float32))
+    return Differences(
+        scenes_compared, means[:, 1:3], means[:, 3:5], means[:, 0], support.astype(np.float32), means[:, 5]
+    )
 
 
 def solve_brightness(
@@ -110,3 +113,4 @@ def _sum_cells(level: Floats, weight: Floats, along: Floats, across: Floats, pai
                     cell[3] += share * along[b, i, j]
                     cell[4] += share * across[a, i, j]
                     cell[5] += share * across[b, i, j]
+                    cell[6] += share * (level[a, i, j] + level[b, i, j]) / 2

@@ -34,14 +34,18 @@ class MagellanCampaign(RadarCampaign):
         min_length=1, description="The orbits that the images were made with: ARCDR tables, SPK kernels or both."
     )
     improved_orbits: Patterns = Field((), description="SPK kernels of later, better orbits to start from.")
-    processing_topography: Path = Field(description="A raster of the heights or radii, in m, that they were made on.")
+    processing_topography: Path | None = Field(
+        None, description="A raster of the heights or radii, in m, that they were made on; else it is solved for."
+    )
     altimetry: Patterns = Field((), description="ARCDR altimetry tables.")
     post_m: float = Field(225, ge=75, le=3000, description="Spacing of the terrain model's posts.")
     crs: Annotated[str, AfterValidator(venus_crs)] | None = Field(
         None, description="A conformal CRS for the products; by default a stereographic one about the block."
     )
     latitudes: tuple[float, float] = Field((-90, 90), description="The south and north limits of the records to use.")
-    orbit_sigma_m: float = Field(1000, gt=0, le=5000, description="Standard error of an orbit, along and across.")
+    orbit_sigma_m: float = Field(
+        1000, gt=0, le=5000, description="The least standard error of an orbit, along and across."
+    )
     altimetry_sigma_m: float = Field(50, gt=0, description="Standard error of a sound altimeter height.")
     seed_points: Path | None = Field(None, description="Table of known heights that guide the matching.")
     bad_terrain: Path | None = Field(None, description="Polygons in which stereo is struck out and filled.")

@@ -15,7 +15,7 @@ from ...formats.tables.table import write_table
 from ...methods.geometry.projection import grid_directions
 from ...methods.geometry.sphere import lat_lon_deg
 from ...methods.relief.profiles import sample, stations
-from ...methods.stereo.dense import FILLED, STEREO, STRUCK_OUT
+from ...methods.stereo.dense import ALTIMETRY, FILLED, STEREO, STRUCK_OUT
 from ...schemas.arrays import Floats
 from ...schemas.sheet import Terrained
 from .terrain_rasters import post_grid, read_posts
@@ -23,7 +23,7 @@ from .terrain_rasters import post_grid, read_posts
 HEIGHTS, SPREAD = "lines.csv", "line_spread.csv"
 _COLUMNS = ("number", "line", "distance_km", "lat_deg", "lon_deg", "height_m", "sigma_m", "source")
 _FIGURES = ("mean_m", "std_m", "min_m", "max_m", "range_m", "mean_sigma_m")
-_SOURCES = {STEREO: "stereo", FILLED: "filled", STRUCK_OUT: "struck out"}
+_SOURCES = {STEREO: "stereo", FILLED: "filled", STRUCK_OUT: "struck out", ALTIMETRY: "altimetry"}
 
 
 @stage("lines", version=1)

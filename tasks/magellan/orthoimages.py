@@ -34,7 +34,7 @@ _STEP = 1 / 64  # of a dB or a degree: finer than either is known, and the files
 _CHUNK_CELLS = 240
 
 
-@stage("ortho", version=1)
+@stage("ortho", version=2)
 def orthoimage(
     work: Path, source: OrbitSource, grid: MapGrid, model: Product[Terrained], tags: dict[str, str]
 ) -> MapGrid | None:

@@ -43,13 +43,11 @@ class Orbits:
 
 
 @stage("bursts", version=2, sets_aside=True)
-def bursts(work: Path, strip: Product[StripLayout], orbits: Orbits, topography: Product[MappedImage]) -> Pass:
+def bursts(work: Path, strip: Product[StripLayout], orbits: Orbits, topography: Product[MappedImage] | None) -> Pass:
     """Save the strip's `Bursts`. A table times them if there is one, and gives their states unless a kernel does."""
     layout, rows = strip.value, strip.load(StripRows)
     centres = strip_directions(layout, strip.load(Swath).middles(layout, record_rows(rows.burst_row, layout.rows)))
-    image = topography.value
-    posts = MappedModel(image.crs, image.transform, image.shape).to_image(centres)
-    if not ((posts > -1) & (posts < image.shape)).all():
+    if topography and not _covers(topography.value, centres):
         raise UnusableDataError("processing_topography does not cover it; narrow `latitudes`, or give a larger raster")
     table = orbits.table.load(Ephemeris) if orbits.table else None
     if table:
@@ -80,6 +78,11 @@ def bursts(work: Path, strip: Product[StripLayout], orbits: Orbits, topography: 
         incidence_deg=float(angles_deg[middle]),
         improved=improved is not None,
     )
+
+
+def _covers(image: MappedImage, directions: Floats) -> bool:
+    posts = MappedModel(image.crs, image.transform, image.shape).to_image(directions)
+    return bool(((posts > -1) & (posts < image.shape)).all())
 
 
 def _covering(kernels: Inputs, time_s: Floats) -> Ephemeris | None:

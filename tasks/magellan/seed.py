@@ -51,7 +51,15 @@ def _footprints_findings(value: int) -> Findings:
     return Findings(warnings=[] if value else [lacking])
 
 
-@stage("seed", version=1)
+@stage("withhold", version=1)
+def withhold(work: Path, altimetry: Product[int]) -> int:
+    """Save the `Footprints` that may be fitted, and return how many."""
+    every = altimetry.load(Footprints)
+    save_bundle(work, used := every.take(~every.withheld() & ~every.sunken()))
+    return len(used)
+
+
+@stage("seed", version=2)
 def seed(
     work: Path,
     grid: MapGrid,
@@ -73,7 +81,8 @@ def seed(
         points = Points.joined(
             [points, found.take(~struck_out(ties.bad_terrain, grid, *grid_positions(grid, found.direction)))]
         )
-    heights, misfits = fit_surface(grid, terrain(base), points, altimetry.load(Footprints))
+    every = altimetry.load(Footprints)
+    heights, misfits = fit_surface(grid, terrain(base), points, every, every.withheld())
     save_bundle(work, heights)
     save_bundle(work, misfits)
     figures |= {"altimetry_footprints": len(misfits), "altimetry_rejected": int((~misfits.accepted).sum())}

@@ -13,7 +13,6 @@ from ...methods.magellan.sensor import PARAMETERS, MagellanModel
 from ...methods.mosaicking.blocks import Footprint
 from ...schemas.arrays import Array
 from ...schemas.magellan import Pass, StripLayout, StripRows
-from ...schemas.mapped import MappedImage
 from ..pixels import chunk_at, pieces
 from ..radar.source import ReliefProduct, terrain
 
@@ -26,7 +25,7 @@ class OrbitSource:
     name: str
     strip: Product[StripLayout]
     placement: Product[Pass]
-    topography: Product[MappedImage]
+    topography: ReliefProduct
     corrections: tuple[float, ...] = (0.0,) * len(PARAMETERS)
     brightness: Brightness = field(default_factory=Brightness)
 
@@ -53,8 +52,6 @@ class OrbitSource:
 
 
 @kept_between_tasks(512)
-def _published(
-    strip: Product[StripLayout], placement: Product[Pass], topography: Product[MappedImage]
-) -> MagellanModel:
+def _published(strip: Product[StripLayout], placement: Product[Pass], topography: ReliefProduct) -> MagellanModel:
     burst_row, bursts = strip.load(StripRows).burst_row, placement.load(Bursts)
     return MagellanModel(strip.value, burst_row, bursts, terrain(topography), placement.value.looks_left)

@@ -12,17 +12,21 @@ from ...engine.store.arrays import create_array, field_path, save_bundle
 from ...engine.store.product import Inputs, Product
 from ...methods.adjustment.bundle import Solution
 from ...methods.adjustment.levelling import LEAST_STEREO_PARALLAX
-from ...methods.geometry.projection import grid_directions
+from ...methods.geometry.projection import grid_directions, grid_positions
 from ...methods.geometry.sphere import length
 from ...methods.magellan.flat import flat_view
 from ...methods.magellan.level_error import level_error_km
+from ...methods.relief.footprints import Footprints
+from ...methods.relief.gridding import Misfits
 from ...methods.relief.raster import Heights, RasterTerrain
-from ...methods.stereo.dense import COARSEST_CELL_PX, FILLED, NO_DATA, SEARCH_KM, STEREO, Surface, match_densely
+from ...methods.stereo.dense import ALTIMETRY, COARSEST_CELL_PX, NO_DATA, SEARCH_KM, STEREO, Surface, match_densely
+from ...methods.stereo.fallback import Ranges, fall_back
 from ...methods.stereo.surface import Seed
 from ...methods.stereo.views import CELL_PX, View, cells_shown
 from ...schemas.adjustment import Adjustment
 from ...schemas.arrays import Floats
 from ...schemas.grid import MapGrid
+from ...schemas.magellan import Processing
 from ...schemas.sheet import Terrained
 from ...schemas.venus import RADIUS_KM
 from ..radar.source import terrain
@@ -30,7 +34,7 @@ from .edits import struck_out
 from .source import OrbitSource
 
 MARGIN_PX = 3 * COARSEST_CELL_PX
-_DOUBTFUL_SIGMA_M = 75
+_NOTABLE_PERCENT = 1.0
 _FEATHER_CELLS = 10  # on each side of a sheet's edge, within the margin
 _CHUNK_CELLS = 256
 
@@ -39,6 +43,17 @@ def tile_of(sheet: MapGrid) -> MapGrid:
     """The square that is solved for a sheet."""
     side = -(-max(sheet.shape) // COARSEST_CELL_PX) * COARSEST_CELL_PX + 2 * MARGIN_PX
     return sheet.window(-MARGIN_PX, -MARGIN_PX, side, side)
+
+
+@dataclass(frozen=True)
+class Control:
+    """What a block's adjustment leaves for stereo."""
+
+    orbits: Product[Adjustment]
+    processing: Product[Processing]
+    seed: Product[Terrained]
+    altimetric: Product[Terrained]  # the seed without the ties
+    altimetry: Product[int]  # every one of the `Footprints`
 
 
 @dataclass(frozen=True)
@@ -62,31 +77,32 @@ def lay_tile(sources: Sequence[OrbitSource], tile: MapGrid, seed: Product[Terrai
     return LaidTile(views, start, level_km, middle[0] * (RADIUS_KM + level_km))
 
 
-@stage("stereo", version=6)
+@stage("stereo", version=7)
 def stereo(
-    work: Path,
-    sources: Sequence[OrbitSource],
-    tile: MapGrid,
-    seed: Product[Terrained],
-    orbits: Product[Adjustment],
-    left: bool,
-    bad_terrain: Inputs | None,
+    work: Path, sources: Sequence[OrbitSource], tile: MapGrid, control: Control, bad_terrain: Inputs | None
 ) -> MapGrid:
-    """Save the `Surface` of a tile, with its heights above the sphere, from the looks to one side. Gives its grid."""
-    cells, laid = tile.coarser(CELL_PX), lay_tile(sources, tile, seed)
-    seen = {s: view for s, view in laid.views.items() if s.placement.value.looks_left == left}
-    views, other_side = list(seen.values()), [view for s, view in laid.views.items() if s not in seen]
+    """Save the `Surface` of a tile, with its heights above the sphere. Gives its grid."""
+    cells, laid = tile.coarser(CELL_PX), lay_tile(sources, tile, control.seed)
+    views, level_km = list(laid.views.values()), np.float32(laid.level_km)
     barred = struck_out(bad_terrain, cells, *np.indices(cells.shape, float))
     surface = match_densely(views, laid.seed, LEAST_STEREO_PARALLAX, barred)
-    for view in other_side:  # they give no heights, but their ground has the seed's
-        surface.source[cells_shown(view, surface.height_km) & (surface.source == NO_DATA)] = FILLED
     if views:
-        covariance = orbits.load(Solution).covariance_of([source.number - 1 for source in seen])
+        covariance = control.orbits.load(Solution).covariance_of([source.number - 1 for source in laid.views])
         shown = [cells_shown(view, surface.height_km) for view in views]
-        orbit_km = level_error_km([s.model() for s in seen], shown, covariance, laid.middle_km)
-        surface = replace(surface, error_km=np.hypot(surface.error_km, orbit_km))
-    save_bundle(work, replace(surface, height_km=surface.height_km + np.float32(laid.level_km)))
+        orbit_km = level_error_km([source.model() for source in laid.views], shown, covariance, laid.middle_km)
+        _, topography_km = seed_on(cells, control.processing)
+        surface = replace(surface, error_km=np.sqrt(surface.error_km**2 + orbit_km**2 + topography_km**2))
+    surface = replace(surface, height_km=surface.height_km + level_km)
+    altimetric = Seed(*seed_on(cells, control.altimetric), laid.seed.cell_km)
+    save_bundle(work, fall_back(surface, altimetric, _ranges(control, cells)))
     return cells
+
+
+def _ranges(control: Control, cells: MapGrid) -> Ranges:
+    """The footprints that the altimetry's own surface was fitted to."""
+    every = control.altimetry.load(Footprints)
+    used = every.take(control.altimetric.load(Misfits).accepted & ~every.withheld())
+    return Ranges(np.array(grid_positions(cells, used.samples())), used.height_km, used.sigma_km)
 
 
 def seed_on(cells: MapGrid, seed: Product[Terrained]) -> tuple[Floats, Floats]:
@@ -96,7 +112,7 @@ def seed_on(cells: MapGrid, seed: Product[Terrained]) -> tuple[Floats, Floats]:
     return ground.resampled(cells)
 
 
-@stage("terrain", version=1)
+@stage("terrain", version=2)
 def terrain_model(work: Path, grid: MapGrid, tiles: Sequence[Product[MapGrid]], seed: Product[Terrained]) -> Terrained:
     """Save `Heights` on the grid's cells, the tiles feathered into each other and the seed elsewhere.
 
@@ -110,7 +126,7 @@ def terrain_model(work: Path, grid: MapGrid, tiles: Sequence[Product[MapGrid]], 
         )
         for kind, name in layers
     ]
-    seen = matched = error_sum_km = 0
+    seen = matched = given_up = error_sum_km = 0
     for window in cells.sheets(_CHUNK_CELLS).values():
         total, cover = 1e-6 * np.array(seed_on(window, seed)), np.full(window.shape, 1e-6, np.float32)
         best, parallax, source = (
@@ -135,9 +151,11 @@ def terrain_model(work: Path, grid: MapGrid, tiles: Sequence[Product[MapGrid]], 
         for array, values in zip(arrays, (total[0] / cover, error_km, parallax, source), strict=True):
             array[cells.overlap(window)[0]] = values  # pyright: ignore[reportOptionalSubscript]
         seen, matched = seen + int((source != NO_DATA).sum()), matched + int((source == STEREO).sum())
+        given_up += int((source == ALTIMETRY).sum())
         error_sum_km += float(error_km[source == STEREO].sum())
     figures = {
         "terrain_from_stereo_percent": round(100 * matched / max(seen, 1), 1),
+        "terrain_from_altimetry_percent": round(100 * given_up / max(seen, 1), 1),
         "terrain_mean_sigma_m": round(1000 * error_sum_km / matched, 1) if matched else None,
     }
     return Terrained(grid=cells, figures=figures)
@@ -145,8 +163,13 @@ def terrain_model(work: Path, grid: MapGrid, tiles: Sequence[Product[MapGrid]], 
 
 @terrain_model.findings
 def _terrain_model_findings(value: Terrained) -> Findings:
-    doubt = "Some stereo pairs have too few ties or too little altimetry to be levelled well. See dem_sigma.tif."
-    return Findings(value.figures, [doubt] if (value.figures["terrain_mean_sigma_m"] or 0) > _DOUBTFUL_SIGMA_M else [])
+    warnings = []
+    if (percent := value.figures["terrain_from_altimetry_percent"] or 0) >= _NOTABLE_PERCENT:
+        warnings.append(
+            f"On {percent:.0f}% of the block stereo does no better than the altimetry, so the terrain there is the "
+            "altimetry's: 4 in layers/dem_source.tif. Look at the ties there, and add `ties` or `improved_orbits`."
+        )
+    return Findings(value.figures, warnings)
 
 
 def _feather(side: int) -> Floats:

@@ -25,7 +25,13 @@ from ..publish.relief_maps import CONTOURS, RELIEF_PICTURE, SHADED_RELIEF, write
 RASTERS = {
     "dem.tif": ((Heights, "height_km"), "float32", np.nan, "m", "average"),
     "dem_sigma.tif": ((Heights, "error_km"), "float32", np.nan, "m", "average"),
-    "layers/dem_source.tif": ((Surface, "source"), "uint8", NO_DATA, "1 stereo, 2 filled, 3 struck out", "nearest"),
+    "layers/dem_source.tif": (
+        (Surface, "source"),
+        "uint8",
+        NO_DATA,
+        "1 stereo, 2 filled, 3 struck out, 4 altimetry",
+        "nearest",
+    ),
     "layers/dem_expected_precision.tif": ((Surface, "parallax"), "float32", np.nan, "m", "average"),
 }
 _WINDOW_PX = 1536
@@ -71,7 +77,7 @@ def read_posts(model: Product[Terrained], name: str, post_px: int, window: MapGr
     return np.where(at_posts(source, False) != NO_DATA, 1000 * at_posts(values, True), np.nan)
 
 
-@stage("export", version=1)
+@stage("export", version=2)
 def terrain_raster(work: Path, model: Product[Terrained], name: str, post_px: int, tags: dict[str, str]) -> None:
     """Write one of `RASTERS`."""
     posts = post_grid(model, post_px)
@@ -86,13 +92,13 @@ def terrain_raster(work: Path, model: Product[Terrained], name: str, post_px: in
 terrain_raster.findings(published_raster)
 
 
-@stage("shading", version=1, findings=Findings(products=[SHADED_RELIEF], pictures={"Shaded relief": RELIEF_PICTURE}))
+@stage("shading", version=2, findings=Findings(products=[SHADED_RELIEF], pictures={"Shaded relief": RELIEF_PICTURE}))
 def shaded_relief(work: Path, model: Product[Terrained], post_px: int, tags: dict[str, str]) -> None:
     """Write the relief in colour, and its picture."""
     write_shaded_relief(work, post_grid(model, post_px), partial(read_posts, model, "dem.tif", post_px), tags)
 
 
-@stage("contours", version=1, findings=Findings(products=[CONTOURS]))
+@stage("contours", version=2, findings=Findings(products=[CONTOURS]))
 def contours(work: Path, model: Product[Terrained], post_px: int, interval_m: float) -> int:
     """Write the contours, and return how many there are."""
     return write_contours(work, post_grid(model, post_px), partial(read_posts, model, "dem.tif", post_px), interval_m)

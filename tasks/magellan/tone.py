@@ -10,16 +10,27 @@ from ...methods.statistics import rms
 from ..radar.balance import Balance, joined_differences
 
 
-@stage("balance", version=1)
-def balance(_work: Path, strips: int, measured: list[Product[int]]) -> Balance:
-    """Each strip's gain and ramp, in dB."""
+class OrbitBalance(Balance):
+    """`seams` is the rms difference left between strips of one look. Those of two also differ by their slopes."""
+
+    seams: float
+
+
+@stage("balance", version=2)
+def balance(_work: Path, looks: list[tuple[int, ...]], measured: list[Product[int]]) -> OrbitBalance:
+    """Each strip's gain and ramp, in dB. `looks` holds the positions of each look's strips."""
     differences = joined_differences(measured)
-    solution, left = balance_orbits(differences, strips)
-    return Balance(
-        before=rms(differences.difference), after=left, offsets=solution[:, 0].tolist(), ramps=solution[:, 1].tolist()
+    solution, left, seams = balance_orbits(differences, looks)
+    return OrbitBalance(
+        seams=seams,
+        before=rms(differences.difference),
+        after=left,
+        offsets=solution[:, 0].tolist(),
+        ramps=solution[:, 1].tolist(),
     )
 
 
 @balance.findings
-def _balance_findings(value: Balance) -> Findings:
-    return Findings({"overlap_before_db": round(value.before, 3), "overlap_after_db": round(value.after, 3)})
+def _balance_findings(value: OrbitBalance) -> Findings:
+    figures = {"overlap_before_db": value.before, "overlap_after_db": value.after, "seam_after_db": value.seams}
+    return Findings({name: round(rms_db, 3) for name, rms_db in figures.items()})

@@ -26,7 +26,7 @@ class Balance(Record):
     ramps: list[float] = []
 
 
-@stage("overlaps", version=1)
+@stage("overlaps", version=2)
 def overlaps(work: Path, sources: Sequence[Source], window: MapGrid, relief: ReliefProduct) -> int:
     """Save `Differences`, whose scenes are the sources' numbers less 1, and return how many."""
     found = measure_overlaps([source.open(relief) for source in sources], window, terrain(relief, window))

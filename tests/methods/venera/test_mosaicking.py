@@ -38,7 +38,7 @@ def differences(rng, scenes, level):
     across = rng.uniform(-20, 20, scenes.shape)
     difference = level(scenes, along) @ [1, -1] + rng.normal(0, 0.01, len(scenes))
     difference[::20] += 1
-    return Differences(scenes, along, across, difference, np.full(len(scenes), 30.0))
+    return Differences(scenes, along, across, difference, np.full(len(scenes), 30.0), 0 * difference)
 
 
 def test_offsets_are_recovered_in_each_connected_group_despite_blunders():
