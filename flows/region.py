@@ -41,10 +41,10 @@ from .steps.terrain import TERRAIN_PRODUCTS, publish_terrain
 
 _SHEET_PX, _BLOCK_PX = 1024, 48
 _SEARCHES = {
-    "wide": Search(chip=28, reach=24, spacing=28, coarseness=4),
-    "coarse": Search(chip=24, reach=8, spacing=24, coarseness=2),
-    "fine": Search(chip=16, reach=5, spacing=16, coarseness=2),
-    "final": Search(chip=16, reach=3, spacing=12, coarseness=2, aligned=True),
+    "wide": Search(chip=28, reach=24, spacing=28, coarseness=4, shaded=True),
+    "coarse": Search(chip=24, reach=8, spacing=24, coarseness=2, shaded=True),
+    "fine": Search(chip=16, reach=5, spacing=16, coarseness=2, shaded=True),
+    "final": Search(chip=16, reach=3, spacing=12, coarseness=2, aligned=True, shaded=True),
 }
 _PRIOR_SHARES = (1, 1, 0.02, 0.02)  # an orbit's error changes little in the minute that it takes to cross a region
 _OTHER_LOOKS_PRIORITY = 0.01  # they only fill the gaps of the first look in the mosaic
@@ -114,7 +114,7 @@ def _adjust(
         ties = [joins, *(find_ties(moved, coverage, hung, search, name) if search else [])]
         if name == "final":
             ties, edits = edited_ties(campaign, ties, priors, hung, PIXEL_M / 1000)
-        solved = adjust.named(name)(priors, ties, hung, solved)
+        solved = adjust.named(name)(priors, ties, hung, solved, provisional=name == "wide")
         hung = ground.hang_ties.named(name)(priors, solved, hung, bad_terrain)
         moved = [source.hung(hung) for source in placed]
     assert solved and priors

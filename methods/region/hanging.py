@@ -31,6 +31,7 @@ _LEVEL_KM, _BROAD = 0.5, (0.2, 90.0)  # the processor's errors: of level, and of
 _DETAIL_WIDTHS_KM, _DETAIL_SIZES_KM = (20.0, 40.0), (0.01, 0.03, 0.08, 0.2)
 _MAP_ERRORS_KM = (0.02, 0.035, 0.06, 0.1, 0.18, 0.3)
 _SHAPE_WIDTHS_KM = (20.0, 45.0)
+_MAP_PLACE_KM = 3.0  # the map as a whole may be out of place by a good part of a post
 _OWN_SHARE = 0.1  # of the map's variance, that neighbouring samples do not share
 
 
@@ -87,11 +88,12 @@ def hang(grid: MapGrid, map_km: Floats, processing_km: Floats, ties: TieHeights,
         level_sigma_km = np.full(len(height_km), _LEVEL_KM)
         return Hanging(step, height_km, level_sigma_km, processing_km, pits, None)
 
-    share, design = compared.share[*samples.T], _design(grid, compared, samples, places, ties)
+    share, (design, slopes) = compared.share[*samples.T], _design(grid, compared, samples, places, ties)
     observed_km = compared.excess_km[*samples.T] + share * (processing_km - guess_km)[*samples.T]
     # The processor's topography may follow the ground more or less closely than the guess does.
     shapes = np.array([smoothed(clean_km, width_km / post_km) - guess_km for width_km in _SHAPE_WIDTHS_KM])
-    scales = _Scales(samples, share, shapes[:, *samples.T], design @ step.covariance @ design.T, compared, post_km)
+    of_place = design @ step.covariance @ design.T + _MAP_PLACE_KM**2 * slopes.T @ slopes
+    scales = _Scales(samples, share, shapes[:, *samples.T], of_place, compared, post_km)
     chosen = scales.likeliest(observed_km)
     factor = linalg.cho_factor(scales.covariance(*chosen))
     weights = linalg.cho_solve(factor, observed_km)
@@ -150,22 +152,29 @@ def _gridded(shape: tuple[int, int], places: Floats, height_km: Floats, reach_po
     return np.where(support > 0.05, total / np.maximum(support, 1e-9), np.nan)
 
 
-def _design(grid: MapGrid, compared: _Comparison, samples: Ints, places: Floats, ties: TieHeights) -> Floats:
-    """How the blurred heights at the samples change with the step: it raises the ties, and carries them sideways."""
+def _design(
+    grid: MapGrid, compared: _Comparison, samples: Ints, places: Floats, ties: TieHeights
+) -> tuple[Floats, Floats]:
+    """How the blurred heights at the samples change with the step: it raises the ties, and carries them sideways.
+
+    Also gives their slopes, east and north.
+    """
     tree = KDTree(places)
     near = KDTree(samples).sparse_distance_matrix(tree, 3 * compared.blur_posts, output_type="ndarray")
     crowding = np.asarray(tree.query_ball_point(places, 2.0, return_length=True))
     bell = _bell(near["v"], compared.blur_posts) / crowding[near["j"]]
     bell *= (compared.share[*samples.T] / np.maximum(np.bincount(near["i"], bell, len(samples)), 1e-12))[near["i"]]
     mean = sparse.csr_array((bell, (near["i"], near["j"])), (len(samples), len(places)))
+    slopes = []
     design, middles = (mean @ ties.rise).toarray(), grid_directions(grid, *samples.T.astype(float))
     for axis, shift in zip(np.moveaxis(east_north(middles), 1, 0) / RADIUS_KM, ties.shift, strict=True):
         ahead, behind = (
             ndimage.map_coordinates(compared.blurred_km, grid_positions(grid, middles + side * axis), mode="nearest")
             for side in (1, -1)
         )
-        design -= (ahead - behind)[:, None] / 2 * (mean @ shift).toarray()
-    return design
+        slopes.append((ahead - behind) / 2)
+        design -= slopes[-1][:, None] * (mean @ shift).toarray()
+    return design, np.array(slopes)
 
 
 def _bell(apart: Floats, width: float) -> Floats:
@@ -176,7 +185,7 @@ class _Scales:
     """The covariance of the samples, for an error of the map, and a size and width of the topography's detail."""
 
     def __init__(
-        self, samples: Ints, share: Floats, shapes: Floats, of_step: Floats, compared: _Comparison, post_km: float
+        self, samples: Ints, share: Floats, shapes: Floats, of_place: Floats, compared: _Comparison, post_km: float
     ) -> None:
         apart_km = np.linalg.norm(samples[:, None] - samples, axis=-1) * post_km
         self._broad = _LEVEL_KM**2 + _BROAD[0] ** 2 * _bell(apart_km, _BROAD[1]) + shapes.T @ shapes
@@ -185,7 +194,7 @@ class _Scales:
             len(share)
         )
         self._shares = np.outer(share, share)
-        self._rest = of_step + _UNSEEN_KM**2 * np.outer(1 - share, 1 - share) * self._alike
+        self._rest = of_place + _UNSEEN_KM**2 * np.outer(1 - share, 1 - share) * self._alike
 
     def topography(self, size_km: float, width_km: float) -> Floats:
         return self._broad + size_km**2 * self._details[width_km]

@@ -15,7 +15,7 @@ from ...methods.geometry.projection import grid_directions
 from ...methods.geometry.sphere import length
 from ...methods.magellan.flat import SideLookingScene, flat_view
 from ...methods.relief.raster import Heights, RasterTerrain
-from ...methods.stereo.dense import COARSEST_CELL_PX, NO_DATA, SEARCH_KM, STEREO, Surface
+from ...methods.stereo.dense import ALTIMETRY, COARSEST_CELL_PX, NO_DATA, SEARCH_KM, STEREO, Surface
 from ...methods.stereo.surface import Seed
 from ...methods.stereo.views import CELL_PX, View
 from ...schemas.arrays import Floats
@@ -25,7 +25,7 @@ from ...schemas.venus import RADIUS_KM
 from .source import terrain
 
 MARGIN_PX = 3 * COARSEST_CELL_PX
-_DOUBTFUL_SIGMA_M = 75
+_NOTABLE_PERCENT = 1.0
 _FEATHER_CELLS = 10  # on each side of a sheet's edge, within the margin
 _CHUNK_CELLS = 256
 
@@ -75,7 +75,7 @@ def seed_on(cells: MapGrid, seed: Product[Terrained]) -> tuple[Floats, Floats]:
     return ground.resampled(cells)
 
 
-@stage("terrain", version=1)
+@stage("terrain", version=2)
 def terrain_model(work: Path, grid: MapGrid, tiles: Sequence[Product[MapGrid]], seed: Product[Terrained]) -> Terrained:
     """Save `Heights` on the grid's cells, the tiles feathered into each other and the seed elsewhere.
 
@@ -89,7 +89,7 @@ def terrain_model(work: Path, grid: MapGrid, tiles: Sequence[Product[MapGrid]], 
         )
         for kind, name in layers
     ]
-    seen = matched = error_sum_km = 0
+    seen = matched = given_up = error_sum_km = 0
     for window in cells.sheets(_CHUNK_CELLS).values():
         total, cover = 1e-6 * np.array(seed_on(window, seed)), np.full(window.shape, 1e-6, np.float32)
         best, parallax, source = (
@@ -114,9 +114,11 @@ def terrain_model(work: Path, grid: MapGrid, tiles: Sequence[Product[MapGrid]], 
         for array, values in zip(arrays, (total[0] / cover, error_km, parallax, source), strict=True):
             array[cells.overlap(window)[0]] = values  # pyright: ignore[reportOptionalSubscript]
         seen, matched = seen + int((source != NO_DATA).sum()), matched + int((source == STEREO).sum())
+        given_up += int((source == ALTIMETRY).sum())
         error_sum_km += float(error_km[source == STEREO].sum())
     figures = {
         "terrain_from_stereo_percent": round(100 * matched / max(seen, 1), 1),
+        "terrain_from_altimetry_percent": round(100 * given_up / max(seen, 1), 1),
         "terrain_mean_sigma_m": round(1000 * error_sum_km / matched, 1) if matched else None,
     }
     return Terrained(grid=cells, figures=figures)
@@ -124,8 +126,13 @@ def terrain_model(work: Path, grid: MapGrid, tiles: Sequence[Product[MapGrid]], 
 
 @terrain_model.findings
 def _terrain_model_findings(value: Terrained) -> Findings:
-    doubt = "Some stereo pairs have too few ties or too little altimetry to be levelled well. See dem_sigma.tif."
-    return Findings(value.figures, [doubt] if (value.figures["terrain_mean_sigma_m"] or 0) > _DOUBTFUL_SIGMA_M else [])
+    warnings = []
+    if (percent := value.figures["terrain_from_altimetry_percent"] or 0) >= _NOTABLE_PERCENT:
+        warnings.append(
+            f"On {percent:.0f}% of the block stereo does no better than the altimetry, so the terrain there is the "
+            "altimetry's: 4 in layers/dem_source.tif. Look at the ties there, and add `ties` or `improved_orbits`."
+        )
+    return Findings(value.figures, warnings)
 
 
 def _feather(side: int) -> Floats:

@@ -15,6 +15,7 @@ from ...methods.region.nominal import SWATH_KM
 from ...methods.region.swaths import edge_cols
 from ...methods.statistics import rms
 from ..radar.balance import Balance, joined_differences
+from .inventory import by_look
 from .source import SwathSource
 
 _STEP_ROWS = 4  # a seam's step counts as one cell of an overlap for every so many of its rows
@@ -27,7 +28,8 @@ def balance(_work: Path, sources: Sequence[SwathSource], measured: list[Product[
     overlaps = joined_differences(measured)
     steps = [_step(west, east) for west, east in pairwise(sources) if west.adjoins(east) and west.swath.east.is_seam]
     differences = Differences.joined([overlaps, *steps])
-    solution, left = balance_orbits(differences, len(sources))
+    looks = [[source.number - 1 for source in own] for own in by_look(sources).values()]
+    solution, left, _ = balance_orbits(differences, looks)
     return Balance(
         before=rms(differences.difference), after=left, offsets=solution[:, 0].tolist(), ramps=solution[:, 1].tolist()
     )
@@ -47,4 +49,5 @@ def _step(west: SwathSource, east: SwathSource) -> Differences:
         across=np.column_stack([side.model().east_of_middle_km(rows, cols) / SWATH_KM for side in (east, west)]),
         difference=each * west.swath.east.step_db,
         support=each * _CELL_SUPPORT,
+        level=each * 0,  # within a look it plays no part
     )
