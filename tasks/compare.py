@@ -1,5 +1,6 @@
 """`cytherea compare`: two terrain models from their files, registered and differenced."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,19 +12,31 @@ from ..formats.heights import HeightReader
 from ..formats.images import open_placed
 from ..formats.stored_image import StoredImage
 from ..methods.mapped.model import MappedModel
+from ..methods.mapped.regions import Window
 from ..methods.relief.gaps import centred_means
-from ..methods.relief.register import Dem, Registration, register
+from ..methods.relief.register import Dem, Registration, joined, register
 from ..methods.statistics import robust_sigma
 from ..report.difference_figure import draw_difference
 from ..schemas.arrays import Floats
 from ..schemas.comparison import Comparison
 from ..schemas.errors import InputError, UnusableDataError
+from ..schemas.tags import SIMULATED_TAGS, is_simulated
 
 _MOST_POSTS = 4_000_000  # a larger overlap is compared at coarser posts
 _BAND_POSTS = 8_000_000
 _NODES = 129
 _MARGIN = 0.3  # of the overlap's size, read round it so that a shift loses nothing
 _FILES = ("difference.tif", "difference.png", "comparison.json")
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A window of a file, as it was read."""
+
+    dem: Dem
+    crs: str
+    transform: Affine
+    reader: HeightReader
 
 
 def compare_dems(
@@ -40,12 +53,19 @@ def compare_dems(
     models = [MappedModel(crs, transform, image.shape) for image, crs, transform in placed]
     if (spans := _overlap(*models)) is None:
         raise InputError(b, f"it does not overlap {a}. Check the CRS of each with `cytherea info`.")
-    area_km2 = min(len(rows) * len(cols) * model.pixel_km**2 for (rows, cols), model in zip(spans, models, strict=True))
+    area_km2 = min(
+        sum(len(rows) * len(cols) for rows, cols in own) * model.pixel_km**2
+        for own, model in zip(spans, models, strict=True)
+    )
     post_km = max(*(model.pixel_km for model in models), (area_km2 / _MOST_POSTS) ** 0.5)
-    windows = [image.window(*span) for image, span in zip(images, spans, strict=True)]
-    readers = [HeightReader(*pair) for pair in zip(windows, (datum_a_km, datum_b_km), strict=True)]
     factors = [max(int(post_km / model.pixel_km + 0.3), 1) for model in models]
-    (first, transform), (second, _) = map(_read, windows, readers, factors)
+    parts = [
+        [_read(image.window(*span), datum_km, factor) for span in own]
+        for image, own, datum_km, factor in zip(images, spans, (datum_a_km, datum_b_km), factors, strict=True)
+    ]
+    # A planet-wide model whose edge cuts the overlap is put together on the other's posts.
+    like = min(parts, key=len)[0]
+    first, second = (own[0].dem if len(own) == 1 else joined([part.dem for part in own], like.dem) for own in parts)
     try:
         found = register(first, second)
     except UnusableDataError as error:
@@ -66,12 +86,15 @@ def compare_dems(
         registered=found.doubt is None,
         posts=len(values_m),
         post_m=round(1000 * first.model.pixel_km, 1),
-        datum_a_km=readers[0].datum_km,
-        datum_b_km=readers[1].datum_km,
-        warnings=[*readers[0].warnings(), *readers[1].warnings(), *_warnings(found)],
+        datum_a_km=parts[0][0].reader.datum_km,
+        datum_b_km=parts[1][0].reader.datum_km,
+        warnings=[
+            *dict.fromkeys(w for own in parts for part in own for w in part.reader.warnings()),
+            *_warnings(found),
+        ],
     )
     if out:
-        _write(out, comparison, first.height_m, found.difference_m, images[0].crs, transform)
+        _write(out, comparison, first.height_m, found.difference_m, like if len(parts[0]) > 1 else parts[0][0], images)
     return comparison
 
 
@@ -83,8 +106,8 @@ def _warnings(found: Registration) -> list[str]:
     return [warning for warning, holds in said.items() if holds]
 
 
-def _overlap(*models: MappedModel) -> list[tuple[range, range]] | None:
-    """The rows and columns of each that are on or near the other."""
+def _overlap(*models: MappedModel) -> list[list[Window]] | None:
+    """The window of each that is on or near the other; or two, at the east and west edges of a planet-wide one."""
     directions = np.concatenate([model.directions(model.lattice(_NODES)).reshape(-1, 3) for model in models])
     places = [model.to_image(directions) for model in models]
     inside = [
@@ -93,40 +116,46 @@ def _overlap(*models: MappedModel) -> list[tuple[range, range]] | None:
     ]
     if not (shared := np.hstack(inside).sum(axis=1) == 4).any():
         return None
-    spans = []
-    for place, model in zip(places, models, strict=True):
-        low, high = place[shared].min(axis=0), place[shared].max(axis=0)
-        margin = _MARGIN * (high - low) + 4
-        first, stop = np.maximum(low - margin, 0).astype(int), np.minimum(high + margin, model.shape).astype(int)
-        spans.append((range(first[0], stop[0]), range(first[1], stop[1])))
-    return spans
+    return [_windows(place[shared], model.shape) for place, model in zip(places, models, strict=True)]
 
 
-def _read(window: StoredImage, reader: HeightReader, factor: int) -> tuple[Dem, Affine]:
+def _windows(places: Floats, shape: tuple[int, int]) -> list[Window]:
+    places = places[places[:, 1].argsort()]
+    gaps = np.diff(places[:, 1], append=places[-1, 1])
+    groups = np.split(places, [gaps.argmax() + 1] if gaps.max() > shape[1] / 2 else [])
+    margin = _MARGIN * np.max([np.ptp(group, axis=0) for group in groups], axis=0) + 4
+    ends = [(np.maximum(g.min(axis=0) - margin, 0), np.minimum(g.max(axis=0) + margin, shape)) for g in groups]
+    return [(range(int(low[0]), int(high[0])), range(int(low[1]), int(high[1]))) for low, high in ends]
+
+
+def _read(window: StoredImage, datum_km: float | None, factor: int) -> _Part:
     """A window, as means of whole squares of `factor` posts, in metres above 6051 km."""
+    reader = HeightReader(window, datum_km)
     window.fetch()
     rows, cols = (max(side // factor, 1) * factor for side in window.shape)
     step = max(_BAND_POSTS // (cols * factor), 1) * factor
     bands = (reader.read(slice(top, min(top + step, rows)), slice(0, cols)) for top in range(0, rows, step))
     height_m = np.vstack([centred_means(band, factor) for band in bands])
-    assert window.transform is not None
+    assert window.crs and window.transform
     transform = window.transform @ Affine.scale(factor)
-    return Dem(MappedModel(window.crs or "", transform[:6], (len(height_m), height_m.shape[1])), height_m), transform
+    model = MappedModel(window.crs, transform[:6], (len(height_m), height_m.shape[1]))
+    return _Part(Dem(model, height_m), window.crs, transform, reader)
 
 
 def _write(
-    out: Path, found: Comparison, height_m: Floats, difference_m: Floats, crs: str | None, transform: Affine
+    out: Path, found: Comparison, height_m: Floats, difference_m: Floats, on: _Part, images: list[StoredImage]
 ) -> None:
     out.mkdir(parents=True, exist_ok=True)
     raster, picture, figures = (out / name for name in _FILES)
     shape, tags = (len(difference_m), difference_m.shape[1]), {"DIFFERENCE": "B less A, after the horizontal shift"}
+    tags |= SIMULATED_TAGS if any(is_simulated(image.tags) for image in images) else {}
     write_cog(
         raster,
         [(0, 0, difference_m)],
         shape=shape,
         dtype="float32",
-        crs=crs,
-        transform=transform,
+        crs=on.crs,
+        transform=on.transform,
         nodata=np.nan,
         units="m",
         tags=tags,

@@ -1,5 +1,6 @@
 """Registering one terrain model on another, whatever their grids."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -96,6 +97,12 @@ class _Overlap:
 
     def plane(self, directions: Floats) -> Floats:
         return np.column_stack([np.ones(len(directions)), directions @ east_north(self.centre).T * RADIUS_KM])
+
+
+def joined(parts: Sequence[Dem], like: Dem) -> Dem:
+    """Parts of one model, interpolated at the posts of another."""
+    posts = like.posts()
+    return Dem(like.model, np.fmax.reduce([_Spline(part, False).at(posts) for part in parts]))
 
 
 def register(first: Dem, second: Dem) -> Registration:

@@ -1,13 +1,16 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 import rasterio
 from affine import Affine
 from cytherea.schemas.errors import InputError
+from cytherea.schemas.tags import SIMULATED_TAGS
 from cytherea.tasks.compare import compare_dems
 from pyproj import CRS, Transformer
 from scipy.ndimage import gaussian_filter
+from web import web  # noqa: F401
 
 M_A_DEG = 6051000 * np.pi / 180
 _RNG = np.random.default_rng(7)
@@ -161,20 +164,32 @@ def test_straight_ridges_fix_no_shift_along_them(tmp_path):
     assert "several shifts" in compare_dems(a, b).warnings[0]
 
 
-def test_only_the_overlap_of_a_planet_wide_model_is_read(tmp_path):
-    part = write_dem(tmp_path / "part.tif", EQC, 1000, (200, 200), noise_m=0)
+@pytest.mark.parametrize("lon", [96, 180])
+def test_only_the_overlap_of_a_planet_wide_model_is_fetched(web, tmp_path, lon):  # noqa: F811
+    pixel, place = 180 * M_A_DEG / 18_000, {"lon": lon, "centre_lon": lon}
+    part = write_dem(tmp_path / "part.tif", f"{EQC} +lon_0={lon}", pixel, (200, 200), noise_m=0, **place)
     with rasterio.open(part) as small:
-        left, top = small.transform.c - 25_000_000, small.transform.f + 9_000_000
-        profile = small.profile | {"width": 36_000, "height": 17_000, "transform": Affine(1000, 0, left, 0, -1000, top)}
+        corner = Affine(pixel, 0, -18_000 * pixel, 0, -pixel, small.transform.f + 9000 * pixel)
+        profile = small.profile | {"width": 36_000, "height": 17_000, "crs": EQC, "transform": corner}
         profile |= {"tiled": True, "blockxsize": 256, "blockysize": 256, "sparse_ok": True}
-        with rasterio.open(tmp_path / "planet.tif", "w", **profile) as planet:
-            planet.write(small.read(1), 1, window=((9000, 9200), (25_000, 25_200)))
-            planet.write(
-                np.full((9, 9), -30_000, "f4"), 1, window=((9000, 9009), (24_000, 24_009))
-            )  # would be warned of
-    found = compare_dems(tmp_path / "planet.tif", gappy(tmp_path / "b.tif", KEPT["all"], **PLANTED))
+        with rasterio.open(web.folder / "planet.tif", "w", **profile) as planet:
+            for half, col in zip(
+                np.hsplit(small.read(1), 2), (17_900 + 100 * lon, (18_000 + 100 * lon) % 36_000), strict=True
+            ):
+                planet.write(half, 1, window=((9000, 9200), (col, col + 100)))
+            planet.write(np.zeros((200, 20_000), "f4"), 1, window=((9000, 9200), (2000, 22_000)))
+    b = write_dem(tmp_path / "b.tif", f"{EQC} +lon_0={lon}", 1000, (96, 96), **place, **PLANTED)
+    found = compare_dems(Path(web.url("planet.tif")), b)
     assert_as_planted(found)
-    assert (found.post_m, found.warnings) == (1000, [])
+    assert found.std_m < 3 and found.posts > 7000 and not found.warnings
+    assert web.sent_bytes < (web.folder / "planet.tif").stat().st_size / 5
+
+
+def test_a_difference_from_simulated_heights_says_so(a, tmp_path):
+    b = write_dem(tmp_path / "b.tif", EQC, 700, (60, 60), tags=SIMULATED_TAGS)
+    compare_dems(a, b, tmp_path / "out")
+    with rasterio.open(tmp_path / "out/difference.tif") as difference:
+        assert "Simulated" in difference.tags()["NOTE"]
 
 
 def test_kilometres_and_undeclared_fill_are_understood(tmp_path):
@@ -206,4 +221,4 @@ def test_the_cases_that_went_wrong_are_as_planted(shared, case):
     found = compare_dems(b.with_name("a.tif"), b)
     assert_as_planted(found)
     assert found.std_m < 5
-    assert "fill" not in case or "fill" in found.warnings[0]
+    assert ["fill" in warning for warning in found.warnings] == [True] * ("fill" in case)
