@@ -62,8 +62,9 @@ function drawGraticule() {
     for (const [key, pieces] of trace(cells, axis, step)) {
       const style = { renderer: graticuleRenderer, color: "#fff", weight: 0.7, opacity: 0.55, interactive: false };
       L.polyline(pieces.map((ends) => ends.map((end) => at(...end))), style).addTo(graticule);
-      // A parallel is named at its left end, and a meridian at its top.
-      const end = pieces.flat().reduce((best, place) => (place[axis] < best[axis] ? place : best));
+      // A parallel is named at its left end, and a meridian at its top; or toward the equator, if they converge in view.
+      const rank = (place) => (axis && spans[1] > 90 ? Math.abs(latLon(...place)?.[0] ?? 90) : place[axis]);
+      const end = pieces.flat().reduce((best, place) => (rank(place) < rank(best) ? place : best));
       const html = element("span", {}, (axis ? lonText : latText)(key * step, decimalsOf(step)));
       const icon = L.divIcon({ html, className: `degrees ${axis ? "meridian" : "parallel"}`, iconSize: [0, 0] });
       L.marker(at(...end), { icon, pane: "graticule", interactive: false, keyboard: false }).addTo(graticule);
