@@ -18,10 +18,8 @@ from pathlib import Path
 import numpy as np
 import rasterio
 from cytherea.engine.store.folder import Store
-from cytherea.engine.store.product import Inputs
 from cytherea.engine.threads import one_thread_a_task
 from cytherea.formats.campaign import read_campaign
-from cytherea.formats.image_search import files_behind
 from cytherea.methods.mapped.frames import find_frames
 from cytherea.methods.mosaicking.compose import compose
 from cytherea.schemas.campaign import MosaicCampaign
@@ -30,6 +28,7 @@ from cytherea.tasks.mosaic import images
 from cytherea.tasks.mosaic.source import FrameSource
 from cytherea.tasks.pixels import chunk_at
 from cytherea.tasks.radar.source import terrain
+from cytherea.tasks.radar.windows import RasterWindow
 from timing import CYTHEREA, SHARED, side_by_side, timed
 
 _FRAME = SHARED / "data/magellan/f30n123"
@@ -105,7 +104,7 @@ def _ingested(campaign: MosaicCampaign, store: Store) -> tuple[FrameSource, MapG
     tiles = []
     with store.locked():
         for label in sorted(_FRAME.glob("ff*.lbl")):
-            job = images.ingest.job(Inputs(files_behind(label)), campaign.pixel_m)
+            job = images.ingest.job(RasterWindow(label), campaign.pixel_m)
             done = job.perform(store)
             tiles.append(job.product(store, done.trace, done.manifest))
     [frame] = find_frames([tile.value for tile in tiles], [""] * len(tiles))

@@ -7,8 +7,7 @@ from pathlib import Path
 from prefect import State
 
 from ..engine.graph import derived, usable
-from ..engine.store.product import Inputs, Product
-from ..formats.image_search import files_behind
+from ..engine.store.product import Product
 from ..methods.mapped.model import MappedModel
 from ..methods.matching.ties import Search
 from ..schemas.adjustment import Adjustment
@@ -18,7 +17,9 @@ from ..schemas.options import RunOptions
 from ..schemas.summary import Summary
 from ..tasks.mosaic import images
 from ..tasks.mosaic.checks import SHEET_PX, affordable, can_destripe, check_bounds, priors_of, tell_of_stripes
-from ..tasks.mosaic.inventory import images_to_read, input_files, join_frames, key_row, rendering
+from ..tasks.mosaic.inventory import input_files, join_frames, key_row, rendering
+from ..tasks.mosaic.levels import levels, unlike_pairs
+from ..tasks.mosaic.needed import image_windows, relief_window
 from ..tasks.mosaic.source import FrameSource
 from ..tasks.radar.adjust import adjust
 from ..tasks.radar.balance import equalise
@@ -41,7 +42,6 @@ def mosaic(campaign: MosaicCampaign, out: Path, options: RunOptions = DEFAULT_OP
 
 
 def _graph(campaign: MosaicCampaign, options: RunOptions) -> None:
-    relief = topography(Inputs(files_behind(campaign.relief))) if campaign.relief else None
     placed, files = _ingest(campaign)
     sources = _destripe(placed) if campaign.destripe and can_destripe(placed) else placed
     grid, adjustment = _grid(campaign, sources, campaign.pixel_m, "a priori"), None
@@ -49,6 +49,8 @@ def _graph(campaign: MosaicCampaign, options: RunOptions) -> None:
         adjustment = _adjust(campaign, sources, grid)
         sources = corrected(sources, adjustment)
         grid = _grid(campaign, sources, campaign.pixel_m, "adjusted")
+    under_map = relief_window(campaign, grid)
+    relief = topography(derived(under_map, grid), may_be_empty=True) if under_map else None
     coverage = _cover(sources, grid, "sheets")
     check_bounds(campaign, coverage.members)
     if campaign.equalise:
@@ -69,9 +71,12 @@ def _graph(campaign: MosaicCampaign, options: RunOptions) -> None:
 
 
 def _ingest(campaign: MosaicCampaign) -> tuple[list[FrameSource], list[list[str]]]:
-    paths = images_to_read(campaign)
-    stored = {n: images.ingest.named(n)(Inputs(files_behind(path)), campaign.pixel_m) for n, path in paths.items()}
-    return join_frames(campaign, paths, usable(stored))
+    windows = image_windows(campaign)
+    stored = {name: images.ingest.named(name)(window, campaign.pixel_m) for name, window in windows.items()}
+    sources, files = join_frames(campaign, windows, usable(stored))
+    for pair in unlike_pairs(sources):
+        levels.named(" and ".join(source.name for source in pair))(*pair)
+    return sources, files
 
 
 def _destripe(sources: list[FrameSource]) -> list[FrameSource]:
@@ -102,7 +107,7 @@ def _adjust(campaign: MosaicCampaign, sources: list[FrameSource], grid: MapGrid)
         ties = find_ties(moved, coverage, None, replace(_SEARCH, coarseness=2**level), name)
         if level == 0:
             ties, edits = edited_ties(campaign, ties, priors, None, pixel_m / 1000)
-        solved = adjust.named(name)(priors, ties, None, solved)
+        solved = adjust.named(name)(priors, ties, None, solved, provisional=level > 0)
         moved = corrected(sources, solved)
     assert solved is not None
     publish_ties(solved, priors, grid, edits)

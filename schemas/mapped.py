@@ -19,3 +19,16 @@ class MappedImage(Record):
     nodata: float | None
     units: str
     cycle_1_left: bool  # so that its incidence is known from its latitude
+
+
+class IngestedImage(MappedImage):
+    """With what was found in reading it. Heights are stored in m above 6051 km, whatever their file had."""
+
+    warnings: tuple[str, ...] = ()
+    rms: float = 0.0  # of its values
+    height_units: str = ""  # those of its file, if it holds heights or radii
+    are_radii: bool = False
+
+    def plain(self) -> MappedImage:
+        """Without those findings."""
+        return MappedImage(**{name: getattr(self, name) for name in MappedImage.model_fields})

@@ -28,17 +28,20 @@ def affordable(grid: MapGrid, sources: Sequence[FrameSource], pixel_m: float) ->
             f"The mosaic would be {grid.cols:,} by {grid.rows:,} pixels, which is too many. {remedy}"
         )
     largest = max(math.prod(s.image.shape) * (1000 * s.model().pixel_km / pixel_m) ** 2 for s in sources)
-    needed = _LEAST_BYTES_A_PIXEL * min(largest, grid.rows * grid.cols)
-    if needed > (room := this_run().store.room_bytes(needed)):
-        raise UnusableDataError(
-            f"The mosaic needs {needed / 1e9:,.1f} GB, and the disk has room for {room / 1e9:,.1f}. {remedy}"
-        )
+    check_room("The mosaic", _LEAST_BYTES_A_PIXEL * min(largest, grid.rows * grid.cols), remedy)
     return grid
 
 
-def check_bounds(campaign: MosaicCampaign, sheets: Collection[str]) -> None:
-    """Refuse bounds that leave no sheet with an image."""
-    if campaign.bounds and not sheets:
+def check_room(what: str, needed_bytes: float, remedy: str) -> None:
+    """Refuse what the store's disk cannot hold."""
+    if needed_bytes > (room := this_run().store.room_bytes(needed_bytes)):
+        cause = f"{what} needs {needed_bytes / 1e9:,.1f} GB, and the disk has room for {room / 1e9:,.1f}."
+        raise UnusableDataError(f"{cause} {remedy}")
+
+
+def check_bounds(campaign: MosaicCampaign, within: Collection[str]) -> None:
+    """Refuse bounds that have no image, or no sheet with one, within them."""
+    if campaign.bounds and not within:
         raise UnusableDataError("No image lies within bounds. Give left, bottom, right and top in the units of crs.")
 
 

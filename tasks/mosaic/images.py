@@ -2,88 +2,108 @@
 
 import math
 import os
-import shutil
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.arrays import CHUNK_PX, create_array, save_bundle
-from ...engine.store.product import Inputs
-from ...formats.images import open_placed
+from ...formats.heights import HeightReader
 from ...formats.stored_image import StoredImage
+from ...formats.units import METRES_IN
 from ...formats.values import physical
 from ...methods.destripe import BIN, find_stripes
 from ...methods.mapped.extent import covering_grid
 from ...methods.mapped.model import MappedModel, regridded
 from ...methods.mosaicking.reduce import block_means
 from ...schemas.arrays import Array
-from ...schemas.errors import InputError, StoreError
+from ...schemas.errors import InputError
 from ...schemas.grid import MapGrid
-from ...schemas.mapped import MappedImage
+from ...schemas.mapped import IngestedImage
 from ..pixels import PIXELS
+from ..radar.windows import RasterWindow
 from .source import FrameSource
 
-_READ_PX = 4 * CHUNK_PX
+_READ_PX = 2 * CHUNK_PX
 _FEWEST_REDUCED_PX = 8
+_SAMPLED_PX = 4  # every so many rows and columns give the rms
+_COUNTS = ("dn", "count", "counts", "data number", "data_number")  # as good as no unit
 
 
-@dataclass(frozen=True)
-class _Reduction:
-    """Reading an image as the means of squares of `factor` pixels."""
+@stage("ingest", version=3, sets_aside=True)
+def ingest(work: Path, files: RasterWindow, pixel_m: float) -> IngestedImage:
+    """Copy a window of an image. One much finer than the map is averaged down, so that it does not alias."""
+    if os.path.isdir(files.path):  # noqa: PTH112, as Path's raises for a long name
+        raise InputError(files.path, "this folder holds no image. To search the folders in it, add /**/*.lbl.")
+    factor, image = reduction(files.whole(), pixel_m), files.open()
+    assert image.crs and image.transform
+    heights = HeightReader(image) if holds_heights(image) else None
+    if may_hide_fill := not heights and image.nodata is None and image.dtype.name in ("int16", "int32"):
+        image = replace(image, nodata=np.iinfo(image.dtype).min)
+    scaling = (image.scale, image.offset, image.nodata)
+    is_copy = factor == 1 and not heights
+    read = image.read if is_copy else heights.read if heights else lambda *part: physical(image.read(*part), *scaling)
 
-    image: StoredImage
-    factor: int
-
-    def read(self, row: int, col: int) -> Array:
-        """The chunk that starts here in the reduced image."""
-        image, factor = self.image, self.factor
-        rows, cols = (
-            range(start * factor, min((start + CHUNK_PX) * factor, side), max(_READ_PX, factor))
-            for start, side in zip((row, col), image.shape, strict=True)
-        )
-
-        def part(top: int, left: int) -> Array:
-            stored = image.read(
-                slice(top, min(top + rows.step, rows.stop)), slice(left, min(left + cols.step, cols.stop))
-            )
-            if factor == 1:
-                return stored
-            return block_means(physical(stored, image.scale, image.offset, image.nodata), factor, factor)
-
-        return np.block([[part(top, left) for left in cols] for top in rows])
-
-
-@stage("ingest", version=2, sets_aside=True)
-def ingest(work: Path, files: Inputs, pixel_m: float) -> MappedImage:
-    """Copy the image that the first file names. One much finer than the map is averaged down, so it does not alias."""
-    if os.path.isdir(files.paths[0]):  # noqa: PTH112, as Path's raises for a long name
-        raise InputError(files.paths[0], "this folder holds no image. To search the folders in it, add /**/*.lbl.")
-    image, crs, transform = open_placed(files.paths[0])
-    finer = pixel_m / 1000 / MappedModel(crs, transform, image.shape).pixel_km
-    most = min(finer, min(image.shape) / _FEWEST_REDUCED_PX)
-    factor = 2 ** max(math.floor(math.log2(most) + 1e-6), 0)
     shape = (-(-image.shape[0] // factor), -(-image.shape[1] // factor))
-    dtype = image.dtype if factor == 1 else np.dtype(np.float32)
-    if (needed := math.prod(shape) * dtype.itemsize) > shutil.disk_usage(work).total:
-        raise StoreError(
-            f"{image.path} needs {needed / 1e9:,.1f} GB, which is more than the disk holds. Raise pixel_m."
-        )
-    pixels = create_array(work / PIXELS, shape, dtype, (CHUNK_PX, CHUNK_PX))
+    pixels = create_array(work / PIXELS, shape, image.dtype if is_copy else np.float32, (CHUNK_PX, CHUNK_PX))
+    squares, count, has_gaps = 0.0, 0, False
     for row in range(0, shape[0], CHUNK_PX):
         for col in range(0, shape[1], CHUNK_PX):
-            pixels[row : row + CHUNK_PX, col : col + CHUNK_PX] = _Reduction(image, factor).read(row, col)
-    return MappedImage(
-        crs=crs,
-        transform=regridded(transform, factor=factor),
+            pixels[row : row + CHUNK_PX, col : col + CHUNK_PX] = chunk = _chunk(read, image.shape, factor, row, col)
+            values = physical(chunk, *scaling) if is_copy else chunk
+            sample = values[::_SAMPLED_PX, ::_SAMPLED_PX].astype(float)
+            squares, count = squares + np.nansum(sample**2), count + np.isfinite(sample).sum()
+            has_gaps |= may_hide_fill and bool(np.isnan(values).any())
+
+    doubts = [*image.warnings, *[f"it declares no nodata, so {image.nodata} was taken as missing."] * has_gaps]
+    return IngestedImage(
+        crs=image.crs,
+        transform=regridded(image.transform[:6], factor=factor),
         shape=shape,
-        scale=image.scale if factor == 1 else 1,
-        offset=image.offset if factor == 1 else 0,
-        nodata=image.nodata if factor == 1 and image.nodata is not None and math.isfinite(image.nodata) else None,
-        units=image.units,
+        scale=image.scale if is_copy else 1,
+        offset=image.offset if is_copy else 0,
+        nodata=image.nodata if is_copy and image.nodata is not None and math.isfinite(image.nodata) else None,
+        units="m" if heights else "" if image.units.lower() in _COUNTS else image.units,
         cycle_1_left=image.cycle_1_left,
+        warnings=tuple(heights.warnings() if heights else (f"{image.path.name}: {doubt}" for doubt in doubts)),
+        rms=math.sqrt(squares / max(count, 1)),
+        height_units=(image.units or "m") if heights else "",
+        are_radii=bool(heights and heights.are_radii),
     )
+
+
+@ingest.findings
+def _doubts(value: IngestedImage) -> Findings:
+    return Findings(warnings=value.warnings)
+
+
+def holds_heights(image: StoredImage) -> bool:
+    """Whether an image says that it does, by its unit or its datum."""
+    return image.units in METRES_IN or (not image.units and image.datum_km is not None and image.dtype != np.uint8)
+
+
+def reduction(image: StoredImage, pixel_m: float) -> int:
+    """The side of the squares of pixels that are averaged, for a map with this pixel."""
+    assert image.crs and image.transform
+    finer = pixel_m / 1000 / MappedModel(image.crs, image.transform[:6], image.shape).pixel_km
+    return 2 ** max(math.floor(math.log2(min(finer, min(image.shape) / _FEWEST_REDUCED_PX)) + 1e-6), 0)
+
+
+def _chunk(read: Callable[[slice, slice], Array], shape: tuple[int, int], factor: int, row: int, col: int) -> Array:
+    """The chunk that starts here in the reduced image."""
+    rows, cols = (
+        range(start * factor, min((start + CHUNK_PX) * factor, side), max(_READ_PX, factor))
+        for start, side in zip((row, col), shape, strict=True)
+    )
+
+    def part(top: int, left: int) -> Array:
+        values = read(slice(top, min(top + rows.step, rows.stop)), slice(left, min(left + cols.step, cols.stop)))
+        return block_means(values, factor, factor)
+
+    return np.block([[part(top, left) for left in cols] for top in rows])
 
 
 @stage("destripe", version=2)

@@ -8,13 +8,16 @@ from typing import Any
 from ...engine.graph import leave_out, nothing_usable, state
 from ...engine.store.product import Product
 from ...formats.image_search import files_behind, find_images
+from ...formats.units import METRES_IN
 from ...methods.geometry.projection import projection
 from ...methods.mapped.frames import find_frames
 from ...methods.mapped.model import PARAMETERS
 from ...schemas.campaign import MosaicCampaign
-from ...schemas.mapped import MappedImage
+from ...schemas.mapped import IngestedImage, MappedImage
 from ...schemas.sheet import Rendering
-from ..radar.overrides import exclude
+from ...schemas.tags import HEIGHT_TAGS
+from ...schemas.venus import RADIUS_KM
+from ..radar.windows import RasterWindow
 from .source import FrameSource
 
 
@@ -23,15 +26,8 @@ def input_files(campaign: MosaicCampaign) -> list[Path]:
     return [file for path in find_images(campaign.images).values() for file in files_behind(path)]
 
 
-def images_to_read(campaign: MosaicCampaign) -> dict[str, Path]:
-    """Those that it does not exclude, by name."""
-    paths = find_images(campaign.images)
-    excluded = exclude(campaign, paths)
-    return {name: path for name, path in paths.items() if name not in excluded}
-
-
 def join_frames(
-    campaign: MosaicCampaign, paths: Mapping[str, Path], stored: Mapping[str, Product[MappedImage]]
+    campaign: MosaicCampaign, windows: Mapping[str, RasterWindow], stored: Mapping[str, Product[IngestedImage]]
 ) -> tuple[list[FrameSource], list[list[str]]]:
     """The sources, and the names of the files that each was made from. Images in other units are set aside."""
     if not stored:
@@ -41,7 +37,8 @@ def join_frames(
         if image.value.units != units:
             leave_out(name, f'its values are in "{image.value.units}", and those of most images are in "{units}"')
     names = [name for name, image in stored.items() if image.value.units == units]
-    frames = find_frames([stored[name].value for name in names], [str(paths[name].parent) for name in names])
+    images = _in_their_own_terms([stored[name].value for name in names])
+    frames = find_frames(images, [str(windows[name].path.parent) for name in names])
     files = [[names[tile] for tile in frame.tiles] for frame in frames]
     state(images=len(names), frames=len(frames))
     sources = [
@@ -49,6 +46,16 @@ def join_frames(
         for number, (frame, tiles) in enumerate(zip(frames, files, strict=True), 1)
     ]
     return sources, files
+
+
+def _in_their_own_terms(images: Sequence[IngestedImage]) -> list[MappedImage]:
+    """Heights go back to the unit that their files share, and to radii if all were. Else they stay in m."""
+    if not images[0].height_units:
+        return [image.plain() for image in images]
+    units = images[0].height_units if len({image.height_units for image in images}) == 1 else "m"
+    added_m = 1000 * RADIUS_KM if all(image.are_radii for image in images) else 0
+    terms = {"scale": 1 / METRES_IN[units], "offset": added_m / METRES_IN[units], "units": units}
+    return [image.plain().model_copy(update=terms) for image in images]
 
 
 def key_row(source: FrameSource, files: list[str]) -> dict[str, Any]:
@@ -71,4 +78,7 @@ def rendering(campaign: MosaicCampaign, sources: Sequence[FrameSource]) -> Rende
         "ROTATION_MODEL": "as the images: IAU 1985 for Magellan",
         "INCIDENCE": "nominal, by latitude, for left-looking images of Magellan's cycle 1 only",
     }
-    return Rendering(style="level", units=sources[0].image.units, tags=tags)
+    image = sources[0].image
+    if image.units in METRES_IN and not image.offset:
+        tags |= HEIGHT_TAGS
+    return Rendering(style="level", units=image.units, tags=tags)

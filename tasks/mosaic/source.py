@@ -20,7 +20,10 @@ from ..radar.source import ReliefProduct
 
 @dataclass(frozen=True)
 class FrameSource:
-    """A `Source`: one image, stored as one or more tiles whose first pixels are at `origins`."""
+    """A `Source`: one image, stored as one or more tiles whose first pixels are at `origins`.
+
+    The scale and offset of `image` hold for them all.
+    """
 
     number: int
     name: str
@@ -56,9 +59,9 @@ class FrameSource:
             ((starts < (rows.stop, cols.stop)) & (stops > (rows.start, cols.start))).all(axis=1)
         ):
             tile, (top, left) = self.tiles[index], self.origins[index]
-            image = tile.value
-            for row, row_in_window, row_in_chunk in pieces(rows, top, image.shape[0]):
-                for col, col_in_window, col_in_chunk in pieces(cols, left, image.shape[1]):
+            image, (height, width) = self.image, tile.value.shape
+            for row, row_in_window, row_in_chunk in pieces(rows, top, height):
+                for col, col_in_window, col_in_chunk in pieces(cols, left, width):
                     stored = chunk_at(tile, row, col)[row_in_chunk, col_in_chunk]
                     window[row_in_window, col_in_window] = physical(stored, image.scale, image.offset, image.nodata)
         return window

@@ -4,45 +4,56 @@ from pathlib import Path
 
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.arrays import save_bundle
 from ...engine.store.product import Inputs
-from ...formats.images import open_placed
-from ...formats.values import physical
+from ...formats.heights import HeightReader
 from ...methods.filters import fill_from_nearest
 from ...methods.relief.raster import Heights
 from ...schemas.errors import InputError
-from ...schemas.mapped import MappedImage
-from ...schemas.venus import RADIUS_KM
+from ...schemas.mapped import IngestedImage
 from .source import GAP_ERROR_KM
+from .windows import RasterWindow
 
 _MOST_POSTS = 100_000_000
-_HEIGHT_LIMIT_KM = 20.0  # Venus spans -3 to 12
+_BAND_POSTS = 4_000_000
 _TOPOGRAPHY_ERROR_KM = 0.5
 
 
-@stage("topography", version=1)
-def topography(work: Path, files: Inputs) -> MappedImage:
-    """Save as `Heights` a raster of heights above 6051 km, or of radii, in metres. Gaps take the nearest height."""
-    image, crs, transform = open_placed(files.paths[0])
-    if image.shape[0] * image.shape[1] > _MOST_POSTS:
-        raise InputError(image.path, f"it has more than {_MOST_POSTS:,} posts. Cut it down to the map.")
-    height_km = physical(image.read(slice(None), slice(None)), image.scale, image.offset, image.nodata) / 1000
-    if np.isfinite(height_km).any() and np.nanmedian(height_km) > RADIUS_KM / 2:
-        height_km -= RADIUS_KM
-    missing = ~(np.abs(height_km) < _HEIGHT_LIMIT_KM)
+@stage("topography", version=2)
+def topography(work: Path, window: RasterWindow | Inputs, may_be_empty: bool = False) -> IngestedImage:
+    """Save a window of heights or radii as `Heights` above 6051 km. Gaps take the nearest height."""
+    window = RasterWindow(window.paths[0]) if isinstance(window, Inputs) else window
+    rows, cols = window.shape()
+    if rows * cols > _MOST_POSTS:
+        raise InputError(window.path, f"over {_MOST_POSTS:,} of its posts lie under the map. Give a coarser one.")
+    image, step = window.open(), max(_BAND_POSTS // cols, 1)
+    heights = HeightReader(image)
+    height_km = np.vstack([heights.read(slice(top, top + step), slice(None)) for top in range(0, rows, step)]) / 1000
+    missing, warnings = np.isnan(height_km), heights.warnings()
     if missing.all():
-        raise InputError(image.path, "it holds no height on Venus. Heights above 6051 km, or radii, are in metres.")
-    if missing.any():
+        if not (may_be_empty and window.part):
+            raise InputError(image.path, " ".join(["it holds no height on Venus where one is needed.", *warnings]))
+        warnings.append(f"{image.path.name}: it has no height under the map.")
+        height_km[:] = 0
+    elif missing.any():
         height_km = fill_from_nearest(height_km, ~missing)
     save_bundle(work, Heights(height_km, np.where(missing, GAP_ERROR_KM, _TOPOGRAPHY_ERROR_KM).astype(np.float32)))
-    return MappedImage(
-        crs=crs,
-        transform=transform,
+    assert image.crs and image.transform
+    return IngestedImage(
+        crs=image.crs,
+        transform=image.transform[:6],
         shape=image.shape,
         scale=1,
         offset=0,
         nodata=None,
         units="km",
         cycle_1_left=False,
+        warnings=tuple(warnings),
     )
+
+
+@topography.findings
+def _doubts(value: IngestedImage) -> Findings:
+    return Findings(warnings=value.warnings)

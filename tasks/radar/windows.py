@@ -30,6 +30,10 @@ class RasterWindow:
         """The image that it is part of."""
         return open_placed(self.path)[0]
 
+    def shape(self) -> tuple[int, int]:
+        """Its rows and columns."""
+        return (len(self.part[0]), len(self.part[1])) if self.part else self.whole().shape
+
     def open(self) -> StoredImage:
         """The window as an image. What is remote has been fetched."""
         image = self._cut(self.whole())

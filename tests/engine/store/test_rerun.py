@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import time
+import traceback
 
 import numpy as np
 import pytest
@@ -13,8 +14,7 @@ from cytherea.flows import mosaic as mosaic_flow
 from cytherea.formats.files import reading
 from cytherea.schemas import CythereaError, FidelityCampaign
 from cytherea.schemas.errors import InputError, SolveError
-from cytherea.tasks.mosaic import images
-from cytherea.tasks.radar import sheets
+from cytherea.tasks.radar import sheets, windows
 from folders import EAST, WEST, assert_same_products, overwrite, products, ran, snapshot
 
 
@@ -72,15 +72,18 @@ def test_bad_input_is_not_retried(command, campaign, tmp_path, monkeypatch):
 
 
 def test_a_read_that_fails_once_does_not_set_an_input_aside(run, campaign, tmp_path, monkeypatch):
-    open_placed, faults = images.open_placed, [OSError(errno.EIO, "Input/output error")]
+    open_placed, faults = windows.open_placed, [OSError(errno.EIO, "Input/output error")]
+
+    def is_in_stage():
+        return any(frame.name == "ingest" for frame in traceback.extract_stack())
 
     def flaky(path):
         with reading(path):
-            if path.name == "c.tif" and faults:
+            if path.name == "c.tif" and faults and is_in_stage():
                 raise faults.pop()
         return open_placed(path)
 
-    monkeypatch.setattr(images, "open_placed", flaky)
+    monkeypatch.setattr(windows, "open_placed", flaky)
     summary = run(campaign, tmp_path / "out")
     assert (summary.status, summary.set_aside, faults) == ("done", [], [])
 
