@@ -30,11 +30,8 @@ _OFFLINE: dict[str, Any] = {
     "GDAL_HTTP_PROXY": "none://none",  # curl knows no such scheme, and gives up before it connects
     "GDAL_HTTPS_PROXY": "none://none",
 }
-_REMOTE: dict[str, Any] = {
-    "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
-    "GDAL_PAM_ENABLED": "NO",
-    "GDAL_NUM_THREADS": "1",
-}
+# Another thread would not find the address. Nothing here may change a result: the main thread's settings reach all.
+_REMOTE: dict[str, Any] = {"GDAL_NUM_THREADS": "1"}
 _NOT_A_FILE = re.compile(r"/vsi|[a-z][\w+]+:|<", re.IGNORECASE)
 _SUBDATASET = re.compile(r'(?:NETCDF|HDF5):"([^"]+)":.*', re.IGNORECASE)
 _MOST_VRT_BYTES = 2**28

@@ -61,6 +61,7 @@ class RemoteFile:
 
     def fetch(self, spans: Sequence[tuple[int, int]], *, shown: bool = False) -> None:
         """Keep these parts, with several requests at a time."""
+        Kept(self.address).check_room(sum(stop - start for start, stop in spans))
         self._fetch(self._missing(spans), shown)
 
     def missing_bytes(self, spans: Sequence[tuple[int, int]]) -> int:

@@ -1,6 +1,7 @@
 """What has been fetched: one SQLite file for each address, which threads and processes may share."""
 
 import os
+import shutil
 import sqlite3
 import threading
 import zlib
@@ -49,6 +50,16 @@ class Kept:
         with _writing, self._opened() as database:
             database.execute("replace into file values (?, ?, ?)", (self._address, version.size_bytes, version.mark))
             database.execute("delete from block where version != ?", (_name(version),))
+
+    def check_room(self, wanted_bytes: int) -> None:
+        """Refuse to start on more than the disk can keep."""
+        with self._opened():
+            room_bytes = shutil.disk_usage(self._path).free + self._path.stat().st_size
+        if wanted_bytes > room_bytes:
+            raise FetchError(
+                f"{self._address}: {wanted_bytes / 1e9:,.1f} GB of it is needed, and {cache_folder()} has room for "
+                f"{room_bytes / 1e9:,.1f}. Ask for a smaller part, or set CYTHEREA_CACHE to a folder that has room."
+            )
 
     def add(self, version: Version, start: int, content: bytes) -> None:
         """Keep the whole blocks within some bytes, and the file's last."""

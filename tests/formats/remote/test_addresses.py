@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -108,6 +109,14 @@ def test_server_that_ignores_ranges_gives_a_small_file_once_and_never_a_large_on
     with pytest.raises(FetchError, match=r"ignores requests for ranges.* 267 MB"):
         patch(planet)
     assert web.sent_bytes < 30e6
+
+
+def test_more_than_the_cache_can_hold_is_refused_before_it_is_fetched(web, planet, monkeypatch):
+    usage = shutil.disk_usage(web.folder)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=1e8))
+    with pytest.raises(FetchError, match=r"0\.3 GB of it is needed"):
+        open_image(Path(planet)).fetch()
+    assert web.sent_bytes < 200_000
 
 
 def test_file_that_changed_is_fetched_anew_and_never_mixed(web, planet):
