@@ -210,7 +210,8 @@ def test_adjust_and_equalise_leave_images_that_do_not_overlap_as_they_are(make, 
     write_tif(tmp_path / "b.tif", values + 3, 0, 100)
     summary, made = make(adjust=True, equalise=True)
     assert summary.quality["ties"] == 0
-    assert ["No tie point joins b.tif" in warning for warning in summary.warnings] == [True]
+    unjoined, untied = summary.warnings
+    assert "No tie point joins b.tif" in unjoined and "no tie points: a.tif, b.tif" in untied
     np.testing.assert_allclose(made.part(0, 100, 64, 64), values + 3, atol=1e-3)
 
 
