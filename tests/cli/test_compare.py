@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 import rasterio
 from affine import Affine
+from cytherea.cli.convert import convert
 from cytherea.schemas.errors import InputError
 from cytherea.schemas.tags import SIMULATED_TAGS
 from cytherea.tasks.compare import compare_dems
+from direct import run_directly
 from pyproj import CRS, Transformer
 from scipy.ndimage import gaussian_filter
 from web import web  # noqa: F401
@@ -222,3 +224,15 @@ def test_the_cases_that_went_wrong_are_as_planted(shared, case):
     assert_as_planted(found)
     assert found.std_m < 5
     assert ["fill" in warning for warning in found.warnings] == [True] * ("fill" in case)
+
+
+@pytest.mark.shared
+def test_a_datum_survives_a_run_and_a_conversion(shared, tmp_path):
+    dem, tagged = (
+        shared / "cases/rasters/relief-datum/sphere/dem.tif",
+        shared / "cases/rasters/datum-tag-lost/convert/a.tif",
+    )
+    run_directly(dem.with_name("campaign.toml"), tmp_path)
+    convert(tagged, tmp_path / "copy.tif")
+    assert compare_dems(dem, tmp_path / "relief.tif").mean_m == pytest.approx(0, abs=1)
+    assert compare_dems(tagged, tmp_path / "copy.tif").mean_m == pytest.approx(0, abs=0.01)
