@@ -21,7 +21,7 @@ import pyvttrac
 from cytherea.formats.campaign import read_campaign
 from cytherea.formats.images import open_image
 from cytherea.formats.tables.table import read_records
-from cytherea.methods.clouds.calibrate import linearise, texture
+from cytherea.methods.clouds.calibrate import linearise, log_level
 from cytherea.methods.clouds.camera import Camera
 from cytherea.methods.clouds.map_pair import MapPair, Shot
 from cytherea.methods.clouds.photometry import normalise
@@ -29,8 +29,7 @@ from cytherea.methods.clouds.tracking import CHIP_PX, LEAST_CORRELATION, REACH_P
 from cytherea.methods.matching.matcher import match_maps
 from cytherea.schemas.arrays import Floats, Ints
 from cytherea.schemas.campaign import CloudsCampaign
-from cytherea.schemas.clouds import CloudFrame
-from cytherea.tasks.clouds.navigate import a_priori
+from cytherea.schemas.clouds import CloudFrame, Navigation, Viewpoint
 from timing import SHARED, reference_set, side_by_side
 
 _SCRIPT = "frames/clouds.py"
@@ -83,16 +82,23 @@ def measure(_scratch: Path) -> Iterator[dict[str, object]]:
 
 def _shots(made: Path) -> Iterator[Shot]:
     campaign = read_campaign(made / "campaign.toml")
-    assert isinstance(campaign, CloudsCampaign) and campaign.albedo
+    assert isinstance(campaign, CloudsCampaign) and campaign.albedo and campaign.pixel_urad
     places = csv.DictReader((made / "truth/navigation.csv").read_text().splitlines())
     for row, place in zip(read_records(campaign.frames, CloudFrame), places, strict=True):
         if place["method"] == "limb":
-            true = row.model_copy(
-                update={key: float(place[key]) for key in ("centre_line", "centre_sample", "north_deg")}
+            at = Navigation(
+                **row.model_dump(include=set(Viewpoint.model_fields)),
+                time_s=row.time.timestamp() if row.time else 0,
+                pixel_urad=campaign.pixel_urad,
+                radius_km=campaign.cloud_radius_km,
+                centre_row=float(place["centre_line"]) - 1,
+                centre_col=float(place["centre_sample"]) - 1,
+                north_deg=float(place["north_deg"]),
+                method="limb",
             )
-            camera = Camera(a_priori(true, campaign.pixel_urad, campaign.cloud_radius_km, 0))
+            camera = Camera(at)
             counts = open_image(made / row.file).read(slice(None), slice(None)).astype(np.float32)
-            yield Shot(texture(normalise(linearise(counts, None, None, None), camera, campaign.albedo)), camera)
+            yield Shot(log_level(normalise(linearise(counts, None, None, None), camera, campaign.albedo)), camera)
 
 
 def _job(pair: MapPair, with_holes: bool) -> Job:

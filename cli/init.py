@@ -23,7 +23,7 @@ def write_campaign(folder: Path, file: Path) -> Proposal:
     if found.unlisted_frames:
         _check_absent(table)
         rows = ({"file": Path(os.path.relpath(path, home)).as_posix()} for path in found.unlisted_frames)
-        write_table(table, rows, ("file", "group"))
+        write_table(table, rows, ("file", "group" if found.keys["kind"] == "fidelity" else "north_deg"))
     with replacing(file) as temporary:
         temporary.write_bytes(text)
     return found

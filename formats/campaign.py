@@ -55,6 +55,8 @@ def missing_input(campaign: Campaign) -> str | None:
         if isinstance(value, Address):
             continue
         if isinstance(value, Path) and not os.path.exists(value):  # noqa: PTH110, as Path's raises for a long name
+            if key == "frames" and re.search(r"[*?[]", str(value)):
+                continue
             if key == "sheet_scheme":
                 return f"sheet_scheme is {quoted(value.name)}, which is not polar49, venera27, usgs62 or a file."
             return f"{key} is {value}, which does not exist. Paths in a campaign file are relative to that file."

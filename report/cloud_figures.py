@@ -1,10 +1,9 @@
-"""Drawing frames of the clouds, their brightness and their winds."""
+"""Drawing frames of the clouds and their brightness."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import cv2
 import numpy as np
@@ -115,35 +114,6 @@ def draw_brightness(
             axes.set(title=title, xlabel="hours")
         for axes in figure.axes:
             axes.legend(fontsize=9)
-        figure.savefig(path, metadata={"Software": None})
-
-
-def draw_winds(path: Path, vectors: Floats, bands: Sequence[Mapping[str, Any]]) -> None:
-    """One pair's arrows, given as rows of longitude, latitude, u and v, and the profiles of all pairs."""
-    from matplotlib.figure import Figure
-
-    lon_deg, lat_deg, u_m_s, v_m_s = vectors[:, :: len(vectors[0]) // 900 + 1]
-    lon_deg = (lon_deg - lon_deg[0] + 180) % 360 - 180 + lon_deg[0]
-    with DRAWING:
-        figure = Figure((15, 7), dpi=90, layout="constrained")
-        arrows, *profiles = figure.subplots(1, 3, sharey=True, width_ratios=(2.4, 1, 1))
-        drawn = arrows.quiver(
-            lon_deg, lat_deg, u_m_s, v_m_s, np.hypot(u_m_s, v_m_s), pivot="middle", scale=3200, width=0.002
-        )
-        figure.colorbar(drawn, ax=arrows, label="m/s")
-        arrows.set(title="Vectors of one pair", xlabel="longitude, °E", ylabel="latitude, °")
-        for axes, name, title in zip(profiles, "uv", ("Eastward wind", "Northward wind"), strict=True):
-            mean, error, spread, middle = (
-                np.array([band[key] for band in bands], float)
-                for key in (f"{name}_m_s", f"{name}_error_m_s", f"{name}_spread_m_s", "lat_deg")
-            )
-            axes.fill_betweenx(middle, mean - spread, mean + spread, alpha=0.2, label="spread")
-            axes.errorbar(
-                mean, middle, xerr=np.nan_to_num(error), fmt="o-", markersize=3, capsize=2, label="mean and its error"
-            )
-            axes.set(title=title, xlabel="m/s")
-            axes.grid(alpha=0.3)
-        profiles[1].legend(fontsize=9)
         figure.savefig(path, metadata={"Software": None})
 
 

@@ -7,7 +7,7 @@ from ...schemas.frame_header import FrameHeader
 from ..stored_image import StoredImage
 from . import akatsuki, fits, imq, mariner10, messenger, vmc
 
-FRAME_SUFFIXES = (".imq", ".fits", ".fit", ".fts", ".fz", ".gz", ".png", ".byt")
+FRAME_SUFFIXES = (".imq", ".fits", ".fit", ".fts", ".fz", ".png", ".byt", ".udr")
 
 # Each gives None for a file that is not its own. Missions come before the formats that they build on.
 _IMAGES: tuple[Callable[[Path], StoredImage | None], ...] = (

@@ -82,14 +82,16 @@ def write_spk(path: Path, segments: Mapping[str, Ephemeris], comments: Sequence[
         shutil.copyfile(draft, temporary)
 
 
-def viewpoints(kernels: Sequence[Path], spacecraft: str, times: Sequence[datetime]) -> list[Viewpoint | None]:
-    """The view of Venus at each time, or None where the kernels do not cover it. Naive times are UTC.
+def viewpoints(
+    kernels: Sequence[Path], spacecraft: str, times: Sequence[datetime], planet: str = "Venus"
+) -> list[Viewpoint | None]:
+    """The view of a planet at each time, or None where the kernels do not cover it. Naive times are UTC.
 
-    `spacecraft` is a NAIF name or id. Places are planetocentric, with longitudes east in IAU_VENUS from 0 to 360, as
-    they were when the light left the planet.
+    `spacecraft` is a NAIF name or id. Places are planetocentric, with longitudes east in its IAU frame from 0 to 360,
+    as they were when the light left the planet.
     """
     import spiceypy
-    from spiceypy.utils.exceptions import SpiceyError
+    from spiceypy.utils.exceptions import NotFoundError, SpiceyError
 
     if not kernels:
         raise InputError("kernels", "the list is empty. Name the SPICE kernels.")
@@ -97,14 +99,21 @@ def viewpoints(kernels: Sequence[Path], spacecraft: str, times: Sequence[datetim
         try:
             for path in kernels:
                 _furnish(path)
+            try:
+                target = int(spiceypy.bods2c(planet))
+            except NotFoundError:
+                raise InputError(kernels[0], f"SPICE knows no {quoted(planet)}. Set planet to its name.") from None
             for variable, lacking in (
                 ("DELTET/DELTA_AT", "leap seconds. Add a kernel such as naif0012.tls."),
-                (f"BODY{VENUS}_PM", "the rotation of Venus. Add a planetary-constants kernel such as pck00011.tpc."),
+                (
+                    f"BODY{target}_PM",
+                    f"the rotation of {planet}. Add a planetary-constants kernel such as pck00011.tpc.",
+                ),
             ):
                 if not spiceypy.expool(variable):
                     raise InputError(kernels[0], f"neither this kernel nor any listed with it gives {lacking}")
             body = _spacecraft_id(spacecraft, kernels[0])
-            return [_viewpoint(body, time) for time in times]
+            return [_viewpoint(body, target, time) for time in times]
         except SpiceyError as error:
             cause = f"SPICE cannot use this kernel or one listed with it: {error.short}. Copy them again."
             raise InputError(kernels[0], cause) from None
@@ -151,18 +160,19 @@ def _spacecraft_id(spacecraft: str, first_kernel: Path) -> int:
     return body
 
 
-def _viewpoint(body: int, time: datetime) -> Viewpoint | None:
+def _viewpoint(body: int, planet: int, time: datetime) -> Viewpoint | None:
     import spiceypy
     from spiceypy.utils.exceptions import SpiceSPKINSUFFDATA
 
     utc = time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
     seen_s = float(spiceypy.utc2et(utc.isoformat()))
+    frame = f"IAU_{spiceypy.bodc2s(planet)}"
     try:
-        venus_km, light_s = spiceypy.spkezp(VENUS, seen_s, "IAU_VENUS", "LT+S", body)
-        sun_km, _ = spiceypy.spkezp(_SUN, seen_s - light_s, "IAU_VENUS", "LT+S", VENUS)
+        planet_km, light_s = spiceypy.spkezp(planet, seen_s, frame, "LT+S", body)
+        sun_km, _ = spiceypy.spkezp(_SUN, seen_s - light_s, frame, "LT+S", planet)
     except SpiceSPKINSUFFDATA:
         return None
-    range_km, sub_lon_rad, sub_lat_rad = spiceypy.reclat(-venus_km)
+    range_km, sub_lon_rad, sub_lat_rad = spiceypy.reclat(-planet_km)
     _, sun_lon_rad, sun_lat_rad = spiceypy.reclat(sun_km)
     return Viewpoint(
         range_km=range_km,

@@ -39,11 +39,14 @@ def sky_level(values: Floats, camera: Camera) -> float:
     return float(np.nanmedian(sky)) if np.isfinite(sky).sum() > 100 else 0.0
 
 
-def texture(normalised: Floats) -> Floats:
-    """The fine relative detail of a normalised frame, NaN where it has none."""
-    valid = (normalised > 0).astype(np.float32)
-    level = np.log(np.where(valid, normalised, 1)).astype(np.float32)
-    return np.where(valid, level - local_mean(level, valid, _TEXTURE_PX), np.nan)
+def log_level(normalised: Floats) -> Floats:
+    """The logarithm of a normalised frame, NaN where it has none."""
+    return np.log(np.where(normalised > 0, normalised, np.nan)).astype(np.float32)
+
+
+def texture(level: Floats) -> Floats:
+    """The fine detail of a `log_level`."""
+    return level - local_mean(np.nan_to_num(level), np.isfinite(level).astype(np.float32), _TEXTURE_PX)
 
 
 def find_blemishes(textures: Sequence[Floats]) -> Floats:

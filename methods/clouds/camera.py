@@ -6,17 +6,23 @@ from ...schemas.arrays import Floats
 from ...schemas.clouds import Navigation, Viewpoint
 from ..geometry.sphere import direction, dot, east_north, length, unit
 from .rays import Optics, trace_graticule, trace_pixels
+from .spheroid import Spheroid
 
 
 class Camera:
-    """A pinhole that is not mirrored, looking at a sphere or an oblate spheroid."""
+    """A pinhole that is not mirrored, looking at a sphere or an oblate spheroid that may be off its axis."""
 
     def __init__(self, navigation: Navigation) -> None:
         self.navigation = at = navigation
         self.sub, self.sun = direction(at.sub_lat_deg, at.sub_lon_deg), direction(at.sun_lat_deg, at.sun_lon_deg)
-        (east, north), turn = east_north(self.sub), np.radians(at.north_deg)
-        self._axes = np.array([np.sin(turn) * east - np.cos(turn) * north, np.cos(turn) * east + np.sin(turn) * north])
-        self._centre, self._pixel_rad = np.array([at.centre_row, at.centre_col]), at.pixel_urad * 1e-6
+        self.body, self._pixel_rad = Spheroid(at.radius_km, at.flattening), at.pixel_urad * 1e-6
+        centre = np.array([at.centre_row, at.centre_col])
+        self._axis = centre if at.axis is None else np.array(at.axis)
+        # The same three directions in the camera's frame (down, right, forward) and in the body's give its attitude.
+        toward, turn = unit(np.append((centre - self._axis) * self._pixel_rad, 1)), np.radians(at.north_deg)
+        east = unit(np.cross([-np.cos(turn), np.sin(turn), 0], toward))
+        attitude = np.array([east, np.cross(toward, east), toward]).T @ np.array([*east_north(self.sub), -self.sub])
+        self._axes, self._forward = attitude[:2], attitude[2]
         self._to_unit = 1 / (at.radius_km * np.array([1, 1, 1 - at.flattening]))  # makes the body a unit sphere
         self._station_km = self.sub * at.range_km
         self.radius_px = float(np.tan(np.arcsin(at.radius_km / at.range_km)) / self._pixel_rad)
@@ -27,7 +33,7 @@ class Camera:
 
         A ray that misses takes the nearest point of the limb.
         """
-        ray = unit(((image - self._centre) * self._pixel_rad @ self._axes - self.sub) * self._to_unit)
+        ray = unit(((image - self._axis) * self._pixel_rad @ self._axes + self._forward) * self._to_unit)
         station = self._station_km * self._to_unit
         nearest = station - dot(ray, station)[..., None] * ray
         apart = length(nearest)
@@ -37,7 +43,7 @@ class Camera:
     def to_image(self, directions: Floats) -> Floats:
         """Where clouds appear, even those on the far side."""
         sight = self._surface_km(directions) - self._station_km
-        return self._centre + sight @ self._axes.T / (-dot(sight, self.sub) * self._pixel_rad)[..., None]
+        return self._axis + sight @ self._axes.T / (dot(sight, self._forward) * self._pixel_rad)[..., None]
 
     def cosines(self, directions: Floats) -> tuple[Floats, Floats]:
         """Of the spacecraft's zenith angle and the sun's."""
@@ -65,11 +71,9 @@ class Camera:
 
     def _optics(self) -> Optics:
         at = self.navigation
-        sub, sun, down, right = (tuple(vector.tolist()) for vector in (self.sub, self.sun, *self._axes))
-        lengths = at.range_km / at.radius_km, 1.0 - at.flattening
-        return Optics(
-            sub, sun, down, right, *lengths, float(at.centre_row), float(at.centre_col), self._pixel_rad, self.radius_px
-        )
+        sub, sun, down, right, forward = (tuple(v.tolist()) for v in (self.sub, self.sun, *self._axes, self._forward))
+        lengths, (row, col) = (at.range_km / at.radius_km, 1.0 - at.flattening), self._axis.tolist()
+        return Optics(sub, sun, down, right, forward, *lengths, row, col, self._pixel_rad, self.radius_px)
 
     def _surface_km(self, directions: Floats) -> Floats:
         return directions / length(directions * self._to_unit)[..., None]

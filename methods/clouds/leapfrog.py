@@ -12,7 +12,7 @@ from ..matching.matcher import match_chips
 from ..mosaicking.reduce import block_means
 from ..mosaicking.sampling import bilinear
 from ..statistics import cauchy_weight, robust_sigma
-from .calibrate import texture
+from .calibrate import log_level, texture
 from .camera import Camera, every_pixel
 from .map_pair import Shot
 from .photometry import normalise
@@ -21,6 +21,7 @@ from .wind_profile import WindProfile
 SEARCH_PX = 100
 _CHIP, _REACH = 32, 4
 _FEWEST_CHIPS = 6
+_OVERLAP = 4  # chips that each pixel is in
 
 
 def match_frame(values: Floats, start: Navigation, known: Shot, wind: WindProfile, albedo: float) -> Navigation:
@@ -29,13 +30,13 @@ def match_frame(values: Floats, start: Navigation, known: Shot, wind: WindProfil
     seconds, found = known.camera.navigation.time_s - start.time_s, start
     for round_ in range(4):
         camera, margin = Camera(found), -(-SEARCH_PX // factor) if round_ == 0 else 0
-        own = _detail(texture(block_means(normalise(values, camera, albedo), factor, factor)))
+        own = _detail(log_level(block_means(normalise(values, camera, albedo), factor, factor)))
         places = (every_pixel(tuple(np.add(own.shape, 2 * margin))) - margin) * factor + (factor - 1) / 2
         ground, outside_px = camera.to_ground(places)
-        ground = wind.carry(ground, seconds, start.radius_km)
+        ground = wind.carry(ground, seconds, camera.body)
         row, col = np.moveaxis(known.camera.to_image(ground), -1, 0)
         hidden = (outside_px > 0) | (known.camera.cosines(ground)[0] < 0.1)
-        expected = _detail(np.where(hidden, np.nan, bilinear(known.texture, row, col)))
+        expected = _detail(np.where(hidden, np.nan, bilinear(known.level, row, col)))
         if round_ == 0:
             scores = cv2.matchTemplate(np.nan_to_num(expected), np.nan_to_num(own), cv2.TM_CCORR)
             found = _moved(
@@ -43,11 +44,19 @@ def match_frame(values: Floats, start: Navigation, known: Shot, wind: WindProfil
             )
         else:
             found = _fitted(found, expected, own, places, factor)
-    return found
+    # It inherits the errors of the frame that it was matched to.
+    other, scale = known.camera.navigation, known.camera.pixel_km / Camera(found).pixel_km
+    errors = {
+        "row_sigma_px": float(np.hypot(found.row_sigma_px, scale * other.row_sigma_px)),
+        "col_sigma_px": float(np.hypot(found.col_sigma_px, scale * other.col_sigma_px)),
+        "north_sigma_deg": float(np.hypot(found.north_sigma_deg, other.north_sigma_deg)),
+        "shared_north_sigma_deg": other.shared_north_sigma_deg,
+    }
+    return found.model_copy(update=errors)
 
 
 def _detail(level: Floats) -> Floats:
-    valid, level = np.isfinite(level).astype(np.float32), np.nan_to_num(level).astype(np.float32)
+    valid, level = np.isfinite(level).astype(np.float32), np.nan_to_num(texture(level)).astype(np.float32)
     detail = local_mean(level, valid, 1.0) - local_mean(level, valid, 4.0)
     limit = 3 * robust_sigma(detail[valid > 0]) if valid.any() else 0
     return np.where(valid, np.clip(detail, -limit, limit), np.nan).astype(np.float32)
@@ -81,7 +90,12 @@ def _fitted(at: Navigation, expected: Floats, own: Floats, places: Floats, facto
     for _ in range(4):
         fit = np.linalg.solve((design.T * weight) @ design, (design.T * weight) @ shift_px)
         weight = prior * cauchy_weight((shift_px - design @ fit) / max(robust_sigma(shift_px - design @ fit), 1e-6))
+    variance = np.diag(np.linalg.inv((design.T * weight) @ design)) * np.mean(weight * (shift_px - design @ fit) ** 2)
+    row_px, col_px, turn_rad = np.sqrt(_OVERLAP * variance).tolist()
     quality = {
+        "row_sigma_px": row_px,
+        "col_sigma_px": col_px,
+        "north_sigma_deg": float(np.degrees(turn_rad)),
         "north_from": "match",
         "points": int(kept.sum()),
         "residual_px": round(robust_sigma(shift_px - design @ fit), 3),

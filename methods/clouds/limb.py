@@ -20,7 +20,9 @@ _LEAST_ARC_DEG = 40.0
 _RADIUS_TOLERANCE = 0.15
 _LEAST_LIMB_SUN = 0.12  # cosine of the sun's zenith angle
 _STEPS_PX = np.arange(-8, 8.1, 0.25)
-_SETTLED_PX = 0.01
+_SETTLED_PX, _MOST_FITS = 0.02, 8
+_SECTORS = 8
+_LEAST_SIGMA_PX = 0.02
 _TO_SPLINE = 3**0.5 * (3**0.5 - 2) ** np.abs(np.arange(-9, 10))  # turns samples into a cubic spline's coefficients
 
 
@@ -74,7 +76,7 @@ def find_disc(values: Floats, radius_px: float | None = None) -> Disc | None:
 def fit_limb(values: Floats, start: Navigation, albedo: float, free_radius: bool) -> Navigation | None:
     """Move a navigation to where brightness, less the law's own shading, is `LIMB_LEVEL` of its plateau."""
     found, bridged, usable = start, _bridged(values), np.isfinite(values).astype(np.float32)
-    for _ in range(4):
+    for _ in range(_MOST_FITS):
         points = _limb_points(bridged, usable, Camera(found), albedo)
         if len(points) < np.radians(_LEAST_ARC_DEG) * Camera(found).radius_px * 0.8:
             return None
@@ -92,10 +94,24 @@ def fit_limb(values: Floats, start: Navigation, albedo: float, free_radius: bool
         fit = optimize.least_squares(
             lambda c, p=points: Camera(moved(c)).to_ground(p)[1], np.zeros(2 + free_radius), loss="cauchy", f_scale=0.3
         )
-        found = moved(fit.x).model_copy(update={"points": len(points), "residual_px": round(robust_sigma(fit.fun), 3)})
+        row_px, col_px = _centre_sigmas_px(points - [found.centre_row, found.centre_col], fit.fun, free_radius)
+        quality = {"points": len(points), "residual_px": round(robust_sigma(fit.fun), 3)}
+        found = moved(fit.x).model_copy(update=quality | {"row_sigma_px": row_px, "col_sigma_px": col_px})
         if np.abs(fit.x).max() < _SETTLED_PX:
             break
     return found
+
+
+def _centre_sigmas_px(outward: Floats, residual_px: Floats, free_radius: bool) -> list[float]:
+    """A jackknife over sectors of the limb, since haze and distortion move long stretches of it together."""
+    angle = np.arctan2(*outward.T)
+    design = np.column_stack([np.sin(angle), np.cos(angle), np.ones(len(angle))][: 2 + free_radius])
+    order = np.argsort((angle - np.arctan2(*outward.mean(axis=0)) + np.pi) % (2 * np.pi))
+    limit_px, others = 3 * robust_sigma(residual_px), (np.setdiff1d(order, s) for s in np.array_split(order, _SECTORS))
+    fits = [
+        np.linalg.lstsq(design[rows], residual_px[rows].clip(-limit_px, limit_px), rcond=None)[0] for rows in others
+    ]
+    return np.hypot(np.std(fits, axis=0)[:2] * np.sqrt(_SECTORS - 1), _LEAST_SIGMA_PX).tolist()
 
 
 def _limb_points(bridged: Floats, usable: Floats, camera: Camera, albedo: float) -> Floats:
@@ -116,7 +132,7 @@ def _limb_points(bridged: Floats, usable: Floats, camera: Camera, albedo: float)
     kept[kept] = ndimage.map_coordinates(usable, where[:, kept], order=1).min(axis=1) > 0.99
     level = ndimage.map_coordinates(spline, where[:, kept], float, mode="nearest", prefilter=False)
     level = (
-        level / np.maximum(level[:, (_STEPS_PX >= -6) & (_STEPS_PX <= -3)].mean(axis=1, keepdims=True), 1e-9)
+        level / np.maximum(level[:, (_STEPS_PX >= -6) & (_STEPS_PX <= -3)].mean(axis=1, keepdims=True), 1e-30)
         - LIMB_LEVEL
     )
     last = level.shape[1] - 1 - (level[:, ::-1] > 0).argmax(axis=1)

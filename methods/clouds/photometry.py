@@ -1,6 +1,6 @@
 """Chandrasekhar's law for a deep, isotropically scattering atmosphere, and normalising frames by it."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numba
 import numpy as np
@@ -16,10 +16,15 @@ _FIT_COSINE, _FIT_LATITUDE_DEG = 0.2, 40.0
 
 def h_function(mu: Floats, albedo: float) -> Floats:
     """H for any single-scattering albedo from 0 to 1, by its closed integral."""
-    nodes, weights = np.polynomial.legendre.leggauss(200)
+    nodes, weights = _gauss_nodes()
     angle = np.pi / 2 * ((nodes + 1) / 2) ** 3  # crowded toward 0, where the integrand has a logarithm
     weights = weights * 3 * np.pi / 4 * ((nodes + 1) / 2) ** 2
     return _integrate(np.asarray(mu, float)[..., None], albedo, angle, weights)
+
+
+@cache
+def _gauss_nodes() -> tuple[Floats, Floats]:
+    return np.polynomial.legendre.leggauss(200)
 
 
 def _integrate(mu: Floats, albedo: float, angle: Floats, weights: Floats) -> Floats:
@@ -36,7 +41,7 @@ def reflectance(mu: Floats, mu0: Floats, albedo: float) -> Floats:
     return cosines[0]
 
 
-@numba.njit(nogil=True, cache=True, fastmath={"contract", "arcp"}, error_model="numpy")
+@numba.njit(nogil=True, cache=True, fastmath={"contract", "nsz"}, error_model="numpy")
 def _reflect(mu: Floats, mu0: Floats, table: Floats) -> None:
     """Replace `mu` with the reflectance."""
     for i in range(len(mu)):

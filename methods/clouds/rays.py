@@ -17,26 +17,27 @@ class Optics(NamedTuple):
     sun: Vector
     down: Vector
     right: Vector
+    forward: Vector
     range: float
     polar_radius: float
-    centre_row: float
-    centre_col: float
+    axis_row: float
+    axis_col: float
     pixel_rad: float
     radius_px: float
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+@numba.njit(nogil=True, cache=True, fastmath={"contract", "nsz"}, error_model="numpy")
 def trace_pixels(at: Optics, rows: Floats, cols: Floats, mu: Floats, mu0: Floats, outside_px: Floats) -> None:
     """Fill in both cosines, and the distance outside the limb, where these rows and columns of the frame cross."""
     stretch = 1 / at.polar_radius  # makes the body a unit sphere
     from_x, from_y, from_z = at.sub[0] * at.range, at.sub[1] * at.range, at.sub[2] * at.range * stretch
     for i in range(len(rows)):
-        down = (rows[i] - at.centre_row) * at.pixel_rad
+        down = (rows[i] - at.axis_row) * at.pixel_rad
         for j in range(len(cols)):
-            right = (cols[j] - at.centre_col) * at.pixel_rad
-            ray_x = down * at.down[0] + right * at.right[0] - at.sub[0]
-            ray_y = down * at.down[1] + right * at.right[1] - at.sub[1]
-            ray_z = (down * at.down[2] + right * at.right[2] - at.sub[2]) * stretch
+            right = (cols[j] - at.axis_col) * at.pixel_rad
+            ray_x = down * at.down[0] + right * at.right[0] + at.forward[0]
+            ray_y = down * at.down[1] + right * at.right[1] + at.forward[1]
+            ray_z = (down * at.down[2] + right * at.right[2] + at.forward[2]) * stretch
             inverse = 1 / (ray_x * ray_x + ray_y * ray_y + ray_z * ray_z)
             along = (ray_x * from_x + ray_y * from_y + ray_z * from_z) * inverse
             x, y, z = from_x - along * ray_x, from_y - along * ray_y, from_z - along * ray_z
@@ -47,7 +48,7 @@ def trace_pixels(at: Optics, rows: Floats, cols: Floats, mu: Floats, mu0: Floats
             outside_px[i, j] = (apart - 1) * at.radius_px
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+@numba.njit(nogil=True, cache=True, fastmath={"contract", "nsz"}, error_model="numpy")
 def trace_graticule(
     at: Optics, starts: Floats, turns: Floats, least: tuple[float, float], row: Floats, col: Floats
 ) -> None:
@@ -60,10 +61,11 @@ def trace_graticule(
         start_x, start_y, z = starts[i, 0] * radius, starts[i, 1] * radius, starts[i, 2] * radius
         for j in range(turns.shape[1]):
             x, y = start_x * turns[0, j] - start_y * turns[1, j], start_x * turns[1, j] + start_y * turns[0, j]
-            scale = 1 / ((at.range - x * at.sub[0] - y * at.sub[1] - z * at.sub[2]) * at.pixel_rad)
+            to_x, to_y, to_z = x - at.sub[0] * at.range, y - at.sub[1] * at.range, z - at.sub[2] * at.range
+            scale = 1 / ((to_x * at.forward[0] + to_y * at.forward[1] + to_z * at.forward[2]) * at.pixel_rad)
             mu, mu0 = _cosines(at, x, y, z)
-            down = at.centre_row + (x * at.down[0] + y * at.down[1] + z * at.down[2]) * scale
-            right = at.centre_col + (x * at.right[0] + y * at.right[1] + z * at.right[2]) * scale
+            down = at.axis_row + (to_x * at.down[0] + to_y * at.down[1] + to_z * at.down[2]) * scale
+            right = at.axis_col + (to_x * at.right[0] + to_y * at.right[1] + to_z * at.right[2]) * scale
             seen = (mu > least[0]) & (mu0 > least[1])
             row[i, j], col[i, j] = down if seen else -2.0, right if seen else -2.0
 

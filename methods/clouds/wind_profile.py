@@ -6,12 +6,13 @@ import numpy as np
 
 from ...schemas.arrays import Floats
 from ..geometry.sphere import direction, lat_lon_deg
-from ..statistics import robust_sigma, smooth_series
+from ..statistics import smooth_series
 from ..tables import Table
+from .navigation_error import MODES
+from .spheroid import Spheroid
 
 LATITUDES_DEG = np.arange(-89.0, 90, 2)
 _FEWEST_IN_BAND = 3
-_CELL_DEG = 8.0  # vectors nearer than this share their clouds, and so their errors
 
 
 @dataclass(frozen=True)
@@ -41,53 +42,44 @@ class WindProfile:
         """The wind at any latitudes."""
         return np.interp(lat_deg, LATITUDES_DEG, self.u_m_s), np.interp(lat_deg, LATITUDES_DEG, self.v_m_s)
 
-    def travel_deg(self, lat_deg: Floats, seconds: float, radius_km: float) -> tuple[Floats, Floats]:
+    def travel_deg(self, lat_deg: Floats, seconds: float, body: Spheroid) -> tuple[Floats, Floats]:
         """How far north and east the clouds at some latitudes go in a time, which may be negative."""
-        deg_per_m_s = np.degrees(seconds / (1000 * radius_km))
-        north_deg = self.at(lat_deg)[1] * deg_per_m_s
+        north_deg = self.at(lat_deg)[1] * seconds / body.metres_a_degree(lat_deg)[0]
         midway = np.clip(lat_deg + north_deg / 2, -89, 89)
-        return north_deg, self.at(midway)[0] * deg_per_m_s / np.cos(np.radians(midway))
+        return north_deg, self.at(midway)[0] * seconds / body.metres_a_degree(midway)[1]
 
-    def carry(self, directions: Floats, seconds: float, radius_km: float) -> Floats:
+    def carry(self, directions: Floats, seconds: float, body: Spheroid) -> Floats:
         """Where clouds are after that time."""
         lat_deg, lon_deg = lat_lon_deg(directions)
-        north_deg, east_deg = self.travel_deg(lat_deg, seconds, radius_km)
+        north_deg, east_deg = self.travel_deg(lat_deg, seconds, body)
         return direction(lat_deg + north_deg, lon_deg + east_deg)
 
 
 @dataclass(frozen=True)
-class Vectors(Table):
-    """Cloud motions at the midpoints of their tracks. `sigma_m_s` is the standard error of each component."""
+class Motions(Table):
+    """Cloud motions at the midpoints of their tracks."""
 
     lat_deg: Floats
     lon_deg: Floats
     u_m_s: Floats
     v_m_s: Floats
+
+
+@dataclass(frozen=True)
+class Vectors(Motions):
+    """Motions with their errors, which are eastward and then northward."""
+
     correlation: Floats
-    sigma_m_s: Floats
+    pairs: Floats  # how many pairs' surfaces were added
+    matching_m_s: Floats  # shape (n, 2): the standard error of the match
+    navigation_m_s: Floats  # shape (n, 2, MODES)
 
     @classmethod
     def none(cls) -> "Vectors":
         """No vectors."""
-        return cls(*np.zeros((6, 0)))
+        return cls(*np.zeros((5, 0)), np.zeros(0, int), np.zeros((0, 2)), np.zeros((0, 2, MODES), np.float32))
 
-
-def band_means(pairs: list[Vectors], band_deg: float = 5.0) -> list[dict[str, float | int | None]]:
-    """For each band of latitude, the mean winds, their spread, and errors that count overlapping chips once."""
-    every, pair = Vectors.joined([Vectors.none(), *pairs]), np.repeat(np.arange(len(pairs)), [len(p) for p in pairs])
-    rows = []
-    for band in np.unique(every.lat_deg // band_deg):
-        inside = every.lat_deg // band_deg == band
-        _, cell = np.unique(pair[inside] * 1000 + every.lon_deg[inside] // _CELL_DEG, return_inverse=True)
-        row = {"lat_deg": float((band + 0.5) * band_deg), "vectors": int(inside.sum())}
-        for name, values in (("u", every.u_m_s[inside]), ("v", every.v_m_s[inside])):
-            means = np.bincount(cell, values) / np.bincount(cell)
-            error = round(float(means.std(ddof=1) / np.sqrt(len(means))), 2) if len(means) > 1 else None
-            spread = round(robust_sigma(values - np.median(values)), 2)
-            row |= {
-                f"{name}_m_s": round(float(values.mean()), 2),
-                f"{name}_error_m_s": error,
-                f"{name}_spread_m_s": spread,
-            }
-        rows.append(row)
-    return rows
+    @property
+    def sigma_m_s(self) -> Floats:
+        """Shape (n, 2): the standard error of the match and the navigation together."""
+        return np.sqrt(self.matching_m_s**2 + (self.navigation_m_s**2).sum(axis=2))

@@ -14,6 +14,7 @@ from .identify import FrameMarks
 _NODE_PX = 4
 _FILL_WIDTHS, _FILL_MARGIN_PX = 2.2, 1.0
 _PATTERN_SHARE = 0.8  # of a frame that a reseau is taken to span, where nothing says
+_GROUND_PX, _LIT_SHARE, _FEWEST_LIT = 15, 0.25, 12
 _LARGEST_SIDE_PX = 16_000
 
 
@@ -46,11 +47,11 @@ def corrected_grid(
     return CorrectedGrid(first_x=first_x, first_y=first_y, px_per_unit=scale, lines=lines, samples=samples)
 
 
-def fill_marks(values: Floats, marks: FrameMarks, zero_is_lost: bool = True) -> Floats:
+def fill_marks(values: Floats, marks: FrameMarks, zero_is_lost: bool = True, halo_px: float = 0.0) -> Floats:
     """The frame with the ground drawn across every mark, found or not, and NaN where it has no data."""
     valid, covered = has_data(values) if zero_is_lost else np.isfinite(values), np.zeros(values.shape, np.uint8)
     for (row, col), width_px in zip(marks.position, marks.width_px, strict=True):
-        radius_px = _FILL_WIDTHS * max(width_px, float(np.median(marks.width_px))) + _FILL_MARGIN_PX
+        radius_px = _FILL_WIDTHS * max(width_px, float(np.median(marks.width_px))) + _FILL_MARGIN_PX + halo_px
         cv2.circle(covered, (round(16 * col), round(16 * row)), round(16 * radius_px), (1,), cv2.FILLED, shift=4)
     known = (valid & (covered == 0)).astype(np.float32)
     filled, ground = np.where(valid, values, np.nan).astype(np.float32), np.where(known, values, 0).astype(np.float32)
@@ -63,16 +64,40 @@ def fill_marks(values: Floats, marks: FrameMarks, zero_is_lost: bool = True) -> 
     return filled
 
 
+def places_for_disc(values: Floats, marks: FrameMarks, nominal: Floats) -> Floats:
+    """Where to take the marks to be in a frame of a planet. A small disc lights too few to measure its distortion by.
+
+    They are then at their nominal places, shifted together. Marks in the sky are no guide, since the charge of a bright
+    scene bends a vidicon's beam by pixels.
+    """
+    ground = cv2.blur(np.nan_to_num(values), (_GROUND_PX, _GROUND_PX))
+    rows, cols = np.rint(marks.position).astype(int).clip(0, np.subtract(values.shape, 1)).T
+    lit = marks.found & (ground[rows, cols] - ground.min() > _LIT_SHARE * np.ptp(ground))
+    if not 0 < lit.sum() < min(_FEWEST_LIT, len(nominal) / 2):
+        return marks.position
+    return nominal + np.median((marks.position - nominal)[lit], axis=0)
+
+
 def correct_frame(
-    values: Floats, marks: FrameMarks, target: Floats, grid: CorrectedGrid, zero_is_lost: bool = True
+    values: Floats,
+    marks: FrameMarks,
+    target: Floats,
+    grid: CorrectedGrid,
+    zero_is_lost: bool = True,
+    raw_places: Floats | None = None,
+    halo_px: float = 0.0,
 ) -> Floats:
-    """The filled frame on the grid, through a thin-plate spline that takes every mark to its calibrated place."""
+    """The filled frame on the grid, through a thin-plate spline that takes every mark to its calibrated place.
+
+    `raw_places` stand in for the marks' own in that spline. `halo_px` more is filled round each mark.
+    """
     places = np.column_stack([grid.first_y - target[:, 1], target[:, 0] - grid.first_x]) * grid.px_per_unit
-    spline = RBFInterpolator(places, marks.position, kernel="thin_plate_spline", smoothing=1e-6)
+    raw_places = marks.position if raw_places is None else raw_places
+    spline = RBFInterpolator(places, raw_places, kernel="thin_plate_spline", smoothing=1e-6)
     rows, cols = (
         np.arange(-1, side // _NODE_PX + 2) * _NODE_PX + (_NODE_PX - 1) / 2 for side in (grid.lines, grid.samples)
     )
     nodes = spline(np.stack(np.meshgrid(rows, cols, indexing="ij"), axis=-1).reshape(-1, 2)).reshape(len(rows), -1, 2)
     raw = cv2.resize(nodes.astype(np.float32), None, fx=_NODE_PX, fy=_NODE_PX, interpolation=cv2.INTER_LINEAR)
     row, col = np.moveaxis(raw[_NODE_PX : _NODE_PX + grid.lines, _NODE_PX : _NODE_PX + grid.samples], -1, 0)
-    return bilinear(fill_marks(values, marks, zero_is_lost), row, col)
+    return bilinear(fill_marks(values, marks, zero_is_lost, halo_px), row, col)

@@ -7,6 +7,10 @@ from pydantic import BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapV
 
 from ..address import is_address, located
 
+Compression = Annotated[
+    Literal["deflate", "zstd"],
+    Field(description="Of the GeoTIFFs. Every reader opens deflate; zstd is quicker, but needs GDAL."),
+]
 Blend = Literal["average", "seams"]
 Scheme = Annotated[Literal["polar49", "venera27", "usgs62"] | Path, Field(union_mode="left_to_right")]
 Reseau = Annotated[Literal["surveyor7"] | Path, Field(union_mode="left_to_right")]

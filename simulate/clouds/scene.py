@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ...schemas.arrays import Array, Floats
 from ...schemas.clouds import Viewpoint
@@ -18,6 +19,8 @@ _RENEWAL_S = 30 * 3600.0  # the pattern's correlation is the cosine of the inter
 _INTERVAL_S, _CLOSE_UP_DELAY_S = 5400.0, 300.0
 _RANGE_KM, _RECESSION_KM_S = 2.0e6, 6.0
 _RADIUS_SHARE = 0.4  # of the frame's side, at mid-sequence
+_ORBIT_KM = (40_000.0, 70_000.0)
+FILTER_SLOWING = 0.25  # of the wind, for each filter after the first
 _ZOOM = 4
 _POINTING_ERROR_PX = 20.0  # of the close-up's listed centre
 _ROLL_ERROR_DEG = 0.15
@@ -37,6 +40,8 @@ class Shot:
     centre_sample: float
     north_deg: float
     listed_centre_px: tuple[float, float] | None = None  # a close-up's line and sample, as its pointing gave them
+    axis_px: tuple[float, float] | None = None  # the line and sample of the camera's axis, if not the planet's centre
+    filter: int = 0  # each sees other clouds, the next of them slower
 
     @property
     def radius_px(self) -> float:
@@ -49,6 +54,40 @@ def wind_m_s(lat_deg: Floats) -> tuple[Floats, Floats]:
     lat_rad = np.radians(lat_deg)
     jets = 1 + 0.14 * bell(np.abs(lat_deg), 42.0, 16.0)
     return -92.0 * jets * (1 - np.sin(lat_rad) ** 10), 4.0 * np.sin(2 * lat_rad)
+
+
+def plan_orbit(frames: int, side_px: int, filters: int, rng: np.random.Generator) -> list[Shot]:
+    """Views from an orbiter that recedes to nearly twice its range, with the disc well off a wide camera's axis."""
+    middle_px, shots = (side_px + 1) / 2, []
+    pixel_urad = round(1e6 * CLOUD_RADIUS_KM / _ORBIT_KM[0] / (0.36 * side_px), 3)
+    for number, range_km in enumerate(np.linspace(*_ORBIT_KM, frames).round().tolist()):
+        for band in range(filters):
+            time_s = (number - (frames - 1) / 2) * _INTERVAL_S + 120 * band
+            view = _viewpoint(time_s).model_copy(update={"range_km": range_km, "sub_lat_deg": -25.0})
+            room_px = side_px * (0.47 - 0.36 * _ORBIT_KM[0] / range_km)
+            line, sample = (middle_px + room_px * rng.choice([-1, 1], 2) * rng.uniform(0.8, 1, 2)).tolist()
+            north_deg = 200 + rng.uniform(-10, 10)
+            shots.append(Shot(time_s, view, pixel_urad, line, sample, north_deg, None, (middle_px, middle_px), band))
+    return shots
+
+
+def camera_axes(shot: Shot) -> tuple[Floats, Floats, Floats]:
+    """The camera's right, top and forward, in the planet's frame."""
+    up, east, north = _axes(shot.view.sub_lat_deg, shot.view.sub_lon_deg)
+    line, sample = shot.axis_px or (shot.centre_line, shot.centre_sample)
+    x, y = np.array([shot.centre_sample - sample, line - shot.centre_line]) * shot.pixel_urad * 1e-6
+    # Aim at the planet, then slew until its centre is at (x, y). A camera's right, top and backward are right-handed.
+    apart = np.hypot(x, y)
+    slew = Rotation.from_rotvec(np.array([y, -x, 0]) * np.arctan(apart) / max(apart, 1e-30))
+    aimed_north = slew.inv().apply([np.sin(np.radians(shot.north_deg)), np.cos(np.radians(shot.north_deg)), 0])
+    sin, cos = aimed_north[:2] / np.hypot(*aimed_north[:2])
+    right, top, backward = slew.as_matrix() @ np.array([cos * east + sin * north, cos * north - sin * east, up])
+    return right, top, -backward
+
+
+def with_bit_errors(dn: Array, rate: float, rng: np.random.Generator) -> Array:
+    """An 8-bit frame with each bit wrong at this rate."""
+    return dn ^ np.packbits(rng.random((*dn.shape, 8)) < rate, axis=-1)[..., 0]
 
 
 def disc_pixel_urad(side_px: int) -> float:
@@ -89,13 +128,12 @@ def make_dust(side_px: int, rng: np.random.Generator) -> Floats:
 def make_frame(shot: Shot, dust: Floats, seed: int, rng: np.random.Generator) -> Array:
     """An 8-bit frame of the clouds that `seed` invents."""
     view = shot.view
-    up, east, north = _axes(view.sub_lat_deg, view.sub_lon_deg)
+    up, (to_right, to_top, forward) = _axes(view.sub_lat_deg, view.sub_lon_deg)[0], camera_axes(shot)
     lines, samples = np.indices(dust.shape, float) + 1
-    right, top = samples - shot.centre_sample, shot.centre_line - lines
-    cos, sin = np.cos(np.radians(shot.north_deg)), np.sin(np.radians(shot.north_deg))
-    near = np.hypot(right, top) < shot.radius_px + 12 * _HAZE_PX
-    right, top = right[near, None], top[near, None]
-    rays = shot.pixel_urad * 1e-6 * ((right * cos - top * sin) * east + (right * sin + top * cos) * north) - up
+    near = np.hypot(samples - shot.centre_sample, lines - shot.centre_line) < 1.04 * shot.radius_px + 12 * _HAZE_PX
+    axis_line, axis_sample = shot.axis_px or (shot.centre_line, shot.centre_sample)
+    right, top = (samples - axis_sample)[near, None], (axis_line - lines)[near, None]
+    rays = shot.pixel_urad * 1e-6 * (right * to_right + top * to_top) + forward
     rays /= np.linalg.norm(rays, axis=1, keepdims=True)
 
     closest_km = view.range_km * (up - (rays @ up)[:, None] * rays)
@@ -108,8 +146,8 @@ def make_frame(shot: Shot, dust: Floats, seed: int, rng: np.random.Generator) ->
     # The slant optical depth is 1 at the cloud's radius, so brightness there is 0.63 of its plateau.
     pixel_km = view.range_km * shot.pixel_urad * 1e-6
     depth = np.exp(np.minimum((CLOUD_RADIUS_KM - miss_km) / (_HAZE_PX * pixel_km), 5))
-    dn = np.zeros(dust.shape)
-    dn[near] = _DN_PER_REFLECTANCE * reflectance * (1 - np.exp(-depth)) * _texture(normals, shot.time_s, seed)
+    dn, drift_s = np.zeros(dust.shape), shot.time_s * (1 - FILTER_SLOWING * shot.filter)
+    dn[near] = _DN_PER_REFLECTANCE * reflectance * (1 - np.exp(-depth)) * _texture(normals, drift_s, seed + shot.filter)
     dn = dn * dust + rng.normal(0, _NOISE_DN, dust.shape)
     dn[rng.choice(len(dn), _MISSING_LINES, replace=False)] = 0
     return np.clip(np.rint(dn), 0, 255).astype(np.uint8)

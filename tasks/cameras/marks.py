@@ -4,29 +4,20 @@ from pathlib import Path
 
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
-from ...engine.store.arrays import load_array, load_bundle, save_array, save_bundle
+from ...engine.store.arrays import load_bundle, save_bundle
 from ...engine.store.product import Inputs, Product
 from ...formats.cameras.reseau import read_reseau
-from ...formats.images import open_image
-from ...formats.tables.table import read_records
-from ...formats.values import physical
+from ...methods.reseau.correct import corrected_grid
 from ...methods.reseau.dots import Dots, find_dots
 from ...methods.reseau.identify import FrameMarks, complete, identify_marks
 from ...methods.reseau.pattern import locate_pattern
 from ...schemas.arrays import Floats
-from ...schemas.errors import InputError
-from ...schemas.fidelity import FrameRow, MeasuredMark, ReseauMark
-from ..pixels import PIXELS
+from ...schemas.fidelity import CorrectedGrid, MeasuredMark, ReseauMark
+from .frames import Frame, pixels, usual_shape
 
-Frame = Product[tuple[int, int]]
 Places = list[tuple[float, float]]  # 0-based rows and columns
-_MOST_PIXELS = 64_000_000
-
-
-def pixels(frame: Frame) -> Floats:
-    """A stored frame."""
-    return load_array(frame.folder / PIXELS)
 
 
 def target_of(reseau: list[ReseauMark]) -> Floats:
@@ -53,42 +44,10 @@ def reseau(_work: Path, table: Inputs) -> list[ReseauMark]:
     return read_reseau(table.paths[0])
 
 
-@stage("frames", version=1, quick=True)
-def frame_list(_work: Path, table: Inputs) -> list[FrameRow]:
-    """The frames and their groups."""
-    return read_records(table.paths[0], FrameRow, unique="file")
-
-
-@stage("measured", version=1, quick=True)
-def measured(_work: Path, table: Inputs, marks: list[ReseauMark]) -> list[MeasuredMark]:
-    """A user's measurements."""
-    rows, known, seen = (
-        read_records(table.paths[0], MeasuredMark, required=("line", "sample")),
-        {m.mark for m in marks},
-        set(),
-    )
-    for row in rows:
-        if row.mark not in known or (row.file, row.mark) in seen:
-            fault = "is given twice" if row.mark in known else "is not in the reseau"
-            raise InputError(table.paths[0], f"mark {row.mark} {fault}. Correct or remove that row.", row.file)
-        seen.add((row.file, row.mark))
-    return rows
-
-
-@stage("frame", version=1, sets_aside=True)
-def frame(work: Path, files: Inputs) -> tuple[int, int]:
-    """Save a frame's values as float32, and return its shape."""
-    image = open_image(files.paths[0])
-    if image.shape[0] * image.shape[1] > _MOST_PIXELS or max(image.shape) > 16_000:
-        raise InputError(image.path, f"it has more than {_MOST_PIXELS:,} pixels, or a side over 16,000. Reduce it.")
-    save_array(work / PIXELS, physical(image.read(slice(None), slice(None)), image.scale, image.offset, image.nodata))
-    return image.shape
-
-
 @stage("pattern", version=1)
 def pattern(_work: Path, frames: list[Frame], marks: list[ReseauMark]) -> Places:
     """Nominal places for a reseau that has none, from some of the frames."""
-    alike = [pixels(frame) for frame in frames if frame.value == frames[0].value]
+    alike = [pixels(frame) for frame in frames if frame.value.shape == frames[0].value.shape]
     return list(map(tuple, locate_pattern(alike, target_of(marks)).tolist()))
 
 
@@ -124,3 +83,15 @@ def identify(
         frames.append(complete(position, seen, expected))
     save_bundle(work, FrameMarks(*map(np.array, zip(*(vars(frame).values() for frame in frames), strict=True))))
     return [*found, *given]
+
+
+@stage("corrected grid", version=1, quick=True)
+def grid(_work: Path, frames: dict[str, Frame], marks: list[ReseauMark], px_per_unit: float | None) -> CorrectedGrid:
+    """The grid that one or more frames are corrected to."""
+    nominal = nominal_of(marks)
+    return corrected_grid(target_of(marks), np.array(nominal) if nominal else None, usual_shape(frames), px_per_unit)
+
+
+@grid.findings
+def _grid_found(value: CorrectedGrid) -> Findings:
+    return Findings(figures={f"corrected_{key}": number for key, number in value})

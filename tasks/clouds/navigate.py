@@ -1,65 +1,38 @@
-"""Placing frames on the planet, and normalising them."""
+"""Placing frames on the planet by their limbs."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from affine import Affine
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
-from ...engine.store.arrays import save_bundle
-from ...formats.gis.geotiff import write_cog
-from ...methods.clouds.brightness import disc_figures, measure_profiles, on_map
-from ...methods.clouds.calibrate import sky_level, texture
+from ...engine.store.product import Product
+from ...methods.clouds.calibrate import sky_level
 from ...methods.clouds.camera import Camera
 from ...methods.clouds.limb import find_disc, fit_limb
-from ...methods.clouds.photometry import fit_albedo, normalise, shading_samples
-from ...methods.clouds.roll import sunlit_north_deg
+from ...methods.clouds.north import apply_sun_rule, rough_north_deg, shaded_north_deg
+from ...methods.clouds.photometry import fit_albedo, shading_samples
+from ...methods.clouds.scale import find_scale
 from ...schemas.arrays import Floats
-from ...schemas.clouds import CloudFrame, Navigation, Viewpoint
+from ...schemas.clouds import Navigation, Sighting
 from ...schemas.record import Record
-from ..cameras.marks import Frame, pixels
+from ...schemas.wording import some_of
+from ..cameras.frames import Frame, pixels
 
-NORMALISED, PROJECTED = "normalised.tif", "projected.tif"
-_SAME_RADIUS_PX = 1.0
-_MAP_STEPS_DEG = np.array([0.1, 0.125, 0.2, 0.25, 0.5, 1.0])
-
-
-@dataclass(frozen=True)
-class Levels:
-    """A frame's brightness above the sky, and the same normalised."""
-
-    raw: Floats
-    normalised: Floats
+_FIRST_ALBEDO = 0.92  # Hapke's, for the limb fits that come before the albedo's own
+_REFIT_DEG = 3.0  # a roll that changes by more changes which limb is bright
+_SURE_LIMB_PX = 0.5  # the most residual of a limb that is not of the size expected
 
 
-@dataclass(frozen=True)
-class Texture:
-    """The fine detail of a normalised frame."""
+class Pooled(Record):
+    """Every frame's navigation with the sequence's radius, and the stated pixels and ranges that had to give way."""
 
-    detail: Floats
-
-
-class Placed(Record):
-    """A frame's navigation and the figures of its brightness."""
-
-    navigation: Navigation
-    figures: dict[str, float | None]
-
-
-def a_priori(row: CloudFrame, pixel_urad: float, radius_km: float, flattening: float) -> Navigation:
-    """A navigation with all that a row says, and zeros for the rest."""
-    return Navigation(
-        **row.model_dump(include=set(Viewpoint.model_fields)),
-        time_s=row.time.timestamp(),
-        pixel_urad=row.pixel_urad or pixel_urad,
-        radius_km=radius_km,
-        flattening=flattening,
-        centre_row=(row.centre_line or 1) - 1,
-        centre_col=(row.centre_sample or 1) - 1,
-        north_deg=row.north_deg or 0,
-        method="match",
-    )
+    radius_km: float
+    limbs: dict[str, Navigation]
+    limbless: dict[str, Navigation]
+    strays_px: dict[str, float]
+    pixels_urad: list[tuple[float, float]]  # as stated, and as used
+    range_factors: dict[str, float]
 
 
 def above_sky(frame: Frame, navigation: Navigation) -> Floats:
@@ -68,77 +41,97 @@ def above_sky(frame: Frame, navigation: Navigation) -> Floats:
     return values - np.float32(sky_level(values, Camera(navigation)))
 
 
-@stage("limb", version=2)
-def limb(_work: Path, frame: Frame, start: Navigation, has_north: bool, albedo: float) -> Navigation | None:
+@stage("limb", version=3)
+def limb(_work: Path, frame: Frame, seen: Sighting, albedo: float | None) -> Navigation | None:
     """The frame's navigation with a radius of its own; None if it shows too little limb."""
-    expected_px = Camera(start).radius_px
+    albedo = albedo or _FIRST_ALBEDO
+    found = _fitted(frame, seen.start, albedo, Camera(seen.start).radius_px)
+    if found is None and (found := _fitted(frame, seen.start, albedo, None)) and found.residual_px > _SURE_LIMB_PX:
+        return None
+    if found is None or found.north_from != "shading":
+        return found
+    values = above_sky(frame, found)
+    north_deg, sigma_deg = shaded_north_deg(values, found, albedo)
+    turned = found.model_copy(update={"north_deg": north_deg, "north_sigma_deg": sigma_deg})
+    if found.flattening or abs((north_deg - found.north_deg + 180) % 360 - 180) > _REFIT_DEG:
+        return fit_limb(values, turned, albedo, free_radius=True) or turned
+    return turned
+
+
+def _fitted(frame: Frame, start: Navigation, albedo: float, expected_px: float | None) -> Navigation | None:
     if (disc := find_disc(pixels(frame), expected_px)) is None:
         return None
     rough = {
         "centre_row": float(disc.centre[0]),
         "centre_col": float(disc.centre[1]),
-        "radius_km": start.radius_km * disc.radius_px / expected_px,
+        "radius_km": float(start.range_km * np.sin(np.arctan(disc.radius_px * start.pixel_urad * 1e-6))),
         "method": "limb",
     }
     start = start.model_copy(update=rough)
-    if not has_north:
-        north_deg, by_rule = sunlit_north_deg(above_sky(frame, start), start, albedo)
-        start = start.model_copy(update={"north_deg": north_deg, "north_from": "sun rule" if by_rule else "shading"})
-    return fit_limb(above_sky(frame, start), start, albedo, free_radius=True)
+    values = above_sky(frame, start)
+    if start.north_from == "shading":
+        start = start.model_copy(update={"north_deg": rough_north_deg(values, start, albedo)})
+    return fit_limb(values, start, albedo, free_radius=True)
 
 
-@stage("albedo", version=2)
-def albedo(_work: Path, frames: list[tuple[Frame, Navigation]]) -> float:
-    """The single-scattering albedo that fits these frames."""
-    return fit_albedo([shading_samples(above_sky(frame, at), Camera(at)) for frame, at in frames])
+@stage("radius and north", version=1, quick=True)
+def pool(
+    _work: Path, seen: dict[str, Sighting], fits: dict[str, Product[Navigation | None]], known_km: float
+) -> Pooled:
+    """Give the sequence one radius, and the sun rule if its shading bears that out. One frame at least has a limb."""
+    own = {name: fit.value for name, fit in fits.items() if fit.value}
+    scale, shaded = find_scale(own, known_km), [name for name, at in own.items() if at.north_from == "shading"]
+    own |= dict(zip(shaded, apply_sun_rule([own[name] for name in shaded]), strict=True))
+    return Pooled(
+        radius_km=scale.radius_km,
+        limbs={name: scale.applied(name, at) for name, at in own.items()},
+        limbless={name: scale.applied(name, one.start) for name, one in seen.items() if name not in own},
+        strays_px=scale.strays_px,
+        pixels_urad=[(stated, stated * factor) for stated, factor in scale.pixel_factors.items()],
+        range_factors=scale.range_factors,
+    )
 
 
-@stage("navigate", version=2)
-def settle(_work: Path, frame: Frame, own: Navigation, radius_km: float, albedo: float) -> Navigation:
-    """Fit again with the sequence's radius, since half a limb cannot tell a larger disc from a shifted one."""
-    values, pooled = above_sky(frame, own), own.model_copy(update={"radius_km": radius_km})
-    agrees = abs(Camera(pooled).radius_px - Camera(own).radius_px) < _SAME_RADIUS_PX
-    return fit_limb(values, pooled if agrees else own, albedo, free_radius=not agrees) or own
-
-
-@stage("texture", version=1)
-def textured(work: Path, frame: Frame, navigation: Navigation, albedo: float) -> Placed:
-    """Save only the `Texture`, which is all that tracking needs, of a frame that may yet be rolled."""
-    save_bundle(work, Texture(texture(normalise(above_sky(frame, navigation), Camera(navigation), albedo))))
-    return Placed(navigation=navigation, figures={})
-
-
-@stage("normalise", version=2)
-def normalised(work: Path, frame: Frame, navigation: Navigation, albedo: float) -> Placed:
-    """Save `Levels`, `Texture` and `Profiles`, and write the normalised frame on its own grid and on a map."""
-    camera, raw = Camera(navigation), above_sky(frame, navigation)
-    level = normalise(raw, camera, albedo)
-    save_bundle(work, Levels(raw, level))
-    save_bundle(work, Texture(texture(level)))
-    save_bundle(work, profiles := measure_profiles(raw, level, camera, albedo))
-    step = float(_MAP_STEPS_DEG[np.abs(_MAP_STEPS_DEG - np.degrees(camera.pixel_km / navigation.radius_km)).argmin()])
-    west = round(navigation.sub_lon_deg % 360) - 90
-    mapped = on_map(level, camera, np.arange(90 - step / 2, -90, -step), np.arange(west + step / 2, west + 180, step))
-    crs = f"+proj=longlat +R={1000 * navigation.radius_km:.0f}"
-    tags = {
-        "ALBEDO": albedo,
-        "RADIUS_KM": f"{navigation.radius_km:.1f}",
-        "ROTATION_MODEL": "that of the frames' geometry",
-    }
-    for name, values, on, transform in (
-        (NORMALISED, level, None, None),
-        (PROJECTED, mapped, crs, Affine(step, 0, west, 0, -step, 90)),
-    ):
-        shape, units = (len(values), values.shape[1]), "normalised brightness"
-        write_cog(
-            work / name,
-            [(0, 0, values)],
-            shape=shape,
-            dtype="float32",
-            crs=on,
-            transform=transform,
-            nodata=np.nan,
-            units=units,
-            tags=tags,
+@pool.findings
+def _pool_found(value: Pooled) -> Findings:
+    warnings = [
+        f"With a pixel of {stated:g} microradians, the limb would be {stated / used - 1:+.1%} from the radius of "
+        f"{value.radius_km:g} km. The radius is known better than the pixel, so {used:.5g} was used. "
+        "Check pixel_urad, range_km and cloud_radius_km."
+        for stated, used in value.pixels_urad
+    ]
+    warnings += [
+        f"The disc of {name} is not the size that its range_km gives, as the others are. "
+        f"The radius is known better, so its range was changed by {factor - 1:+.1%}. Check it."
+        for name, factor in value.range_factors.items()
+    ]
+    if shaded := {name: at.north_sigma_deg for name, at in value.limbs.items() if at.north_from == "shading"}:
+        warnings.append(
+            f"North in {some_of(list(shaded))} is measured from the shading, to {max(shaded.values()):.1f}°, since the "
+            "sun rule does not hold. Each degree gives a false northward wind of 1.7% of the eastward. "
+            "Give north_deg if it is known."
         )
-    return Placed(navigation=navigation, figures=disc_figures(raw, level, profiles))
+    return Findings(figures={"limb_radius_km": round(value.radius_km, 1)}, warnings=warnings)
+
+
+@stage("albedo", version=3)
+def albedo(_work: Path, frames: list[tuple[Frame, Navigation]]) -> float:
+    """The single-scattering albedo that fits these frames, which are of one filter."""
+    samples = [shading_samples(above_sky(frame, at), Camera(at)) for frame, at in frames]
+    return fit_albedo(samples) if sum(map(len, samples)) else _FIRST_ALBEDO
+
+
+@stage("navigate", version=3)
+def settle(_work: Path, frame: Frame, pooled: Navigation, stray_px: float | None, albedo: float) -> Navigation:
+    """Fit again with the sequence's radius, since half a limb cannot tell a larger disc from a shifted one.
+
+    The centre may be as far out, toward the sun, as the frame's own radius was from the others'.
+    """
+    if stray_px is None:  # its range is from its own radius
+        return pooled
+    found = fit_limb(above_sky(frame, pooled), pooled, albedo, free_radius=False) or pooled
+    sunward = (camera := Camera(found)).to_image(camera.sun) - [found.centre_row, found.centre_col] + 1e-9
+    row_px, col_px = np.hypot(
+        [found.row_sigma_px, found.col_sigma_px], stray_px * sunward / np.hypot(*sunward)
+    ).tolist()
+    return found.model_copy(update={"row_sigma_px": row_px, "col_sigma_px": col_px})

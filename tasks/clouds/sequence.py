@@ -2,9 +2,11 @@
 
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.product import Product
 from ...formats.tables.table import write_table
@@ -13,42 +15,75 @@ from ...methods.clouds.camera import Camera
 from ...methods.geometry.sphere import direction
 from ...report.cloud_figures import Panel, draw_animation, draw_brightness, draw_frames
 from ...schemas.arrays import Floats
-from .navigate import Levels, Placed
+from ...schemas.clouds import Sighting, Viewpoint
+from ...schemas.record import Record
+from ..cameras.listing import stem
+from .normalise import Levels, Placed
 
 TABLES = NAVIGATION, BRIGHTNESS, MERIDIONAL = ("navigation.csv", "brightness.csv", "meridional.csv")
-PICTURES = {"Frames": "frames.jpg", "The sequence": "sequence.gif", "Brightness": "brightness.png"}
 _MOST_PANELS = 48
 _GRID_DEG = 30
+Shown = tuple[Sighting, Product[Placed]]
 
 
-@stage("sequence", version=1)
-def sequence(work: Path, frames: dict[str, Product[Placed]]) -> None:
-    """Write `TABLES` and `PICTURES`. The frames are in order of time, by their files."""
-    times = {file: datetime.fromtimestamp(frame.value.navigation.time_s, UTC) for file, frame in frames.items()}
-    navigation = [_navigation_row(file, frame.value) for file, frame in frames.items()]
+class Sequence(Record):
+    """A row for each filter, and the pictures' files by their titles."""
+
+    filters: list[dict[str, Any]]
+    pictures: dict[str, str]
+
+
+@stage("sequence", version=2)
+def sequence(work: Path, frames: list[Shown]) -> Sequence:
+    """Write `TABLES` and the pictures. The frames are in order of time, and only those of one filter are compared."""
+    navigation = [_navigation_row(seen, frame.value) for seen, frame in frames]
     brightness = [
-        {"file": file, "time": times[file].isoformat(), **frame.value.figures} for file, frame in frames.items()
+        {"file": seen.file, "time": _time(seen).isoformat(), **frame.value.figures, "filter": seen.filter}
+        for seen, frame in frames
     ]
-    meridional = [row for file, frame in frames.items() for row in _meridional_rows(file, frame.load(Profiles))]
+    meridional = [row for seen, frame in frames for row in _meridional_rows(seen.file, frame.load(Profiles))]
     write_table(work / MERIDIONAL, meridional, ["file", "lat_deg", "sub_meridian", "sun_meridian", "zonal_mean"])
     for name, rows in ((NAVIGATION, navigation), (BRIGHTNESS, brightness)):
         write_table(work / name, rows, list(rows[0]))
 
-    shown = dict(list(frames.items())[:: -(-len(frames) // _MOST_PANELS)])
-    panels = {file: _panel(f"{Path(file).stem}  {times[file]:%H:%M}", frame) for file, frame in shown.items()}
-    discs = {file: frame for file, frame in frames.items() if frame.value.navigation.method == "limb"}
-    frame_picture, animation, brightness_picture = (work / name for name in PICTURES.values())
-    draw_frames(frame_picture, list(panels.values()))
-    draw_animation(animation, [panel for file, panel in panels.items() if file in discs] or list(panels.values()))
-    first = next(iter(discs.values()))
-    hours = [(times[file] - min(times.values())).total_seconds() / 3600 for file in discs]
-    levels, series = first.load(Levels), [frame.value.figures for frame in discs.values()]
-    draw_brightness(
-        brightness_picture, levels.raw, levels.normalised, vars(first.load(Profiles)), PROFILE_DEG, hours, series
-    )
+    pictures, filters = {"Frames": "frames.jpg"}, []
+    draw_frames(work / pictures["Frames"], _panels(frames))
+    for index, name in enumerate(dict.fromkeys(seen.filter for seen, _ in frames)):
+        own = [(seen, frame) for seen, frame in frames if seen.filter == name]
+        titles = [f"{title}, {name}" if name else title for title in ("The sequence", "Brightness")]
+        files = [f"sequence{index or ''}.gif", f"brightness{index or ''}.png"]
+        _draw_series(work / files[0], work / files[1], [x for x in own if x[1].value.navigation.method == "limb"])
+        pictures |= dict(zip(titles, files, strict=True))
+        filters.append({"filter": name, "frames": len(own), "albedo": own[0][1].value.albedo})
+    return Sequence(filters=filters, pictures=pictures)
 
 
-def _navigation_row(file: str, placed: Placed) -> dict[str, object]:
+@sequence.findings
+def _sequence_found(value: Sequence) -> Findings:
+    commonest = max(value.filters, key=lambda row: row["frames"])
+    figures = {"frames": sum(row["frames"] for row in value.filters), "albedo": commonest["albedo"]}
+    if any(row["filter"] for row in value.filters):
+        figures["filters"] = value.filters
+    return Findings(figures, products=TABLES, pictures=value.pictures)
+
+
+def _time(seen: Sighting) -> datetime:
+    return datetime.fromtimestamp(seen.start.time_s, UTC)
+
+
+def _panels(frames: list[Shown]) -> list[Panel]:
+    shown = frames[:: -(-len(frames) // _MOST_PANELS)]
+    return [_panel(f"{stem(seen.file)}  {_time(seen):%H:%M}", frame) for seen, frame in shown]
+
+
+def _draw_series(animation: Path, brightness: Path, discs: list[Shown]) -> None:
+    draw_animation(animation, _panels(discs))
+    (start, first), series = discs[0], [frame.value.figures for _, frame in discs]
+    hours, levels = [(seen.start.time_s - start.start.time_s) / 3600 for seen, _ in discs], first.load(Levels)
+    draw_brightness(brightness, levels.raw, levels.normalised, vars(first.load(Profiles)), PROFILE_DEG, hours, series)
+
+
+def _navigation_row(seen: Sighting, placed: Placed) -> dict[str, object]:
     at = placed.navigation
     place = {
         "centre_line": at.centre_row + 1,
@@ -56,12 +91,21 @@ def _navigation_row(file: str, placed: Placed) -> dict[str, object]:
         "radius_px": Camera(at).radius_px,
         "north_deg": at.north_deg,
     }
-    fit = at.model_dump(include={"method", "north_from", "points", "residual_px"})
+    errors = {
+        "line_sigma_px": at.row_sigma_px,
+        "sample_sigma_px": at.col_sigma_px,
+        "north_sigma_deg": at.north_sigma_deg,
+    }
     return {
-        "file": file,
+        "file": seen.file,
         **{name: round(value, 3) for name, value in place.items()},
-        **fit,
+        **at.model_dump(include={"method", "north_from", "points", "residual_px"}),
         "limb_radius_km": round(at.radius_km, 1),
+        **{name: round(value, 3) for name, value in errors.items()},
+        **{name: round(getattr(at, name), 4) for name in (*Viewpoint.model_fields, "pixel_urad")},
+        "time": _time(seen).isoformat(),
+        "filter": seen.filter,
+        "spikes": seen.spikes,
     }
 
 
@@ -88,9 +132,7 @@ def _panel(title: str, frame: Product[Placed]) -> Panel:
     lines = [seen(direction(lat, around)) for lat in range(_GRID_DEG - 90, 90, _GRID_DEG)]
     lines += [seen(direction(around / 2 - 90, lon)) for lon in range(0, 360, _GRID_DEG)]
     centre = np.array([at.centre_row, at.centre_col])
-    circle = centre + 1.001 * camera.radius_px * np.column_stack(
-        [np.sin(np.radians(around)), np.cos(np.radians(around))]
-    )
+    circle = centre + 1.1 * camera.radius_px * np.column_stack([np.sin(np.radians(around)), np.cos(np.radians(around))])
     return Panel(
         title,
         levels.raw,

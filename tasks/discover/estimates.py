@@ -8,6 +8,7 @@ from statistics import median
 
 import numpy as np
 
+from ...formats.cameras.readers import frame_header
 from ...formats.files import named_in
 from ...formats.images import open_image, open_placed
 from ...formats.tables.table import read_records
@@ -16,6 +17,7 @@ from ...methods.clouds.calibrate import linearise
 from ...methods.clouds.limb import find_disc
 from ...methods.geometry.sphere import lat_lon_deg, unit
 from ...methods.mapped.model import MappedModel
+from ...methods.reseau.spikes import mend_spikes
 from ...schemas.campaign import CloudsCampaign
 from ...schemas.clouds import CloudFrame
 from ...schemas.errors import InputError
@@ -40,9 +42,13 @@ def map_settings(images: Sequence[Path]) -> tuple[str, float]:
     return crs, float(f"{1000 * median(model.pixel_km for model in models):.5g}")
 
 
-def pixel_urad(table: Path) -> float:
-    """The angle of a pixel: from the size of the disc in frames whose rows do not give it, if there are any."""
+def pixel_urad(table: Path) -> float | None:
+    """The angle of a pixel: from the size of the disc in frames whose rows do not give it. None if labels give it."""
     rows = read_records(table, CloudFrame)
+    for row in rows:
+        with suppress(InputError):
+            if (header := frame_header(named_in(table, row.file))) and header.pixel_urad:
+                return None
     if len(stated := [row.pixel_urad for row in rows if row.pixel_urad]) == len(rows):
         return median(stated)
     angles_urad, radius_km = [], CloudsCampaign.model_fields["cloud_radius_km"].default
@@ -50,7 +56,8 @@ def pixel_urad(table: Path) -> float:
         with suppress(InputError):  # the run sets it aside
             image = open_image(named_in(table, row.file))
             counts = physical(image.read(slice(None), slice(None)), image.scale, image.offset, image.nodata)
-            if row.range_km and (disc := find_disc(linearise(counts, None, None, None))):
+            disc = find_disc(linearise(mend_spikes(counts)[0], None, None, None))
+            if disc and row.range_km and row.range_km > radius_km:
                 angles_urad.append(1e6 * math.tan(math.asin(radius_km / row.range_km)) / disc.radius_px)
         if len(angles_urad) == _MOST_DISCS:
             break

@@ -11,8 +11,8 @@ from pydantic import BaseModel
 
 from ...engine.store.entries import EDITED
 from ...engine.store.folder import Store
+from ...formats.cameras.readers import frame_header
 from ...formats.identify import identify
-from ...formats.image_search import IMAGE_SUFFIXES
 from ...formats.images import open_image
 from ...formats.magellan.search import ALTIMETRY, EPHEMERIS, STRIPS
 from ...formats.tables.table import known_columns
@@ -25,10 +25,10 @@ from ...schemas.gazetteer import Feature, IauFeature
 from ...schemas.overrides import PhasePoint
 from ...schemas.panorama import PanoramaControl, PanoramaRow
 from ...schemas.venera import ControlPoint
+from ..cameras.listing import is_frame_name
 
 Holdings = dict[str, list[Path]]
 _MOST_FILES = 200_000
-_FRAME_SUFFIXES = (*IMAGE_SUFFIXES, ".imq", ".fits", ".fit", ".png", ".byt")
 # A table is of the first kind whose required columns it has.
 _TABLES: dict[str, tuple[type[BaseModel], ...]] = {
     "panorama_table": (PanoramaRow,),
@@ -85,12 +85,19 @@ def _kinds(path: Path) -> list[str]:
             for kind, models in _TABLES.items():
                 if any(_has_columns(path, model) for model in models):
                     return [kind]
-    if suffix not in (*TABLE_SUFFIXES, *_FRAME_SUFFIXES, ".txt", ".tab", ".dat"):
+    if not (is_image := is_frame_name(path)) and suffix not in (*TABLE_SUFFIXES, ".txt", ".tab", ".dat"):
         return []
     if (kind := identify(path)) != "image":
         return [kind]
-    return ["map" if open_image(path).crs else "frame"] if suffix in _FRAME_SUFFIXES else []
+    if not is_image:
+        return []
+    if (header := frame_header(path)) and header.time and header.range_km:
+        return ["frame", "cloud_frame"]
+    return ["map" if open_image(path).crs else "frame"]
 
 
 def _has_columns(path: Path, model: type[BaseModel]) -> bool:
-    return {name for name, field in model.model_fields.items() if field.is_required()} <= {*known_columns(path, model)}
+    known = {*known_columns(path, model)}
+    if model is CloudFrame and not known & {"time", "range_km", "north_deg"}:  # else it only lists frames
+        return False
+    return {name for name, field in model.model_fields.items() if field.is_required()} <= known

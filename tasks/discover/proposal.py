@@ -8,10 +8,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ...formats.cameras.readers import frame_header
 from ...formats.image_search import find_images
 from ...formats.images import open_image
 from ...schemas.errors import InputError
 from ...schemas.wording import some_of
+from ..cameras.listing import files_in, one_for_each_frame, path_of
 from . import estimates
 from .inventory import Holdings, find_holdings
 
@@ -54,7 +56,7 @@ def _proposal(folder: Path, held: Holdings) -> Proposal:
         found = _venera(folder, held)
     elif held["bidr"]:
         found = _magellan(folder, held)
-    elif held["cloud_frames"]:
+    elif held["cloud_frames"] or held["cloud_frame"]:
         return _clouds(held)
     elif held["map"]:
         found = _mosaic(held)
@@ -92,11 +94,8 @@ def _magellan(folder: Path, held: Holdings) -> Proposal:
             "There are SPK kernels too. If their orbits are later, name them in improved_orbits."
         )
     rasters = [path for path in held["map"] if open_image(path).units != "dB"]
-    lacking = (
-        "it holds F-BIDR strips, but no raster of the topography that they were made on. Add one, such as the GTDR."
-    )
     likeliest = sorted(rasters, key=lambda path: not _TOPOGRAPHY.search(path.name))
-    found.take("processing_topography", likeliest, InputError(folder, lacking))
+    found.take("processing_topography", likeliest)
     return found
 
 
@@ -113,11 +112,24 @@ def _mosaic(held: Holdings) -> Proposal:
 
 def _clouds(held: Holdings) -> Proposal:
     found = Proposal({"kind": "clouds"})
-    found.take("frames", held["cloud_frames"])
-    found.keys["pixel_urad"] = estimates.pixel_urad(found.keys["frames"])
-    found.remarks["pixel_urad"] = (
-        "Check this: it is from the table or the size of the disc. The camera's own is better."
-    )
+    if held["cloud_frames"]:
+        found.take("frames", held["cloud_frames"])
+        if pixel_urad := estimates.pixel_urad(found.keys["frames"]):
+            found.keys["pixel_urad"] = pixel_urad
+            found.remarks["pixel_urad"] = (
+                "Check this: it is from the table or the size of the disc. The camera's own is better."
+            )
+    else:
+        frames = one_for_each_frame(held["cloud_frame"])
+        if {path_of(frames[0].parent, file) for file in files_in(frames[0].parent)} == set(frames):
+            found.keys["frames"] = frames[0].parent
+        else:  # they are in several folders, or among other images
+            found.unlisted_frames = frames
+        found.remarks["frames"] = "Each frame's time, filter and geometry are in its own label."
+    planets = [header.planet for path in held["cloud_frame"] if (header := frame_header(path)) and header.planet]
+    if planets and "Venus" not in planets:
+        found.keys["planet"] = planets[0]
+        found.remarks["planet"] = "Set cloud_radius_km and flattening too, whose defaults are those of Venus."
     return found
 
 
@@ -128,7 +140,7 @@ def _fidelity(folder: Path, held: Holdings) -> Proposal:
     found.take("frames", held["frames"])
     found.take("measured", held["measured"])
     if not (held["frames"] or held["measured"]):
-        found.unlisted_frames = list(find_images(held["frame"]).values())
+        found.unlisted_frames = one_for_each_frame(list(find_images(held["frame"]).values()))
         found.remarks["frames"] = "This lists every frame that was found. Remove those of other cameras."
     return found
 

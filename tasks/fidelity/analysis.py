@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.product import Product
 from ...formats.tables.table import write_table
@@ -16,7 +17,8 @@ from ...report.reseau_figures import draw_marks, draw_vectors
 from ...schemas.arrays import Floats
 from ...schemas.fidelity import FrameRow, ReseauMark
 from ...schemas.record import Record
-from ..cameras.marks import Frame, marks_of, pixels, target_of
+from ..cameras.frames import Frame, pixels
+from ..cameras.marks import marks_of, target_of
 
 TABLES = MARKS, GROUPS, FRAMES, SYSTEMATIC, STABILITY = (
     "marks.csv",
@@ -29,6 +31,7 @@ VECTOR_PICTURE, MARK_PICTURE = "vectors.png", "marks.jpg"
 _STABILITY_COLUMNS = ("groups", "f_ratio", "p_value", "difference_px", "stable")
 _UNSTABLE_P = 0.01
 _MOST_PANELS = 12
+_ENOUGH_FRAMES = 10  # the paper's least for telling systematic from random
 Row = dict[str, Any]
 
 
@@ -37,6 +40,8 @@ class Fidelity(Record):
 
     groups: list[Row]
     stability: list[Row]
+    frames: int
+    units: str
     marks_found: int
     unfitted: list[str]
 
@@ -57,16 +62,20 @@ class _Scales:
         return row
 
 
-@stage("fidelity", version=1)
+@stage("fidelity", version=2)
 def fidelity(
     work: Path,
     identified: Product[list[str]],
     rows: dict[str, FrameRow],
+    images: dict[str, Frame],
     reseau: list[ReseauMark],
     um_per_px: tuple[float, float] | None,
+    units: str,
 ) -> Fidelity:
     """Write `TABLES` and `VECTOR_PICTURE`. `rows` gives each frame's file and group."""
     target, marks = target_of(reseau), marks_of(identified)
+    rows = {name: row for name, row in rows.items() if name in marks}
+    spikes = {name: image.value.spikes for name, image in images.items()}
     measured = {
         name: np.where(marks[name].found[:, None], marks[name].position[:, ::-1] * [1, -1], np.nan) for name in rows
     }
@@ -88,7 +97,8 @@ def fidelity(
             | figures
         )
         frames += [
-            _frame_row(rows[name].file, group, fit, index, um_per_px) for index, name in enumerate(members[group])
+            _frame_row(rows[name].file, group, fit, index, um_per_px) | {"spikes": spikes.get(name)}
+            for index, name in enumerate(members[group])
         ]
     systematic = [
         {
@@ -116,11 +126,40 @@ def fidelity(
     fitted = {name for names in members.values() for name in names}
     count = sum(int(frame.found.sum()) for frame in marks.values())
     return Fidelity(
-        groups=groups, stability=stability, marks_found=count, unfitted=[n for n in rows if n not in fitted]
+        groups=groups,
+        stability=stability,
+        frames=len(rows),
+        units=units,
+        marks_found=count,
+        unfitted=[n for n in rows if n not in fitted],
     )
 
 
-@stage("picture", version=1)
+@fidelity.findings
+def _fidelity_found(value: Fidelity) -> Findings:
+    figures: Row = {"frames": value.frames, "marks_found": value.marks_found, "units": value.units}
+    for unit in ("px", "units", "common_um"):
+        table = [
+            {key: cell for key, cell in row.items() if key in ("group", "frames") or key.endswith(f"_{unit}")}
+            for row in value.groups
+        ]
+        if table and len(table[0]) > 2:
+            figures[f"fidelity_in_{unit}"] = table
+    warnings = [
+        f"{name} shows too few marks to analyse. Other frames or the nominal places correct it."
+        for name in value.unfitted
+    ]
+    warnings += [
+        f"Group {row['group']} has {row['frames']} frame(s). With fewer than {_ENOUGH_FRAMES}, "
+        "part of the random distortion passes for systematic."
+        for row in value.groups
+        if row["frames"] < _ENOUGH_FRAMES
+    ]
+    pictures = {"Systematic distortion": VECTOR_PICTURE} if value.groups else {}
+    return Findings(figures | {"stability": value.stability}, warnings, TABLES, pictures, leads=True)
+
+
+@stage("picture", version=1, findings=Findings(pictures={"Marks": MARK_PICTURE}))
 def mark_picture(work: Path, frame: Frame, name: str, identified: Product[list[str]]) -> None:
     """Draw a frame with its marks."""
     marks = marks_of(identified)[name]

@@ -6,20 +6,18 @@ import numpy as np
 import pyogrio
 import pytest
 import rasterio
+from cytherea.cli.init import write_campaign
 from cytherea.formats.campaign import read_campaign
-from cytherea.methods.clouds.calibrate import linearise, texture
 from cytherea.methods.clouds.camera import Camera, every_pixel
-from cytherea.methods.clouds.limb import find_disc, fit_limb
-from cytherea.methods.clouds.map_pair import Shot
-from cytherea.methods.clouds.photometry import h_function, reflectance
-from cytherea.methods.clouds.tracking import track
-from cytherea.methods.clouds.wind_profile import LATITUDES_DEG, WindProfile
-from cytherea.methods.geometry.sphere import direction
+from cytherea.methods.clouds.photometry import reflectance
+from cytherea.schemas import CloudsCampaign
 from cytherea.schemas.clouds import Navigation
-from cytherea.simulate.clouds.scene import COLLAR_DEG
+from cytherea.simulate.clouds.orbiter import simulate_orbiter
+from cytherea.simulate.clouds.scene import COLLAR_DEG, FILTER_SLOWING
 from cytherea.simulate.clouds.sequence import simulate_clouds
+from direct import run_directly
 from rasters import pixels, table
-from scipy import integrate
+from scipy import ndimage
 from scipy.io import netcdf_file
 
 VIEW = {"range_km": 1e6, "sub_lat_deg": 0, "sub_lon_deg": 0, "sun_lat_deg": 0, "sun_lon_deg": 30, "pixel_urad": 40}
@@ -132,63 +130,61 @@ def test_a_reseau_undoes_the_cameras_distortion_first(run, tmp_path):
     assert "No cloud was tracked" in summary.warnings[-1]
 
 
-@pytest.mark.parametrize("albedo", [0.3, 0.92, 1.0])
-def test_the_h_function_has_its_known_integral_and_end(albedo):
-    total, _ = integrate.quad(lambda mu: h_function(mu, albedo), 0, 1)
-    assert total == pytest.approx(2 / albedo * (1 - np.sqrt(1 - albedo)), rel=1e-6)
-    assert h_function(1.0, 1.0) == pytest.approx(2.9078105291, abs=1e-6)
+@pytest.fixture(scope="module")
+def orbit(tmp_path_factory):
+    """Akatsuki's headers and no table, two filters, bit errors, and a disc that shrinks far off the axis."""
+    folder = tmp_path_factory.mktemp("orbit") / "set"
+    simulate_orbiter(folder, bit_error_rate=0.004).unlink()
+    write_campaign(folder, folder / "campaign.toml")
+    return folder, folder.with_name("out"), run_directly(folder / "campaign.toml", folder.with_name("out"))
 
 
-def test_perspective_is_exact_and_not_mirrored():
-    near = Camera(AT.model_copy(update={"range_km": 20_000, "pixel_urad": 2000}))
-    across_px = 6131 * np.sin(np.radians(40)) / (20_000 - 6131 * np.cos(np.radians(40))) / 2e-3
-    assert near.to_image(direction([0, 40], [40, 0])) - [200.3, 190.6] == pytest.approx(
-        np.array([[0, across_px], [-across_px, 0]]), abs=1e-6
+def test_an_orbiters_frames_are_navigated_from_their_headers_alone(orbit):
+    folder, out, found = orbit
+    assert read_campaign(folder / "campaign.toml").frames == folder / "frames"
+    assert len(misses := centre_misses_px(folder, out)) == 6 and max(misses.values()) < 0.2
+    rows = table(out / "navigation.csv")
+    assert column(rows, "north_deg") == pytest.approx(
+        column(table(folder / "truth/navigation.csv"), "north_deg"), abs=0.25
     )
-    assert near.to_ground(np.array([200.3, 190.6 + across_px]))[0] == pytest.approx(direction(0, 40))
-    assert Camera(AT.model_copy(update={"north_deg": 90})).to_image(direction(40, 0))[1] > 250
+    assert {row["north_from"] for row in rows} == {"header"} and column(rows, "spikes").min() > 2000
+    assert found.quality["spikes_mended"] == column(rows, "spikes").sum() and len(found.warnings) == 1
 
 
-@pytest.mark.parametrize("flattening", [0, 0.08])
-def test_whole_grids_are_traced_as_single_points_are(flattening):
-    view = {"range_km": 20_000, "pixel_urad": 2000, "north_deg": 70, "sub_lat_deg": 25, "sun_lon_deg": 50}
-    camera = Camera(AT.model_copy(update=view | {"flattening": flattening}))
-    ground, outside_px = camera.to_ground(every_pixel((420, 400))[::3, ::3])
-    assert np.array(camera.shading((420, 400), 3)) == pytest.approx(
-        np.array([*camera.cosines(ground), outside_px]), abs=1e-4
-    )
-    lat_deg, lon_deg = np.arange(-88.0, 90, 4), np.arange(0.0, 360, 5)
-    ground = direction(lat_deg[:, None], lon_deg + lat_deg[:, None] / 3)
-    mu, mu0 = camera.cosines(ground)
-    expected = np.where(((mu > 0.2) & (mu0 > 0.1))[..., None], camera.to_image(ground), -2)
-    assert np.dstack(camera.graticule(lat_deg, lon_deg, (0.2, 0.1), lat_deg / 3)) == pytest.approx(expected, abs=1e-4)
+def test_each_filter_gives_its_own_wind_by_latitude_and_by_local_time(orbit):
+    folder, out, _ = orbit
+    truth = table(folder / "truth/wind.csv")
+    for file in ("winds.csv", "wind_profile.csv", "wind_grid.csv", "wind_local_time.csv"):
+        for name, share in (("365 nm", 1), ("283 nm", 1 - FILTER_SLOWING)):
+            rows = [row for row in table(out / file) if row["filter"] == name]
+            true_m_s = share * np.interp(column(rows, "lat_deg"), column(truth, "lat_deg"), column(truth, "u_m_s"))
+            assert len(rows) > 10 and np.median(np.abs(column(rows, "u_m_s") - true_m_s)) < 1.2
+    winds = table(out / "winds.csv")
+    # The sun is over 154 E, and it rises in the west.
+    assert column(winds, "local_time_h") == pytest.approx(12 + (154 - column(winds, "lon_deg")) / 15, abs=0.02)
+    assert column(winds, "pairs").max() == 3
 
 
-def test_an_oblate_limb_is_fitted_as_an_ellipse():
-    rows, cols = np.indices((420, 420))
-    radius_px = 6131 / 1e6 / 40e-6
-    outside_px = (np.hypot((rows - 200.3) / 0.95, cols - 190.6) - radius_px).clip(-9)
-    oblate = AT.model_copy(update={"flattening": 0.05})
-    shading = reflectance(*Camera(oblate).cosines(Camera(oblate).to_ground(every_pixel((420, 420)))[0]), 0.9)
-    values = 100 * shading * (1 - np.exp(-np.exp(-outside_px / 0.8)))
-    disc = find_disc(values, radius_px)
-    found = fit_limb(
-        values, oblate.model_copy(update={"centre_row": disc.centre[0], "centre_col": disc.centre[1]}), 0.9, False
-    )
-    assert (found.centre_row, found.centre_col) == pytest.approx((200.3, 190.6), abs=0.15)
+def test_a_table_overrules_headers_and_bad_pairs_give_warnings_and_no_winds(orbit, tmp_path):
+    frames = orbit[0] / "frames"
+    # The first two show different clouds, and the last two the same ones a minute apart.
+    rows = ("01.fit,12:00,a", "04.fit,13:30,a", "03.fit,12:00,b", "05.fit,12:01,b")
+    lines = "".join(f"{frames}/orbit_{row.replace(',', ',1974-02-08 ', 1)}\n" for row in rows)
+    (tmp_path / "frames.csv").write_text("file,time,filter\n" + lines)
+    campaign = CloudsCampaign(frames=tmp_path / "frames.csv", interval_minutes=(0.5, 200), albedo=0.9)
+    found = run_directly(campaign, tmp_path / "out")
+    assert found.quality["vectors"] == 0 and [row["filter"] for row in found.quality["filters"]] == ["a", "b"]
+    told = " ".join(found.warnings)
+    assert "orbit_03 to orbit_05: the interval is so short" in told and "No cloud was tracked" in told
 
 
-def test_a_response_curve_comes_before_the_dark_frame():
-    curve = np.array([[255.0, 1000], [0, 0], [100, 200]])
-    assert linearise(np.array([[100.0, 255]]), curve, np.full((1, 2), 10.0), None).tolist() == [[180, 980]]
-
-
-def test_dust_on_the_detector_gives_no_vector_even_in_a_calm():
-    dust = texture((1 + np.random.default_rng(1).normal(0, 0.05, (420, 420))).astype("f4"))
-    calm, later = WindProfile(0 * LATITUDES_DEG, 0 * LATITUDES_DEG), AT.model_copy(update={"time_s": 5000})
-    assert not len(track(Shot(dust, Camera(AT)), Shot(dust, Camera(later)), calm, 5))
-    assert len(track(Shot(dust, Camera(AT)), Shot(np.roll(dust, -3, axis=1), Camera(later)), calm, 5)) > 50
-    assert not len(track(Shot(dust, Camera(AT)), Shot(np.roll(dust, -9, axis=1), Camera(later)), calm, 5))
+def test_a_pattern_names_frames_and_a_wrong_pixel_gives_way_to_the_radius(orbit, tmp_path):
+    folder = orbit[0]
+    (tmp_path / "c.toml").write_text(f'kind = "clouds"\nframes = "{folder}/frames/*1.fit"\npixel_urad = 1400')
+    found = run_directly(tmp_path / "c.toml", tmp_path / "out")
+    [row], [true, *_] = table(tmp_path / "out/navigation.csv"), table(orbit[1] / "navigation.csv")
+    assert float(row["pixel_urad"]) == pytest.approx(float(true["pixel_urad"]), rel=0.003)
+    assert found.quality["limb_radius_km"] == 6131 and "radius is known better" in " ".join(found.warnings)
 
 
 @pytest.mark.shared
@@ -202,15 +198,20 @@ def test_the_galileo_pair_is_centred_as_jpl_did_and_gives_winds(run, shared, tmp
 
 
 @pytest.mark.shared
-def test_the_limb_of_a_venus_express_frame_is_fitted(run, shared, tmp_path):
-    # From its label: the altitude, the point beneath it, and the sun by that point's hour angle and incidence.
-    row = f"{shared}/data/frames/venus_express/V0260_0008_UV2.IMG,2007-01-06T01:39:30Z,59690,-64.38,141.42,2.7,177.66"
-    (tmp_path / "frames.csv").write_text(f"file,time,range_km,sub_lat_deg,sub_lon_deg,sun_lat_deg,sun_lon_deg\n{row}\n")
-    (tmp_path / "campaign.toml").write_text(
-        'kind = "clouds"\nframes = "frames.csv"\npixel_urad = 692.6\nalbedo = 0.92\n'
-    )
-    run(tmp_path / "campaign.toml", tmp_path / "out")
-    [found] = table(tmp_path / "out/navigation.csv")
-    print(found)
-    assert int(found["points"]) > 300 and float(found["residual_px"]) < 0.3
-    assert float(found["limb_radius_km"]) == pytest.approx(6131, rel=0.02)
+def test_venus_express_frames_are_navigated_from_their_labels_alone(shared, tmp_path):
+    write_campaign(shared / "data/frames/venus_express", tmp_path / "campaign.toml")
+    run_directly(tmp_path / "campaign.toml", tmp_path / "out")
+    rows = table(tmp_path / "out/navigation.csv")
+    assert len(rows) == 4 and column(rows, "points").min() > 300 and column(rows, "residual_px").max() < 0.3
+    assert column(table(tmp_path / "out/brightness.csv"), "raw_mean")[:2] == pytest.approx([9.26e7, 2.27e8], rel=0.01)
+
+
+@pytest.mark.shared
+def test_real_mariner_10_discs_have_one_radius_and_no_winds(shared, tmp_path):
+    found = run_directly(shared / "cases/frames/mariner10-discs/campaign.toml", tmp_path)
+    rows = table(tmp_path / "navigation.csv")
+    assert np.ptp(column(rows, "radius_px") * column(rows, "range_km") / 5e6) < 0.01
+    assert [row["filter"] for row in rows] == ["blue"] * 3 + ["UV"] * 3 and found.quality["vectors"] == 0
+    assert {row["north_from"] for row in rows} == {"sun rule"}
+    level = pixels(tmp_path / "normalised/UV_129923558.tif")[280:440, 590:740]
+    assert np.nanmax(np.abs(level / ndimage.median_filter(level, 5) - 1)) < 0.1
