@@ -46,8 +46,9 @@ def limb(_work: Path, frame: Frame, seen: Sighting, albedo: float | None) -> Nav
     """The frame's navigation with a radius of its own; None if it shows too little limb."""
     albedo = albedo or _FIRST_ALBEDO
     found = _fitted(frame, seen.start, albedo, Camera(seen.start).radius_px)
-    if found is None and (found := _fitted(frame, seen.start, albedo, None)) and found.residual_px > _SURE_LIMB_PX:
-        return None
+    if found is None and _shows_sky(frame):
+        found = _fitted(frame, seen.start, albedo, None)
+        found = found if found and found.residual_px < _SURE_LIMB_PX else None
     if found is None or found.north_from != "shading":
         return found
     values = above_sky(frame, found)
@@ -56,6 +57,12 @@ def limb(_work: Path, frame: Frame, seen: Sighting, albedo: float | None) -> Nav
     if found.flattening or abs((north_deg - found.north_deg + 180) % 360 - 180) > _REFIT_DEG:
         return fit_limb(values, turned, albedo, free_radius=True) or turned
     return turned
+
+
+def _shows_sky(frame: Frame) -> bool:
+    """Whether a disc of any size is worth seeking, which is slow among the many edges of a close-up."""
+    dark, bright = np.nanpercentile(pixels(frame), [2, 99.5])
+    return bool(dark < 0.25 * bright)
 
 
 def _fitted(frame: Frame, start: Navigation, albedo: float, expected_px: float | None) -> Navigation | None:
