@@ -14,7 +14,7 @@ from pyproj.exceptions import ProjError
 from ..formats.cameras.jpl_reseau import read_jpl_reseau, read_resloc
 from ..formats.cameras.readers import frame_header
 from ..formats.identify import identify
-from ..formats.images import inspect_image
+from ..formats.images import inspect_image, offline_warning
 from ..formats.magellan.arcdr import arcdr_files, read_arcdr
 from ..formats.magellan.fbidr import bidr_file, is_compressed, read_bidr, strip_crs, strip_transform
 from ..formats.pds.spice import spk_spans
@@ -80,7 +80,7 @@ def _image(path: Path) -> Facts:
     if image.datum_km:
         facts["height_datum_km"] = image.datum_km
     absent = image.pixels.error.cause if isinstance(image.pixels, AbsentPixels) else ""
-    if warning := " ".join(filter(None, (absent, image.unplaced, *image.warnings))):
+    if warning := " ".join(filter(None, (absent, image.unplaced, *image.warnings, *offline_warning(path)))):
         facts["warning"] = warning
     return facts
 

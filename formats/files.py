@@ -73,6 +73,14 @@ def remote(address: Path, *, ask: bool = False) -> "RemoteFile":
     return remote_file(address, ask)
 
 
+def is_known_offline(address: Path) -> bool:
+    """Whether an address stands for the version that was last seen, as its server gave no answer."""
+    try:
+        return remote(address).offline
+    except InputError:  # the server answered
+        return False
+
+
 def list_folder(folder: Path) -> list[Path]:
     """What a folder holds, sorted by name."""
     return [folder / name for name in _names_in(folder)]

@@ -13,7 +13,7 @@ from ..schemas.crs import venus_crs
 from ..schemas.errors import InputError
 from ..schemas.mapped import Transform
 from .cameras.readers import open_frame
-from .files import read_head, remote
+from .files import is_known_offline, read_head, remote
 from .gis.gdal_image import open_gdal_image
 from .labels import LABEL_SUFFIXES, labels_beside
 from .magellan.map_images import open_magellan_map
@@ -76,6 +76,12 @@ def inspect_image(path: Path) -> StoredImage:
         crs, to_east = eastward(image.crs)
         image = replace(image, crs=crs, transform=to_east @ image.transform, unplaced="")
     return with_missing(with_known_scale(image))
+
+
+def offline_warning(path: Path) -> list[str]:
+    """What to say of an address that has been opened, if its server could not be reached."""
+    is_offline = is_address(path) and is_known_offline(path)
+    return [f"{located(path)}: the server cannot be reached, so what was fetched before is used."] * is_offline
 
 
 def image_files(path: Path) -> tuple[Path, ...]:

@@ -32,9 +32,7 @@ class RemoteFile:
     offline: bool
 
     def warnings(self) -> tuple[str, ...]:
-        """Why it may be out of date."""
-        if self.offline:
-            return ("the server cannot be reached, so what was fetched before is used.",)
+        """Why it may be out of date for as long as it is kept. Being offline is a fact of one run alone."""
         unmarked = "the server gives no ETag or date, so a change that keeps the file's size would not be noticed."
         return () if self.version.mark else (unmarked,)
 

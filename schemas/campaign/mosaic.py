@@ -15,12 +15,23 @@ def _ordered(bounds: tuple[float, float, float, float]) -> tuple[float, float, f
     return bounds
 
 
+def _from_zero_eastward(text: str) -> str:
+    from pyproj import CRS  # slow to import
+
+    base = CRS(text).geodetic_crs
+    if base and (
+        (base.prime_meridian and base.prime_meridian.longitude) or "west" in [a.direction for a in base.axis_info]
+    ):
+        raise ValueError("which does not count longitude east from 0. Move its centre with +lon_0 instead")
+    return text
+
+
 class MosaicCampaign(RadarCampaign):
     """Map-projected radar images to one mosaic in any CRS."""
 
     kind: Literal["mosaic"] = "mosaic"
     images: Rasters = Field(min_length=1, description="Files, folders, patterns such as ff*.lbl, or addresses.")
-    crs: Annotated[str, AfterValidator(venus_crs)] = Field(
+    crs: Annotated[str, AfterValidator(venus_crs), AfterValidator(_from_zero_eastward)] = Field(
         description="The mosaic's CRS: a PROJ string, WKT or a code such as IAU_2015:29910."
     )
     pixel_m: float = Field(gt=0, description="Size of a map pixel.")

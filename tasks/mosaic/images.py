@@ -12,6 +12,7 @@ from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.arrays import CHUNK_PX, create_array, save_bundle
 from ...formats.heights import HeightReader
+from ...formats.images import offline_warning
 from ...formats.stored_image import StoredImage
 from ...formats.units import METRES_IN
 from ...formats.values import physical
@@ -76,8 +77,8 @@ def ingest(work: Path, files: RasterWindow, pixel_m: float) -> IngestedImage:
 
 
 @ingest.findings
-def _doubts(value: IngestedImage) -> Findings:
-    return Findings(warnings=value.warnings)
+def _doubts(value: IngestedImage, files: RasterWindow) -> Findings:
+    return Findings(warnings=[*value.warnings, *offline_warning(files.path)])
 
 
 def holds_heights(image: StoredImage) -> bool:

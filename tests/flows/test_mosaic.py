@@ -21,10 +21,13 @@ from archives import (
     write_gtdr,
     write_midr,
 )
+from cytherea.flows import rerun_campaign
 from cytherea.formats.image_search import find_images
+from cytherea.formats.remote.progress import fetch_progress
 from cytherea.schemas.errors import InputError
 from rasters import LOCAL, Map, campaign, ground, write_tif
 from scipy import ndimage
+from web import web  # noqa: F401
 
 LAMBERT = "+proj=lcc +lat_1=28 +lat_2=32 +lat_0=30 +lon_0=123 +R=6051000"
 DEGREES = "+proj=longlat +R=6051000"
@@ -137,6 +140,22 @@ def test_bounds_hold_when_the_sheets_at_their_edge_are_empty(make, tmp_path):
     assert made.bounds == Map(tmp_path / "out/layers/source.tif").bounds == (-75 * 2500, -1500, 1500, 0)
     np.testing.assert_allclose(made.values[:, 2500:], values, atol=1e-3)
     assert np.isnan(made.values[:, :2500]).all()
+
+
+def test_addresses_are_fetched_with_progress_and_rerun_offline(make, tmp_path, web):  # noqa: F811
+    values, told = ground((200, 200)), []
+    write_tif(web.folder / "a.tif", values)
+    token = fetch_progress.set(lambda title, *_: told.append(title))
+    summary, made = make([web.url("a.tif"), web.url("gone.tif")])
+    fetch_progress.reset(token)
+    np.testing.assert_allclose(made.values, values, atol=1e-3)
+    assert [(item.id, "404" in item.reason) for item in summary.set_aside] == [("gone.tif", True)]
+    assert summary.settings["images"][0] == web.url("a.tif") and "fetch a.tif (kB)" in told
+    make(web.url("a.tif"))
+    web.stop()
+    again = rerun_campaign(tmp_path / "out")
+    assert (again.status, again.tasks.ran) == ("done", 0)
+    assert ["cannot be reached" in warning for warning in again.warnings] == [True]
 
 
 def test_sheets_join_without_a_step(make, tmp_path):

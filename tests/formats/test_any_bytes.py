@@ -12,6 +12,7 @@ import zipfile
 
 import archives
 import frame_files
+import labelled
 import magellan_files
 import numpy as np
 import openpyxl
@@ -32,6 +33,8 @@ from rasters import draw
 ROUNDS = int(os.environ.get("CYTHEREA_FUZZ_ROUNDS", "120"))
 PIXELS = np.random.default_rng(1).integers(1, 256, (9, 32)).astype(np.uint8)
 GRID = {"line_offset": 42290, "sample_offset": 3200, "centre_lon_deg": 123.27}
+BOUNDS = {"MINIMUM_LATITUDE": 29.97, "MAXIMUM_LATITUDE": 30.03, "WESTERNMOST_LONGITUDE": 119.96}
+BOUNDS |= {"EASTERNMOST_LONGITUDE": 120.04, "MAP_RESOLUTION": 105.61, "CENTER_LATITUDE": 0}
 NUMBERS = [b"0", b"-1", b"1", b"0.5", b"65536", b"4294967296", b"1e308", b"1e-320", b"nan", b"9" * 30, b"9" * 5000]
 SIGNS = [*(bytes([sign]) for sign in b"\"'(){}[]=<>,;/*\\#\n\t \0\xff"), b"END", b"\xff\xfe", b"(" * 3000, b"../"]
 CONTROL = "name,id,line,element,lat_deg,lon_deg\nLada,B-16-001-A,15.25,31.5,65.8,-7.1\nNefele,B-15-013-A,4,5,82,322\n"
@@ -73,6 +76,8 @@ CASES = {
         lambda f: archives.write_gtdr(f / "f01", PIXELS, projection="NORTH", line_offset=5, sample_offset=5),
         image,
     ),
+    "PDS3 map": (lambda f: labelled.write_pds3(f / "a", PIXELS, place=BOUNDS, MISSING="16#FF#", OFFSET=2), image),
+    "ISIS 2": (lambda f: labelled.write_isis2(f / "a.cub", PIXELS), image),
     "VICAR frame": (lambda f: archives.write_vicar(f / "a.vic", PIXELS.astype(">i2"), label_bytes=320), image),
     "IMQ": (lambda f: frame_files.write_imq(f / "a.imq", frame_files.imq_records(PIXELS)), image),
     "FITS": (lambda f: frame_files.write_fits(f / "a.fits", PIXELS.astype(">i2"), BZERO=5, BLANK=1), image),

@@ -6,6 +6,7 @@ from cytherea.formats.campaign import read_campaign
 from cytherea.formats.campaign_text import campaign_text
 from cytherea.formats.files import named_in
 from cytherea.schemas.campaign import KINDS
+from cytherea.schemas.errors import InputError
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1251"])
@@ -35,3 +36,10 @@ def test_a_written_campaign_explains_every_key_and_shows_its_default(tmp_path, k
             if not field.is_required() and field.default is not None:
                 default = tomllib.loads(lines[at][2:])[name]
                 assert (tuple(default) if isinstance(default, list) else default) == field.default
+
+
+def test_a_map_whose_longitudes_would_be_misread_is_refused(tmp_path):
+    path = tmp_path / "campaign.toml"
+    path.write_text('kind = "mosaic"\nimages = "a.tif"\npixel_m = 75\ncrs = "+proj=sinu +R=6051000 +pm=180"\n')
+    with pytest.raises(InputError, match="east from 0"):
+        read_campaign(path)

@@ -71,7 +71,7 @@ def test_what_was_fetched_is_read_offline_and_the_rest_is_a_clear_failure(web, p
     patch(planet)
     web.stop()
     assert np.array_equal(patch(planet), PATCH)
-    assert "cannot be reached" in open_image(Path(planet)).warnings[0]
+    assert "cannot be reached" in describe(Path(planet))["warning"]
     with pytest.raises(FetchError, match=r"http://127.*planet\.tif: the server could not be read"):
         open_image(Path(planet)).read(slice(10), slice(10))
 
