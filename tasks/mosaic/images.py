@@ -40,7 +40,6 @@ def ingest(work: Path, files: RasterWindow, pixel_m: float) -> IngestedImage:
     if os.path.isdir(files.path):  # noqa: PTH112, as Path's raises for a long name
         raise InputError(files.path, "this folder holds no image. To search the folders in it, add /**/*.lbl.")
     factor, image = reduction(files.whole(), pixel_m), files.open()
-    assert image.crs and image.transform
     heights = HeightReader(image) if holds_heights(image) else None
     if may_hide_fill := not heights and image.nodata is None and image.dtype.name in ("int16", "int32"):
         image = replace(image, nodata=np.iinfo(image.dtype).min)
@@ -60,6 +59,7 @@ def ingest(work: Path, files: RasterWindow, pixel_m: float) -> IngestedImage:
             has_gaps |= may_hide_fill and bool(np.isnan(values).any())
 
     doubts = [*image.warnings, *[f"it declares no nodata, so {image.nodata} was taken as missing."] * has_gaps]
+    assert image.crs and image.transform
     return IngestedImage(
         crs=image.crs,
         transform=regridded(image.transform[:6], factor=factor),
