@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test test-services lint bench pins
+.PHONY: setup demo test test-services test-lowest lint bench pins
 
 setup: .venv/installed
 
@@ -20,6 +20,13 @@ test: setup
 # Kills, schedules, clusters, PostgreSQL, a browser and the manual's examples. A test skips if its tool is not installed.
 test-services: setup
 	$(BIN)/pytest -m service
+
+# An install from a wheel, with every direct dependency at its lower bound, runs a small campaign of each simulated kind.
+test-lowest: setup
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
+	rm -rf build
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --requirement pyproject.toml .
+	.venv/lowest/bin/python -P tests/smoke.py
 
 lint: setup
 	$(BIN)/ruff check .
