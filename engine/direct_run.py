@@ -1,4 +1,4 @@
-"""A run with no Prefect, no retries and no summary, for tests and benchmarks."""
+"""A run with no Prefect, no retries and no summary."""
 
 import time
 from collections import defaultdict
@@ -13,7 +13,7 @@ from .job import Job, Outcome
 from .run import HaltError, Run
 from .store.entries import publish
 from .store.folder import Store
-from .threads import one_thread_a_task
+from .threads import StageThreads, one_thread_a_task
 
 
 class DirectRun(Run):
@@ -21,7 +21,7 @@ class DirectRun(Run):
 
     def __init__(self, out: Path, threads: int = 1, until: Callable[[Job[Any]], object] = lambda _: False) -> None:
         super().__init__(Store(out), threads)
-        self.out, self._until, self._pool = out, until, futures.ThreadPoolExecutor(threads)
+        self.out, self._until = out, until
         self.reached: list[Job[Any]] = []
         self.seconds: dict[str, float] = defaultdict(float)  # that the tasks of each stage took together
         self._ended = SimpleQueue[tuple[Future[Any], futures.Future[Outcome] | None]]()
@@ -30,11 +30,14 @@ class DirectRun(Run):
 
     def call(self, step: Callable[..., Any], *arguments: Any) -> Any:
         """What a flow, one step of it or a stage gives, once its tasks have ended. None if it was halted."""
+        self._threads = StageThreads(self._room)
         try:
             with self.store.locked(), self.current():
                 given = step(*arguments)
         except HaltError:
             given = None
+        finally:
+            self._threads.abandon()
         if self._errors:
             raise self._errors.pop(0)
         return given
@@ -51,7 +54,8 @@ class DirectRun(Run):
             self.reached.append(task.job)
             self._ended.put((task, None))
         else:
-            self._pool.submit(self._perform, task).add_done_callback(lambda done: self._ended.put((task, done)))
+            started = self._threads.submit(lambda: self._perform(task))
+            started.add_done_callback(lambda done: self._ended.put((task, done)))
 
     def _perform(self, task: Future[Any]) -> Outcome:
         started = time.perf_counter()

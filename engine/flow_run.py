@@ -21,6 +21,7 @@ from ..schemas.summary import Failure, Summary, TaskCounts
 from ..schemas.wording import some_of
 from .artifacts import ProgressBar, show_results
 from .findings import Results
+from .head_start import current_head_start
 from .history import cancel_task_runs, mark_crashed
 from .live_run import LiveRun
 from .progress import Tally, progress
@@ -49,18 +50,16 @@ def run_as_flow(graph: Callable[[], object], campaign: Campaign, out: Path, opti
 
 def _run(graph: Callable[[], object], campaign: Campaign, out: Path, options: RunOptions) -> Summary:
     """Bad input, or a fault in the flow itself, is raised after the summary has recorded it."""
-    store, clock, bar = Store(out.absolute()), time.perf_counter(), ProgressBar()
+    store, early, bar = Store(out.absolute()), current_head_start.get(), ProgressBar()
+    began = early.began if early else time.time()
     workers = Workers(options)
     with store.locked():
         last = store.journal()
         if last and not last.finished and last.flow_run_id:
             mark_crashed(last.flow_run_id, retried=last.flow_run_id == flow_run.get_id())
         journal = store.begin(campaign.kind, campaign.model_dump(mode="json"), flow_run.get_id())
-        after_interruption = store.unlisted.exists()
-        if not after_interruption:
-            with store.writing():
-                store.unlisted.touch()
-        run = LiveRun(store, workers, Tally(progress.get(), bar.tell))
+        after_interruption = early.after_interruption if early else store.mark_unlisted()
+        run = LiveRun(store, workers, Tally(progress.get(), bar.tell), early)
         results = _follow(run, workers, graph)
         try:
             journal = _publish(run, results, journal)
@@ -68,7 +67,7 @@ def _run(graph: Callable[[], object], campaign: Campaign, out: Path, options: Ru
             run.fail("publish", "", error)
         results.warnings += [*doubtful_figures(results.quality).values(), *_left_over(run, results, journal)]
 
-        summary = _summarise(run, results, journal, options.strict, time.perf_counter() - clock)
+        summary = _summarise(run, results, journal, options.strict, time.time() - began)
         pictures = {title: product.folder / file for title, (product, file) in results.pictures.items()}
         _log(summary)
         bar.finish(summary)

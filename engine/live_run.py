@@ -16,10 +16,11 @@ from ..schemas.manifest import TaskTrace
 from ..schemas.summary import Failure
 from .cluster import explained
 from .future import Future, current_run
+from .head_start import HeadStart
 from .job import Outcome
 from .prefect_internals import state_data
-from .prefect_task import perform
-from .progress import Tally
+from .prefect_task import perform, record_done
+from .progress import Cost, Tally
 from .run import Run
 from .store.folder import Store
 from .workers import Workers
@@ -30,9 +31,10 @@ _LOOK_UP_EVERY_S = 1.0
 class LiveRun(Run):
     """Submits tasks to its workers, and keeps what the summary and the journal need."""
 
-    def __init__(self, store: Store, workers: Workers, tally: Tally) -> None:
+    def __init__(self, store: Store, workers: Workers, tally: Tally, early: HeadStart | None) -> None:
         super().__init__(store, workers.in_flight)
-        self._workers, self.tally = workers, tally
+        self._workers, self.tally, self._early = workers, tally, early
+        self._recorded: list[Future[Any]] = []
         self.traces: dict[str, dict[str, TaskTrace]] = {}
         self.failures: list[Failure] = []
         self.to_raise: Exception | None = None
@@ -49,7 +51,14 @@ class LiveRun(Run):
             self.to_raise = error
 
     def _start(self, task: Future[Any]) -> None:
-        self.tally.started(task)
+        done = self._early.take(task) if self._early else None
+        self.tally.started(task, done.cost if done else None)
+        if done:
+            parents = [self._run_ids[id(parent)] for parent in task.parents]
+            self._run_ids[id(task)] = record_done(task.label, task.job, done.outcome, done.cost, parents)
+            self._record(task, done.outcome, done.cost)
+            self._recorded.append(task)
+            return
         submitted = copy_context().run(self._submit, task)
         self._run_ids[id(task)], self._in_flight[id(task)] = submitted.task_run_id, (task, submitted)
         submitted.add_done_callback(lambda _: self._ended.put((id(task), None)))
@@ -62,6 +71,8 @@ class LiveRun(Run):
             return self._workers.runner.submit(_task_named(task.job.stage.name), given, dependencies={"job": parents})
 
     def _next_ended(self, wait: bool) -> Future[Any] | None:
+        if self._recorded:
+            return self._recorded.pop()
         while wait or not self._ended.empty():
             try:
                 key, error = self._ended.get(timeout=_LOOK_UP_EVERY_S)
@@ -80,16 +91,16 @@ class LiveRun(Run):
             for key in self._in_flight:
                 self._ended.put((key, error))
 
-    def _record(self, task: Future[Any], result: Outcome | BaseException) -> None:
+    def _record(self, task: Future[Any], result: Outcome | BaseException, earlier: Cost | None = None) -> None:
         if self._workers.watch:
             self._workers.watch.reset()
         if isinstance(result, Outcome):
             self.traces.setdefault(task.job.stage.name, {})[task.name] = result.trace
             self._accept(task, result.trace, result.manifest)
-            self.tally.ended(task, "cached" if result.cached else "ran")
+            self.tally.ended(task, "cached" if result.cached else "ran", earlier)
         else:
             self.fail(task.job.stage.name, task.name, result)
-            self.tally.ended(task, "failed")
+            self.tally.ended(task, "failed", earlier)
 
     def _refuse(self, task: Future[Any], error: Exception) -> None:
         self.fail(task.job.stage.name, task.name, error)

@@ -1,8 +1,13 @@
 """All that is used of Prefect beyond its public interface. It is why Prefect is held to one minor version."""
 
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any
+from uuid import UUID, uuid4
 
-from prefect import State
+from prefect import State, Task
 
 
 def state_data(state: State[Any]) -> Any:
@@ -16,6 +21,40 @@ def tag_running_task(*tags: str) -> None:
 
     if context := TaskRunContext.get():
         context.task_run.tags = list(tags)
+
+
+@dataclass
+class PastTaskRun:
+    """A task run that is being put on record. Whoever records it sets its final `state`."""
+
+    id: UUID
+    logger: Any
+    state: State[Any] | None = None
+
+
+@contextmanager
+def past_task_run(
+    task: Task[..., Any],
+    name: str,
+    tags: list[str],
+    inputs: Mapping[str, Collection[UUID]],
+    started: float,
+    ended: float,
+) -> Iterator[PastTaskRun]:
+    """Record a task run with the Unix times at which it ran. The public interface can only record the present."""
+    from prefect.client.schemas.objects import TaskRun, TaskRunResult
+    from prefect.logging.loggers import task_run_logger
+    from prefect.runtime import flow_run
+    from prefect.utilities.engine import emit_task_run_state_change_event
+
+    start, end = (datetime.fromtimestamp(seconds, UTC) for seconds in (started, max(ended, started + 1e-6)))
+    known = {"name": name, "flow_run_id": flow_run.get_id(), "task_key": task.task_key, "dynamic_key": str(uuid4())}
+    times = {"expected_start_time": start, "start_time": start, "end_time": end, "total_run_time": end - start}
+    parents = {key: [TaskRunResult(id=parent) for parent in ids] for key, ids in inputs.items()}
+    task_run = TaskRun.model_validate(known | times | {"tags": tags, "task_inputs": parents, "run_count": 1})
+    yield (past := PastTaskRun(task_run.id, task_run_logger(task_run, task)))
+    assert past.state
+    emit_task_run_state_change_event(task_run, None, past.state.model_copy(update={"timestamp": end}))
 
 
 def send_queued_records() -> None:

@@ -1,8 +1,10 @@
 """The Prefect task that performs a job."""
 
 import time
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
+from uuid import UUID
 
 from prefect import State, Task, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
@@ -12,7 +14,8 @@ from prefect.states import Cancelled, Completed
 from ..schemas.errors import CythereaError
 from .cluster import within_worker_memory
 from .job import Job, Outcome
-from .prefect_internals import state_data, tag_running_task
+from .prefect_internals import past_task_run, state_data, tag_running_task
+from .progress import Cost
 from .store.folder import Store
 from .threads import AbandonedError, one_thread_a_task, stage_threads
 
@@ -46,11 +49,22 @@ def perform(label: str, job: Job[Any], out: str, force: bool) -> State[Outcome]:
     else:
         with within_worker_memory():
             outcome = job.perform(store, force)
+    return _final_state(job, outcome, time.perf_counter() - started, get_run_logger())
+
+
+def record_done(label: str, job: Job[Any], outcome: Outcome, cost: Cost, parents: Collection[UUID]) -> UUID:
+    """Put on record a task that was done before there was a server, and give its task run's id."""
+    tags = ["cytherea", job.stage.name]
+    with past_task_run(perform, label, tags, {"job": parents}, cost.started, cost.ended) as past:
+        past.state = _final_state(job, outcome, cost.ended - cost.started, past.logger)
+    return past.id
+
+
+def _final_state(job: Job[Any], outcome: Outcome, seconds: float, logger: Any) -> State[Outcome]:
     if reason := outcome.manifest.refusal:
-        get_run_logger().warning("Set aside: %s", reason)
+        logger.warning("Set aside: %s", reason)
         return Completed(name="SetAside", message=reason, data=outcome)
     if outcome.cached:
         return Completed(name="Cached", data=outcome)
-    seconds = time.perf_counter() - started
-    get_run_logger().info("Wrote work/%s/%s in %.2f s", job.stage.name, outcome.trace.key, seconds)
+    logger.info("Wrote work/%s/%s in %.2f s", job.stage.name, outcome.trace.key, seconds)
     return Completed(data=outcome)

@@ -18,6 +18,20 @@ progress: ContextVar[Tell | None] = ContextVar("progress", default=None)
 _SAMPLE_EVERY_S = 0.1
 
 
+@dataclass(frozen=True)
+class Cost:
+    """When a task started and ended, in Unix seconds, and this process's memory at its end."""
+
+    started: float
+    ended: float
+    resident_mib: int
+
+
+def resident_mib() -> int:
+    """This process's memory."""
+    return psutil.Process().memory_info().rss >> 20
+
+
 @dataclass
 class _Batch:
     """The tasks of one stage that a flow added before it next waited."""
@@ -44,7 +58,7 @@ class Tally:
         self._batches: list[_Batch] = []
         self._open: dict[str, _Batch] = {}
         self._batch_of: dict[int, _Batch] = {}
-        self._stop, self._process = threading.Event(), psutil.Process()
+        self._stop = threading.Event()
         threading.Thread(target=self._watch, daemon=True).start()
 
     def added(self, task: Future[Any]) -> None:
@@ -62,19 +76,20 @@ class Tally:
             batch.is_open = False
             self._tell(batch)
 
-    def started(self, task: Future[Any]) -> None:
-        """A task is handed to the workers."""
+    def started(self, task: Future[Any], earlier: Cost | None) -> None:
+        """A task is handed to the workers, unless it was done `earlier`."""
         batch = self._batch_of[id(task)]
         batch.running += 1
+        batch.peak_mib = max(batch.peak_mib, earlier.resident_mib if earlier else batch.peak_mib or resident_mib())
         if batch.started is None:
-            batch.started, batch.peak_mib = time.perf_counter(), self._resident_mib()
+            batch.started = earlier.started if earlier else time.time()
             self._tell(batch)
 
-    def ended(self, task: Future[Any], how: Literal["ran", "cached", "failed"]) -> None:
+    def ended(self, task: Future[Any], how: Literal["ran", "cached", "failed"], earlier: Cost | None) -> None:
         """A started task has ended."""
         batch = self._batch_of[id(task)]
         batch.counts[how] += 1
-        batch.running, batch.ended = batch.running - 1, time.perf_counter()
+        batch.running, batch.ended = batch.running - 1, max(batch.ended, earlier.ended if earlier else time.time())
         self._tell(batch)
 
     def skipped(self, task: Future[Any]) -> None:
@@ -104,12 +119,9 @@ class Tally:
             for tell in self._listeners:
                 tell(batch.title, sum(batch.counts.values()), batch.total)
 
-    def _resident_mib(self) -> int:
-        return self._process.memory_info().rss >> 20
-
     def _watch(self) -> None:
         while not self._stop.wait(_SAMPLE_EVERY_S):
-            resident_mib = self._resident_mib()
+            now_mib = resident_mib()
             for batch in self._batches:
                 if batch.running:
-                    batch.peak_mib = max(batch.peak_mib, resident_mib)
+                    batch.peak_mib = max(batch.peak_mib, now_mib)

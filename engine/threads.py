@@ -12,6 +12,8 @@ from typing import Any, TypeVar
 import cv2
 from threadpoolctl import threadpool_limits
 
+from .future import current_run
+
 Result = TypeVar("Result")
 _SWITCH_S = 3e-4
 
@@ -28,16 +30,20 @@ class StageThreads:
 
     def __init__(self, count: int) -> None:
         self._calls = SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None]()
-        self._abandoned, self._count = Future[None](), count
+        self._abandoned, self._count = Future[Any](), count
         for _ in range(count):
             threading.Thread(target=self._serve, name="stage", daemon=True).start()
 
-    def call(self, function: Callable[[], Result]) -> Result:
-        """Its result, unless the threads are abandoned first."""
+    def submit(self, function: Callable[[], Result]) -> Future[Result]:
+        """Have it called, with this thread's context variables."""
         context, result = copy_context(), Future[Any]()
         if not self._abandoned.done():
-            self._calls.put((lambda: context.run(function), result))
-            wait([result, self._abandoned], return_when=FIRST_COMPLETED)
+            self._calls.put((lambda: context.run(_outside_the_flow, function), result))
+        return result
+
+    def call(self, function: Callable[[], Result]) -> Result:
+        """Its result, unless the threads are abandoned first."""
+        wait([result := self.submit(function), self._abandoned], return_when=FIRST_COMPLETED)
         if not result.done():
             raise AbandonedError
         return result.result()
@@ -55,6 +61,11 @@ class StageThreads:
             except BaseException as error:
                 call[1].set_exception(error)
             del call
+
+
+def _outside_the_flow(function: Callable[[], Result]) -> Result:
+    current_run.set(None)
+    return function()
 
 
 stage_threads: ContextVar[StageThreads | None] = ContextVar("stage_threads", default=None)

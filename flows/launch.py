@@ -36,13 +36,15 @@ def run_campaign(campaign: Campaign | Path | str, out: Path | str, options: RunO
         plan_campaign(campaign, store.root, options)  # so that a mistyped name is refused before it is on record
     with server_for_runs() as server:
         from ..engine.cluster import check_scheduler
+        from ..engine.head_start import head_start
         from .kind import Kind  # the methods load while the server starts
 
         kind = Kind.of(campaign)
         kind.check(campaign, store.root)
         if options.scheduler:
             check_scheduler(options.scheduler)
-        with _taken(store, campaign, server), server.connected(), tags("cytherea", campaign.kind):
+        early = head_start(lambda: kind.graph(campaign, options), store, options, server)
+        with _taken(store, campaign, server), early, server.connected(), tags("cytherea", campaign.kind):
             state = kind.flow(campaign, store.root, options, return_state=True)
             summary = store.summary()
             ended = latest_journal(store).finished if store.journal() else False

@@ -49,6 +49,14 @@ class Store:
         """An empty file, there while the journal may lack some finished work. That work is no older than the file."""
         return self.work / "unlisted"
 
+    def mark_unlisted(self) -> bool:
+        """Note that work is beginning, and say whether an interrupted run had left that note."""
+        if self.unlisted.exists():
+            return True
+        with self.writing():
+            self.unlisted.touch()
+        return False
+
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Hold the folder, making it if need be. The system drops the lock if the process dies. It may be nested."""

@@ -7,11 +7,10 @@ from ...engine.graph import derived, published, usable
 from ...formats.gis.gazetteer import read_gazetteer
 from ...formats.gis.stac import CATALOG, ITEMS
 from ...formats.missions import MISSIONS
-from ...methods.cartography.footprints import sampling_step_px
 from ...schemas.campaign import RadarCampaign
 from ...schemas.grid import MapGrid
 from ...tasks.mosaic.source import FrameSource
-from ...tasks.publish import printed_maps, stac, vectors
+from ...tasks.publish import printed_maps, stac
 from ...tasks.publish.pds4 import PDS4, pds4_copy, warn_of_unplaced
 from ...tasks.publish.relief_grid import RELIEF, relief_grid, relief_posts
 from ...tasks.publish.relief_maps import CONTOURS
@@ -42,7 +41,6 @@ def publish(campaign: RadarCampaign, made: MadeMap, looks: Mapping[str, Sequence
     `looks` are for the report's blink: each one's title and the published names of its orthoimages, earliest first.
     """
     mission = _mission(campaign, made)
-    _draw_vectors(made)
     _draw_for_report(made.extent, looks or {})
     if campaign.prints_maps and made.rasters:
         _print_maps(campaign, made, mission)
@@ -59,15 +57,6 @@ def _mission(campaign: RadarCampaign, made: MadeMap) -> str | None:
         return "magellan"
     known = all(isinstance(source, FrameSource) and source.image.cycle_1_left for source in made.plan.sources)
     return "magellan" if known else None
-
-
-def _draw_vectors(made: MadeMap) -> None:
-    sources, assembly = made.plan.sources, made.plan.assembly
-    windows = [tile.value.window for tile in made.tiles]
-    step_px = sampling_step_px(sum(tile.value.pixels for tile in made.tiles))
-    vectors.footprints(sources, windows, assembly.relief, assembly.block_px, step_px)
-    vectors.seams(made.tiles, {source.number: source.name for source in sources}, assembly.seams)
-    vectors.sheet_index(list(made.frames.values()), list(made.rasters), made.grid)
 
 
 def _draw_for_report(grid: MapGrid, looks: Mapping[str, Sequence[str]]) -> None:

@@ -8,13 +8,14 @@ from ...engine.future import Future
 from ...engine.graph import as_completed, derived, usable
 from ...engine.store.product import Inputs, Product
 from ...formats.gis.shapes import shape_files
+from ...methods.cartography.footprints import sampling_step_px
 from ...methods.cartography.frames import square_frame
 from ...schemas.adjustment import Adjustment
 from ...schemas.campaign import RadarCampaign
 from ...schemas.grid import MapGrid
 from ...schemas.overrides import DrawnSeam
 from ...schemas.sheet import Rendering, Sheet, SheetFrame
-from ...tasks.publish import rasters
+from ...tasks.publish import rasters, vectors
 from ...tasks.publish.sheet_frames import check_named, scheme_frames, tell_of_map
 from ...tasks.publish.vectors import drawn_seams
 from ...tasks.publish.views.backdrop import backdrop
@@ -108,6 +109,7 @@ def assemble(campaign: RadarCampaign, plan: MapPlan, force: Collection[str]) -> 
     tell_of_map(campaign, tiles, len(exported))
     frames = frames or {name: square_frame(name, window) for name, (_, window) in plan.tiles.items()}
     made = MadeMap(plan, tiles, frames, {name: exported[name] for name in parts if name in exported})
+    _draw_vectors(made)  # first, since they take longest and the report's layers wait for them
     _write_mosaic(made)
     return made
 
@@ -144,6 +146,15 @@ def _neighbours(plan: MapPlan, composed: Mapping[str, Future[Sheet]]) -> dict[st
     filled = {name: tile for name, tile in usable(composed).items() if name in plan.tiles and tile.value.pixels}
     around = rasters.neighbourhoods(list(filled.values()))
     return {name: [o for o in near if o is not filled[name]] for name, near in zip(filled, around, strict=True)}
+
+
+def _draw_vectors(made: MadeMap) -> None:
+    sources, assembly = made.plan.sources, made.plan.assembly
+    windows = [tile.value.window for tile in made.tiles]
+    step_px = sampling_step_px(sum(tile.value.pixels for tile in made.tiles))
+    vectors.footprints(sources, windows, assembly.relief, assembly.block_px, step_px)
+    vectors.seams(made.tiles, {source.number: source.name for source in sources}, assembly.seams)
+    vectors.sheet_index(list(made.frames.values()), list(made.rasters), made.grid)
 
 
 def _write_mosaic(made: MadeMap) -> None:

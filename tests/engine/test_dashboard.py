@@ -59,6 +59,17 @@ def test_an_earlier_run_shows_with_every_task_run(api, flow_run, earlier):
     assert {task["state_type"] for task in tasks} == {"COMPLETED"}
 
 
+def test_tasks_done_while_the_server_started_have_their_own_times_and_parents(api, flow_run):
+    tasks = {task["id"]: task for task in api.of_run("task_runs", flow_run["id"])}
+    assert any(task["end_time"] < flow_run["start_time"] for task in tasks.values())
+    for task in tasks.values():
+        assert task["start_time"] < task["end_time"]
+        assert task["total_run_time"] > 0
+        parents = [tasks[parent["id"]] for parent in task["task_inputs"]["job"]]
+        assert all(parent["end_time"] <= task["start_time"] for parent in parents)
+        assert parents or task["name"].split()[0] in ("catalogue", "control", "preprocess", "relief")
+
+
 def test_task_runs_have_names_tags_and_logs(api, flow_run, earlier, folder, spoilt):
     tasks = {task["name"]: task for task in api.of_run("task_runs", flow_run["id"])}
     sheets = {f"sheet {path.stem}" for path in folder.glob("north-cap/sheets/*.tif")}

@@ -143,10 +143,14 @@ def test_a_run_takes_its_own_server_with_it_however_it_ends(start, campaign, tmp
     servers = end(starting, signal.SIGINT)
     assert (starting.returncode, gone(servers)) == (130, True)
 
-    servers = end(start("sheet", campaign, out), signal.SIGKILL)
+    early = end(start("ingest", campaign, out), signal.SIGKILL)  # in its head start, before there is a flow run
+    wait_until(lambda: gone(early), 60)
+    assert flow_run_id(out) is None
+
+    servers = end(start("publish", campaign, out), signal.SIGKILL)
     wait_until(lambda: gone(servers), 60)
 
-    last = start("export", campaign, out)
+    last = start("report", campaign, out)
     servers = end(last, signal.SIGINT)
     assert (last.returncode, gone(servers)) == (130, True)
     with closing(sqlite3.connect(tmp_path / "prefect/prefect.db")) as history:
