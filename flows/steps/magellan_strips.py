@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from ...engine.graph import leave_out, nothing_usable, usable
+from ...engine.graph import derived, leave_out, nothing_usable, usable
 from ...engine.store.product import Inputs, Product
-from ...formats.image_search import files_behind, find_images
 from ...formats.magellan.fbidr import BidrPart
 from ...formats.magellan.search import ALTIMETRY, EPHEMERIS, KERNELS, STRIPS, find_files
 from ...schemas.campaign import MagellanCampaign
@@ -21,19 +20,22 @@ from ...tasks.magellan.inventory import (
     tell_of_orbits,
 )
 from ...tasks.magellan.placement import bursts
+from ...tasks.magellan.raster_windows import key_window, mosaic_windows, topography_window
 from ...tasks.magellan.source import OrbitSource
 from ...tasks.radar.topography import topography
 
 
 def read_strips(campaign: MagellanCampaign) -> list[OrbitSource]:
     """The strips that have an orbit, in order of orbit. The rest are set aside."""
-    raster = campaign.processing_topography
-    processed_on = topography(Inputs(files_behind(raster))) if raster else None
     files = find_files(campaign.strips, STRIPS)
     versions, unread = strips_to_read(campaign, files)
     stored, known = _read_bidrs(campaign, files, versions) | _cut_mosaics(campaign), _read_ephemerides(campaign)
     wanted = list(strips_with_orbits(campaign, usable(stored), unread, known))
     strips = {name: strip for name, strip, _ in wanted}
+    raster, processed_on = campaign.processing_topography, None
+    if raster and strips:
+        window = derived(topography_window(raster, strips.values()), *strips.values())
+        processed_on = topography(window, may_be_empty=True)
     placed = usable({name: bursts.named(name)(strip, orbits, processed_on) for name, strip, orbits in wanted})
     if not placed:
         raise nothing_usable((campaign.strips or campaign.mosaics[0].images)[0], "strip here")
@@ -66,8 +68,8 @@ def _read_bidrs(
 def _cut_mosaics(campaign: MagellanCampaign) -> dict[str, Product[StripLayout]]:
     stored: dict[str, Product[StripLayout]] = {}
     for number, mosaic in enumerate(campaign.mosaics, 1):
-        images = [Inputs(files_behind(path)) for path in find_images(mosaic.images).values()]
-        given = mosaics.MosaicFiles(images, Inputs(files_behind(mosaic.orbits)), campaign.latitudes)
+        images = mosaic_windows(mosaic.images, campaign.latitudes)
+        given = mosaics.MosaicFiles(images, key_window(mosaic.orbits, images), campaign.latitudes)
         orbits = mosaics.mosaic_orbits.named(f"mosaic {number}")(given)
         for orbit in orbits.value:
             name = f"mosaic {number}, orbit {orbit}"

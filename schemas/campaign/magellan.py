@@ -7,15 +7,15 @@ from pydantic import AfterValidator, Field, model_validator
 
 from ..crs import venus_crs
 from ..record import Record
-from .keys import Patterns
+from .keys import Patterns, Raster, Rasters
 from .radar import RadarCampaign
 
 
 class OrbitMosaic(Record):
     """A MIDR or FMAP mosaic, and which orbit it shows where."""
 
-    images: Patterns = Field(min_length=1, description="Its files, folders or patterns such as ff*.lbl.")
-    orbits: Path = Field(
+    images: Rasters = Field(min_length=1, description="Its files, folders or patterns such as ff*.lbl.")
+    orbits: Raster = Field(
         description="A raster of orbit numbers, or a table of orbit, lat_deg, west_lon_deg and east_lon_deg."
     )
 
@@ -34,7 +34,7 @@ class MagellanCampaign(RadarCampaign):
         min_length=1, description="The orbits that the images were made with: ARCDR tables, SPK kernels or both."
     )
     improved_orbits: Patterns = Field((), description="SPK kernels of later, better orbits to start from.")
-    processing_topography: Path | None = Field(
+    processing_topography: Raster | None = Field(
         None, description="A raster of the heights or radii, in m, that they were made on; else it is solved for."
     )
     altimetry: Patterns = Field((), description="ARCDR altimetry tables.")

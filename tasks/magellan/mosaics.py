@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.product import Inputs
-from ...formats.images import open_placed
 from ...formats.stored_image import StoredImage
 from ...formats.tables.table import read_records
-from ...formats.tables.worksheets import TABLE_SUFFIXES
 from ...formats.values import physical
 from ...methods.geometry.projection import projection
 from ...methods.magellan.mosaic import Mosaic, OrbitKey, Tile
@@ -20,6 +19,7 @@ from ...schemas.arrays import Array
 from ...schemas.errors import InputError, UnusableDataError
 from ...schemas.magellan import DB_A_COUNT, DB_AT_ZERO, StripLayout, SwathEdges
 from ...schemas.venus import RADIUS_KM
+from ..radar.windows import RasterWindow
 from .ingest import save_strip
 
 
@@ -27,41 +27,47 @@ from .ingest import save_strip
 class MosaicFiles:
     """A mosaic's images, the raster or table of its orbits, and the latitudes to use."""
 
-    images: list[Inputs]
-    key: Inputs
+    images: list[RasterWindow]
+    key: RasterWindow | Inputs
     latitudes_deg: tuple[float, float]
 
     def open(self) -> Mosaic:
-        """Only labels are read."""
-        tiles = [_tile(open_placed(files.paths[0])[0]) for files in self.images]
-        key = _key(self.key.paths[0])
+        """Of local files only the labels are read."""
+        tiles = [_tile(window.open()) for window in self.images]
+        key = _key(self.key)
         try:
             return Mosaic(tiles, key, self.latitudes_deg)
         except UnusableDataError as error:
-            raise InputError(self.images[0].paths[0], f"{error}.") from None
+            raise InputError(self.images[0].path, f"{error}.") from None
 
 
-@stage("swaths", version=1)
+@stage("swaths", version=2)
 def mosaic_orbits(_work: Path, files: MosaicFiles) -> list[int]:
     """The orbits that a mosaic shows."""
     try:
         if not (orbits := files.open().orbits()):
-            raise UnusableDataError(f"it puts no orbit on the mosaic that holds {files.images[0].paths[0].name}")
+            raise UnusableDataError(f"it puts no orbit on the mosaic that holds {files.images[0].path.name}")
     except UnusableDataError as error:
-        raise InputError(files.key.paths[0], f"{error}.") from None
+        raise InputError(files.key.paths[0] if isinstance(files.key, Inputs) else files.key.path, f"{error}.") from None
     return orbits
 
 
-@stage("cut", version=1, sets_aside=True)
+@mosaic_orbits.findings
+def _doubts(value: list[int], files: MosaicFiles) -> Findings:
+    images = [window.whole() for window in files.images] if value else []
+    return Findings(warnings=[f"{image.path.name}: {doubt}" for image in images for doubt in image.warnings])
+
+
+@stage("cut", version=2, sets_aside=True)
 def cut(work: Path, files: MosaicFiles, orbit: int) -> StripLayout:
     """One orbit's part of a mosaic, saved as an F-BIDR is."""
     return save_strip(work, files.open().strip(orbit))
 
 
-def _key(path: Path) -> OrbitKey:
-    if path.suffix.lower() in (*TABLE_SUFFIXES, ".txt"):
-        return TableKey(read_records(path, SwathEdges))
-    image = open_placed(path)[0]
+def _key(given: RasterWindow | Inputs) -> OrbitKey:
+    if isinstance(given, Inputs):
+        return TableKey(read_records(given.paths[0], SwathEdges))
+    image = given.open()
     assert image.crs and image.transform
     place = MappedModel(image.crs, image.transform[:6], image.shape)
     return RasterKey(place, lambda *window: physical(image.read(*window), image.scale, image.offset, image.nodata))

@@ -7,7 +7,6 @@ import numpy as np
 from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.arrays import save_bundle
-from ...engine.store.product import Inputs
 from ...formats.heights import HeightReader
 from ...methods.filters import fill_from_nearest
 from ...methods.relief.raster import Heights
@@ -22,9 +21,8 @@ _TOPOGRAPHY_ERROR_KM = 0.5
 
 
 @stage("topography", version=2)
-def topography(work: Path, window: RasterWindow | Inputs, may_be_empty: bool = False) -> IngestedImage:
+def topography(work: Path, window: RasterWindow, may_be_empty: bool = False) -> IngestedImage:
     """Save a window of heights or radii as `Heights` above 6051 km. Gaps take the nearest height."""
-    window = RasterWindow(window.paths[0]) if isinstance(window, Inputs) else window
     rows, cols = window.shape()
     if rows * cols > _MOST_POSTS:
         raise InputError(window.path, f"over {_MOST_POSTS:,} of its posts lie under the map. Give a coarser one.")

@@ -18,11 +18,13 @@ from cytherea.formats.campaign import read_campaign
 from cytherea.methods.geometry.sphere import direction, lat_lon_deg, length
 from cytherea.methods.magellan.scene import Brightness
 from cytherea.methods.magellan.sensor import PARAMETERS
+from cytherea.methods.relief.raster import Heights
 from cytherea.schemas.adjustment import AdjustedImage, Adjustment
 from cytherea.schemas.errors import InputError
 from cytherea.schemas.magellan import StripRows
 from cytherea.tasks.magellan.orbits import orbits
 from cytherea.tasks.pixels import chunk_at
+from labelled import write_tiff
 from magellan_files import (
     PERIAPSIS_582_S,
     PERIOD_S,
@@ -37,6 +39,7 @@ from magellan_files import (
     write_level_topography,
     write_raster,
 )
+from web import web  # noqa: F401
 
 T0 = PERIAPSIS_582_S
 SEEN_S = T0 - 300 + 0.4 * np.arange(9)  # high enough for the spacecraft's fall to give a Doppler shift
@@ -207,6 +210,16 @@ def test_an_orbit_without_an_improved_one_keeps_the_published_and_says_so(tmp_pa
     run, _, [strip] = load(tmp_path, improved_orbits='"early.bsp"')
     assert not strip.model().departure().any()
     assert "does not cover orbit 0582" in run.results().warnings[0]
+
+
+def test_topography_is_a_window_of_an_address_on_our_datum(tmp_path, web):  # noqa: F811
+    write_strip(tmp_path)
+    write_table(tmp_path)
+    place = {"crs": "+proj=longlat +R=6051800", "transform": Affine(0.04, 0, -180, 0, -0.04, 90)}
+    write_tiff(web.folder / "dem.tif", np.zeros((4500, 9000), "i2"), units="km", **place)
+    _, _, [strip] = load(tmp_path, processing_topography=f'"{web.url("dem.tif")}"')
+    assert strip.topography.load(Heights).height_km == pytest.approx(0.8)
+    assert max(strip.topography.value.shape) <= 512 and web.sent_bytes < 6e6
 
 
 def write_mosaic(folder):
