@@ -1,5 +1,6 @@
 """The part of the difference between two looks that their angles do not explain."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +12,11 @@ from .cells import Seen
 
 _SMOOTHING_CELLS = 1.5
 _ROUGHNESS_CELLS = 4.0
-# Stereo fits its slopes to the looks' difference, so what is left understates their error where that fit has failed.
-_DOUBTED_SHARE, _DOUBT_CELLS = 0.5, 6.0
+_SPOT_CELLS, _SURROUND = (2.0, 3.4, 5.0, 9.0), 4  # the widths of spots, and of their surroundings as a multiple
+_GREATEST_LEAD = 3.0  # of the joint score over the lesser of the two
+_EXCUSED_SHARE = 0.5  # not the whole, since the ground's own tone may pass for the slope
+_LOCAL_CELLS, _LEAST_LOCAL_SHARE = 24.0, 0.85  # the noise is raised where many spots stand out within this reach
+_MEAN_SIZE = 0.8  # of a standard normal error
 _FEWEST_CELLS = 400
 _FITTED_CELLS = 20_000
 _MOST_CLASSES = 8
@@ -23,31 +27,69 @@ _GREATEST_TONE_GAIN = 1.0  # with more, one look's contrast would be over three 
 
 @dataclass(frozen=True)
 class Difference:
-    """Later less earlier, on cells; NaN where the looks cannot be compared. `noise_db` is that of `smooth_db`."""
+    """Later less earlier, on cells; NaN where the looks cannot be compared.
+
+    Stereo fits its slopes to the looks' difference, so the terrain model takes up part of a change, while the plain
+    difference holds every slope. The two are weighed together.
+    """
 
     change_db: Floats
     plain_db: Floats  # the same with the terrain model's shading left in
-    smooth_db: Floats
-    noise_db: Floats
+    smooth_db: Floats  # midway between the two
+    spot_db: Floats  # how far a spot here stands out from the ground round it, at the size at which that is surest
+    noise_db: Floats  # of `spot_db`
 
 
 def difference(before: Seen, after: Seen) -> Difference:
     """Compare two looks. A change that fills much of the window is taken for a difference of calibration."""
     valid = (before.weight > 0) & (after.weight > 0)
     weight = valid.astype(np.float32)
-    support = blur(weight, _SMOOTHING_CELLS)
-    judged = valid & (support > _LEAST_SUPPORT)
+    judged = valid & (blur(weight, _SMOOTHING_CELLS) > _LEAST_SUPPORT)
     if judged.sum() < _FEWEST_CELLS:
-        return Difference(*[np.full(valid.shape, np.nan, np.float32)] * 4)
+        return Difference(*[np.full(valid.shape, np.nan, np.float32)] * 5)
     change_db, shade_db = _unexplained_db(before, after, valid)
-    smooth_db = local_mean(change_db, weight, _SMOOTHING_CELLS)
     # The smoother look's, since the edge of a change makes only one of them rough.
-    roughness = np.minimum(*(_roughness(look, weight) for look in (before, after)))
-    thin = np.sqrt(np.maximum(support, _LEAST_SUPPORT))  # fewer cells are averaged beside a gap
-    shade_power = np.maximum(local_mean(local_mean(shade_db, weight, _SMOOTHING_CELLS) ** 2, weight, _DOUBT_CELLS), 0)
-    noise_db = np.hypot(_noise_db(smooth_db * thin, roughness, judged) / thin, _DOUBTED_SHARE * np.sqrt(shade_power))
-    layers = (change_db, change_db + shade_db, smooth_db, noise_db)
+    classes = _Classes(np.minimum(*(_roughness(look, weight) for look in (before, after))), judged)
+    spots = np.array([_spots(change_db, shade_db, before, after, weight, classes, size) for size in _SPOT_CELLS])
+    surest = np.abs(spots[:, 0] / spots[:, 1]).argmax(axis=0)
+    spot_db, noise_db = np.take_along_axis(spots, surest[None, None], axis=0)[0]
+    smooth_db = local_mean(change_db + shade_db / 2, weight, _SMOOTHING_CELLS)
+    layers = (change_db, change_db + shade_db, smooth_db, spot_db, noise_db)
     return Difference(*(np.where(judged, layer, np.nan).astype(np.float32) for layer in layers))
+
+
+def _spots(
+    change_db: Floats, shade_db: Floats, before: Seen, after: Seen, weight: Floats, classes: "_Classes", size: float
+) -> tuple[Floats, Floats]:
+    """The contrast of spots of one size with their surroundings, and its noise."""
+
+    def contrast(values: Floats) -> Floats:
+        return local_mean(values, weight, size) - local_mean(values, weight, _SURROUND * size)
+
+    thin = np.sqrt(np.clip(blur(weight, size), 0.01, 1))  # fewer cells are averaged beside a gap
+    modelled, plain = contrast(change_db), contrast(change_db + shade_db)
+    trusts = [thin / classes.scatter_db(values * thin) for values in (modelled, plain)]
+    scores = [modelled * trusts[0], plain * trusts[1]]
+    score = scores[0] + scores[1]
+    spread = max(robust_sigma(score[classes.judged]), 1.0)
+    local = local_mean(np.minimum(np.abs(score) / spread, 3).astype(np.float32), weight, _LOCAL_CELLS) / _MEAN_SIZE
+    # Each must show it: a slope shows only in the plain difference, and a fault of the terrain model only in the other.
+    side = np.sign(score)
+    score = side * np.clip(_GREATEST_LEAD * spread * np.minimum(side * scores[0], side * scores[1]), 0, np.abs(score))
+    trust = (trusts[0] + trusts[1]) * np.clip(blur(weight, 2 * size), 0.01, 1)
+    spot_db = score / (trusts[0] + trusts[1])
+    spot_db *= 1 - _EXCUSED_SHARE * _share_of_slope(before, after, weight, contrast)
+    return spot_db, spread * np.maximum(local, _LEAST_LOCAL_SHARE) / trust
+
+
+def _share_of_slope(before: Seen, after: Seen, weight: Floats, contrast: Callable[[Floats], Floats]) -> Floats:
+    """How much of a spot in the difference a slope would explain, by what the earlier look shows there itself."""
+    earlier, apart = before.shade_db * weight, (after.shade_db - before.shade_db) * weight
+    if not (both := float(np.vdot(earlier, apart))):
+        return np.zeros_like(weight)
+    first, second = (contrast(look.ground_db + look.shade_db) for look in (before, after))
+    explained = first * float(np.vdot(apart, apart)) / both
+    return np.clip(np.divide(explained, second - first, out=np.zeros_like(first), where=second != first), 0, 1)
 
 
 def _unexplained_db(before: Seen, after: Seen, valid: Bools) -> tuple[Floats, Floats]:
@@ -86,12 +128,18 @@ def _roughness(look: Seen, weight: Floats) -> Floats:
     return power / max(float(np.median(power[weight > 0])), 1e-9)
 
 
-def _noise_db(smooth_db: Floats, roughness: Floats, judged: Bools) -> Floats:
-    """The scatter of ground that is about as rough. Errors of slope and of registration both grow with roughness."""
-    order = np.argsort(roughness[judged], kind="stable")
-    values, ranked = smooth_db[judged][order], roughness[judged][order]
-    # Each class is half of what is left, so that the rare roughest ground has its own figure.
-    count = int(np.clip(np.log2(len(order) / _FEWEST_CELLS), 1, _MOST_CLASSES))
-    classes = np.split(np.arange(len(order)), [len(order) - (len(order) >> step) for step in range(1, count)])
-    middles, sigmas = np.array([(np.median(ranked[part]), robust_sigma(values[part])) for part in classes]).T
-    return np.interp(roughness, middles, np.maximum(np.maximum.accumulate(sigmas), _LEAST_NOISE_DB))
+class _Classes:
+    """Cells by their roughness. Errors of slope and of registration both grow with it."""
+
+    def __init__(self, roughness: Floats, judged: Bools) -> None:
+        self.judged, self._roughness = judged, roughness
+        order = np.flatnonzero(judged)[np.argsort(roughness[judged], kind="stable")]
+        # Each class is half of what is left, so that the rare roughest ground has its own figure.
+        count = int(np.clip(np.log2(len(order) / _FEWEST_CELLS), 1, _MOST_CLASSES))
+        self._members = np.split(order, [len(order) - (len(order) >> step) for step in range(1, count)])
+        self._middles = [roughness.flat[members[len(members) // 2]] for members in self._members]
+
+    def scatter_db(self, values_db: Floats) -> Floats:
+        """For each cell, that of ground which is about as rough."""
+        sigmas = np.maximum.accumulate([robust_sigma(values_db.flat[members]) for members in self._members])
+        return np.interp(self._roughness, self._middles, np.maximum(sigmas, _LEAST_NOISE_DB)).astype(np.float32)

@@ -15,7 +15,7 @@ from ..tables import Table, groups
 from .difference import Difference
 
 _EDGE_SIGMAS = 2.0
-_PEAK_SIGMAS = 5.5  # a block has millions of cells, and their errors have longer tails than a Gaussian
+_PEAK_SIGMAS = 5.0  # a block has millions of cells, and their errors have longer tails than a Gaussian
 _FEWEST_CELLS = 12  # anything smaller has the size of the smoothing, and may be one bright point out of register
 _JOINED_CELLS = 3.0
 
@@ -28,6 +28,7 @@ class Flags(Table):
     change_db: Floats
     plain_db: Floats
     smooth_db: Floats
+    spot_db: Floats
     noise_db: Floats
     orbits: Ints  # before and after
 
@@ -43,17 +44,15 @@ class ChangedPatch:
 
 def flag(found: Difference, orbits: Ints, origin: tuple[int, int], least_db: float) -> Flags:
     """The cells of a window that could lie within the outline of a change. `orbits` has shape (2, rows, columns)."""
-    over = np.abs(found.smooth_db) > np.maximum(_EDGE_SIGMAS * found.noise_db, least_db / 2)
+    size_db, spot_db = np.abs(found.smooth_db), np.sign(found.smooth_db) * found.spot_db
+    # The middle of a broad change is no spot.
+    over = (size_db > least_db / 2) & (np.maximum(spot_db, size_db / 3) > _EDGE_SIGMAS * found.noise_db)
     values = {name: layer[over] for name, layer in vars(found).items()}
     return Flags(cell=np.argwhere(over) + origin, orbits=orbits[:, over].T, **values)
 
 
 def find_patches(flags: Flags, least_db: float) -> list[ChangedPatch]:
-    """The patches that changed by `least_db` or more, and by far more than their noise.
-
-    Each must show both with and without the terrain model's shading: a slope shows only without it, and a fault of the
-    model only with it.
-    """
+    """The patches that changed by `least_db` or more, and by far more than their noise."""
     if not len(flags):
         return []
     apart = 2 * _JOINED_CELLS * np.sign(flags.smooth_db)  # keeps brighter cells from joining darker ones
@@ -65,7 +64,8 @@ def find_patches(flags: Flags, least_db: float) -> list[ChangedPatch]:
             continue
         size_db = np.abs(flags.smooth_db[members])
         cells = flags.take(members[size_db > np.percentile(size_db, 90) / 2])
-        change_db, peak = float(np.median(cells.change_db)), float(np.abs(cells.smooth_db / cells.noise_db).max())
+        change_db = float(np.median(cells.change_db + cells.plain_db)) / 2
+        peak = float((np.sign(change_db) * cells.spot_db / cells.noise_db).max())
         lesser_db = min(abs(change_db), np.sign(change_db) * np.median(cells.plain_db))
         if len(cells) >= _FEWEST_CELLS and lesser_db >= least_db and peak >= _PEAK_SIGMAS:
             patches.append(ChangedPatch(cells, change_db, peak))

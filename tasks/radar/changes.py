@@ -63,7 +63,7 @@ def reach_of(sheet: MapGrid) -> MapGrid:
     return cells.window(-_MARGIN_CELLS, -_MARGIN_CELLS, *(side + 2 * _MARGIN_CELLS for side in cells.shape))
 
 
-@stage("compare", version=1)
+@stage("compare", version=2)
 def compare(
     work: Path,
     before: Sequence[OrbitCells],
@@ -84,7 +84,7 @@ def compare(
     return Compared(cells=sheet.coarser(CELL_PX), judged=len(noise_db), noise_db=median_db)
 
 
-@stage("changes", version=2)
+@stage("changes", version=3)
 def gather(
     _work: Path, sheets: Sequence[Product[Compared]], grid: MapGrid, taken: Mapping[int, Acquisition], least_db: float
 ) -> Changes:
