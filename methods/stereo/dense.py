@@ -23,7 +23,7 @@ SEARCH_KM = 1.5  # beyond the seed's lowest and highest
 NO_DATA, STEREO, FILLED, STRUCK_OUT, ALTIMETRY = range(5)
 _SPIKE_SIGMAS = 5.0
 # Between opposite sides relief comes mostly from shading. It is doubted by this share of its departure from the seed.
-_OPPOSED_DOUBT, _MOVED_KM = 0.25, 3.0
+_OPPOSED_DOUBT, _MOVED_KM = 0.15, 3.0
 _MATCHED_CELLS = 3.0
 _MATCHED_KM = 0.15  # texture within a km or so must give the height this well, or the cell counts as filled
 
@@ -94,7 +94,7 @@ class _Tile:
         if evidence.opposed.any():
             moved_km = np.sqrt(local_mean(excess_km**2, has_stereo.astype(np.float32), _MOVED_KM / seed.cell_km))
             error_km = np.hypot(error_km, evidence.opposed * moved_km * np.float32(_OPPOSED_DOUBT))
-        nearby_weight = blur(evidence.weight, _MATCHED_CELLS) * np.float32(4 * np.pi * _MATCHED_CELLS**2)
+        nearby_weight = blur(evidence.sure_weight, _MATCHED_CELLS) * np.float32(4 * np.pi * _MATCHED_CELLS**2)
         kinds = [~evidence.seen, self.struck > 0, has_stereo & (nearby_weight > _MATCHED_KM**-2)]
         source = np.select(kinds, np.array([NO_DATA, STRUCK_OUT, STEREO], np.uint8), np.uint8(FILLED))
         parallax = evidence.parallax * np.float32(seed.cell_km / CELL_PX)

@@ -21,7 +21,7 @@ from .smoothing import blur, inverse_support, local_mean
 _DIFFERENCE_CELLS_DB, _DIFFERENCE_CELLS_LIMITS = 0.75, (2.5, 10.0)
 _TONE_CELLS = 1.5  # broader brightness is the ground's own
 _DETAIL_SHARE = 0.85  # of the power of white noise, that is finer than that
-_TEXTURE_CELLS, _STATISTICS_CELLS = 2.5, 5.0
+_TEXTURE_CELLS, _STATISTICS_CELLS, _SURE_CELLS = 2.5, 5.0, 10.0
 # Neighbouring cells share their errors, so these variances count for more than they measure.
 _DIFFERENCE_INFLATION, _TONE_INFLATION = np.float32(1.6), np.float32(3.0)
 _OPPOSED_INFLATION = np.float32(4.0)  # of parallax between opposite sides, where slopes also distort the texture
@@ -49,6 +49,7 @@ class Evidence:
 
     weight: Floats
     pull: Floats
+    sure_weight: Floats  # `weight`, less what chance may have given
     slopes: list[SlopeEvidence]
     steady: Floats  # 1 where `slopes` hold, else 0
     slope_variance: Floats  # of the ground, at the scale of a few cells
@@ -93,13 +94,15 @@ def weigh(
     whole, neighbours = usable.astype(np.float32), usable[2:] & usable[:-2]
     if np.count_nonzero(neighbours) < _FEWEST_CELLS:
         none = np.zeros_like(whole)
-        return Evidence(none, none, [], none, none + np.float32(_LEAST_SLOPE**2), found.seen, none, none > 0, none)
+        return Evidence(
+            none, none, none, [], none, none + np.float32(_LEAST_SLOPE**2), found.seen, none, none > 0, none
+        )
 
     cells = _Cells.of(found, law)
     unexplained = (cells.contrast.level_db - cells.contrast.shade_db) * whole
     noise = np.float32(max(robust_sigma(_sample(unexplained[2:] - unexplained[:-2], neighbours)) ** 2 / 2, 1e-6))
     steady = whole * _unchanged(unexplained, whole, usable)
-    weight, pull, trust = _parallax(comparer, cells)
+    weight, pull, sure, trust = _parallax(comparer, cells)
     scale = whole * trust * (0.2 + 0.8 * steady) / np.where(cells.opposed, _OPPOSED_INFLATION * noise, noise)
 
     contrast_gain, mean_gain = _at_least(cells.contrast.gain_db, 0.5), _at_least(mean.gain_db, 1.0)
@@ -130,6 +133,7 @@ def weigh(
     return Evidence(
         weight * scale,
         pull * scale,
+        sure * weight * scale,
         slope_evidence,
         steady,
         slope_variance,
@@ -140,10 +144,11 @@ def weigh(
     )
 
 
-def _parallax(comparer: Comparer, cells: _Cells) -> tuple[Floats, Floats, Floats]:
+def _parallax(comparer: Comparer, cells: _Cells) -> tuple[Floats, Floats, Floats, Floats]:
     """For each cell, the means of the contrast's derivative by height times itself, and times minus the contrast.
 
-    The third array is 1, but falls toward 0 at a point that glints in one view alone.
+    The third array is the share of the first that is no accident. The last is 1, but falls toward 0 at a point that
+    glints in one view alone.
     """
     found, stereo = cells.found, cells.found.spread > 0
     inside = stereo.astype(np.float32)
@@ -168,7 +173,11 @@ def _parallax(comparer: Comparer, cells: _Cells) -> tuple[Floats, Floats, Floats
     limit = np.float32(_GLINT_POWER * np.median(_sample(texture.speckle_power, stereo))) + _TINY
     trust = (limit / np.maximum(local_mean(texture.speckle_power, inside, _GLINT_CELLS), limit)) ** 2
     trust = np.where(cells.opposed, np.float32(1), trust)
-    return share * gain**2 * texture.gradient_power, -share * gain * texture.product, trust
+    sure = np.ones_like(gain)
+    if cells.opposed.any():  # where either sign is allowed, views that are out of register match in patches of both
+        signed, unsigned = (blur(values, _SURE_CELLS) for values in (gain, np.abs(gain)))
+        sure = np.where(cells.opposed, (signed / (unsigned + _TINY)) ** 4, sure)
+    return share * gain**2 * texture.gradient_power, -share * gain * texture.product, sure, trust
 
 
 def _unchanged(unexplained_db: Floats, whole: Floats, usable: Bools) -> Floats:

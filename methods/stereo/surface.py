@@ -47,7 +47,7 @@ def standard_error_km(evidence: Evidence, seed: Seed) -> Floats:
     passed *= np.sin(np.minimum(frequency, 2.5))[:, None] ** 2 / seed.cell_km**2
     slope_weights = np.array([blur(term.weight, 2.0) for term in evidence.slopes], np.float32)
     bands = (area.astype(np.float32), bending.astype(np.float32), passed.astype(np.float32))
-    weight = blur(evidence.weight, 3.0) + anchor
+    weight = blur(evidence.sure_weight, 3.0) + anchor
     return np.sqrt(_variance(weight, stiffness, slope_weights.reshape(-1, *weight.shape), bands))
 
 

@@ -16,7 +16,8 @@ from ...methods.magellan.level_error import level_error_km
 from ...methods.relief.footprints import Footprints
 from ...methods.relief.gridding import Misfits
 from ...methods.stereo.dense import match_densely
-from ...methods.stereo.fallback import Ranges, fall_back
+from ...methods.stereo.fallback import fall_back
+from ...methods.stereo.levelling import Ranges
 from ...methods.stereo.surface import Seed
 from ...methods.stereo.views import CELL_PX, cells_shown
 from ...schemas.adjustment import Adjustment
@@ -39,7 +40,7 @@ class Control:
     altimetry: Product[int]  # every one of the `Footprints`
 
 
-@stage("stereo", version=7)
+@stage("stereo", version=8)
 def stereo(
     work: Path, sources: Sequence[OrbitSource], tile: MapGrid, control: Control, bad_terrain: Inputs | None
 ) -> MapGrid:

@@ -48,7 +48,7 @@ def guess(work: Path, grid: MapGrid, altimetry: Product[int], given: ReliefProdu
     return Terrained(grid=grid)
 
 
-@stage("processing", version=1)
+@stage("processing", version=2)
 def processing(
     work: Path, priors: Priors, orbits: Product[Adjustment], ground: Product[Terrained], known: Topographies
 ) -> Processing:
