@@ -1,6 +1,6 @@
 """Writing a simulated Magellan block with its truth."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from ..folder import check_limits, claim_folder, write_campaign, write_invented
 from . import ground, records
 from .orbits import Imaging, plan_block
 from .radar import Faults, image_strip
+from .rough import altimetry_map_km, badly_navigated, departures, glinting, lost_orbits, roughened
 from .writers import write_arcdr, write_bidr
 
 TINY: dict[str, Any] = {"orbits": 2, "lines": 560}
@@ -48,30 +49,37 @@ def simulate_magellan(
     lon_deg: float = 80.0,
     right_looking: bool = False,
     on_strip: Callable[[int, int], None] | None = None,
+    rough: Collection[str] | str = (),
 ) -> Path:
     """Write a block of so many orbits in each of two cycles, about a point, and return its campaign file.
 
     The later cycle is the stereo cycle 3, or cycle 2 if `right_looking`. Lines are rounded up to whole records.
-    `on_strip` is told how many strips are done, and of how many.
+    `on_strip` is told how many strips are done, and of how many. `rough` names any `DEPARTURES`, or is "all".
     """
     given = {"seed": seed, "orbits": orbits, "lines": lines, "lat_deg": lat_deg, "lon_deg": lon_deg}
     check_limits(out, "block", given, _LIMITS)
-    rng = np.random.default_rng([seed, 2])
-    block = plan_block(rng, lat_deg, lon_deg, orbits, lines, right_looking)
+    rng, rough_rng, rough = np.random.default_rng([seed, 2]), np.random.default_rng([seed, 3]), departures(rough)
+    planned = plan_block(rng, lat_deg, lon_deg, orbits, lines, right_looking)
+    if "orbits" in rough:
+        planned = badly_navigated(rough_rng, planned)
+    block = [one for one in planned if "gaps" not in rough or one.flight.orbit not in lost_orbits(planned)]
     faults = [Faults.draw(rng, one.records) for one in block]
     grid = ground.block_grid(block, lat_deg, lon_deg)
     region = ground.draw_region(seed, grid)
-    altimetry = [records.altimetry(rng, region, flight) for flight in records.altimeter_flights(region, block)]
+    altimetry = [records.altimetry(rng, region, flight) for flight in records.altimeter_flights(region, planned)]
     tables = {_ALTIMETRY.format(table.orbit): table for table in altimetry}
     tables |= {_RADIOMETRY.format(one.flight.orbit): records.radiometry(one) for one in block}
     strips = [_STRIP.format(one.flight.orbit) for one in block]
     labels = [name.removesuffix(".1") + ".lbl" for name in tables]
     claim_folder(out, [_TOPOGRAPHY, _DEM, _ORBITS, _CHANGES, _PITS, *strips, *tables, *labels])
 
-    topography, before = ground.processing_topography(seed, region), ground.draw_block(seed, region, grid)
-    after, changes = ground.plant_changes(rng, before, block)
+    topography = ground.processing_topography(seed, region)
+    before = roughened(seed, ground.draw_block(seed, region, grid), rough)
+    after, changes = ground.plant_changes(rng, before, planned)
+    if "glints" in rough:
+        after = glinting(rough_rng, after)
     for done, (name, one, own_faults) in enumerate(zip(strips, block, faults, strict=True), 1):
-        strip = image_strip(rng, before if one.flight.cycle == 1 else after, topography, one, own_faults)
+        strip = image_strip(rng, before if one.flight.cycle == 1 else after, topography, one, own_faults, rough)
         write_bidr(out / name, strip, one.flight.looks_left)
         if on_strip:
             on_strip(done, len(block))
@@ -79,7 +87,8 @@ def simulate_magellan(
     for name, table in tables.items():
         write_arcdr(out / name, table)
     assert isinstance(topography.place, MapGrid)
-    write_invented(out / _TOPOGRAPHY, topography.place, 1000 * topography.heights.height_km, "m")
+    given_km = altimetry_map_km(topography.place, altimetry) if "gtdr" in rough else topography.heights.height_km
+    write_invented(out / _TOPOGRAPHY, topography.place, 1000 * given_km.astype(np.float32), "m")
     write_invented(out / _DEM, grid, 1000 * before.height_km, "m")
     _write_orbits(out / _ORBITS, block, faults)
     write_table(out / _CHANGES, map(asdict, changes), list(asdict(changes[0])))

@@ -1,7 +1,7 @@
 """The ground of a simulated Magellan block, the wrong copy of it that the processor has, and what changes on it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -34,6 +34,7 @@ class Landscape:
     grid: MapGrid
     height_km: Floats
     tone_db: Floats
+    diffuse: Floats | None = None  # the share of the echo that follows Lambert's law and not Muhleman's
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def axes_deg(grid: MapGrid) -> tuple[Floats, Floats]:
 def draw_region(seed: int, block: MapGrid) -> Landscape:
     """The block and its surroundings at 600 m: the planet, with hills and uplands so that any block has relief."""
     grid = block.coarser(_BROAD_PX).around(block, 1000 * _SURROUND_KM / PIXEL_M / _BROAD_PX)
-    directions, noise = _directions(grid), Noise(seed, grid.pixel / 1000)
+    directions, noise = pixel_directions(grid), Noise(seed, grid.pixel / 1000)
     ground, at_km = Planet(seed).ground(directions, noise.pixel_km), directions.reshape(-1, 3) * RADIUS_KM
     upland = ramp(noise.fractal(60, at_km, 40, 15), -0.6, 1.2)
     height_km = 0.22 * noise.fractal(61, at_km, 70, keep=0.45) + upland * (0.3 + 0.07 * noise.ridged(62, at_km, 8))
@@ -93,7 +94,7 @@ def draw_block(seed: int, region: Landscape, grid: MapGrid) -> Landscape:
         RectBivariateSpline(np.arange(own.rows), np.arange(own.cols), values)(rows, cols)
         for values in (region.height_km, region.tone_db)
     )
-    at_km, rough = _directions(grid).reshape(-1, 3) * RADIUS_KM, 0.6 + 0.6 * ramp(tone_db, -3, 4)
+    at_km, rough = pixel_directions(grid).reshape(-1, 3) * RADIUS_KM, 0.6 + 0.6 * ramp(tone_db, -3, 4)
     height_km += 0.005 * rough * noise.fractal(64, at_km, 0.9, 0.3).reshape(grid.shape)
     tone_db += 0.9 * rough * noise.fractal(65, at_km, 0.8, keep=1.0).reshape(grid.shape)
     return Landscape(grid, height_km.astype(np.float32), tone_db.astype(np.float32))
@@ -104,7 +105,7 @@ def processing_topography(seed: int, region: Landscape) -> RasterTerrain:
     grid = region.grid.coarser(_TOPOGRAPHY_POSTS)
     blurred_km = ndimage.gaussian_filter(region.height_km, 1000 * _TOPOGRAPHY_BLUR_KM / region.grid.pixel)
     posts = (np.indices(grid.shape) + 0.5) * _TOPOGRAPHY_POSTS - 0.5
-    wrong = Noise(seed, grid.pixel / 1000).fractal(66, _directions(grid).reshape(-1, 3) * RADIUS_KM, 90, 30)
+    wrong = Noise(seed, grid.pixel / 1000).fractal(66, pixel_directions(grid).reshape(-1, 3) * RADIUS_KM, 90, 30)
     height_km = ndimage.map_coordinates(blurred_km, posts, order=1, mode="nearest")
     height_km = (height_km + _TOPOGRAPHY_ERROR_KM * wrong.reshape(grid.shape)).astype(np.float32)
     return RasterTerrain(grid, Heights(height_km, np.full_like(height_km, _TOPOGRAPHY_ERROR_KM)))
@@ -129,9 +130,10 @@ def plant_changes(
         tone_db[rows[inside], cols[inside]] += change_db
         lat_deg, lon_deg = map(float, lat_lon_deg(grid_directions(grid, rows[inside].mean(), cols[inside].mean())))
         changes.append(Change(lat_deg, lon_deg, round(float(inside.sum()) * pixel_km**2, 2), change_db))
-    return Landscape(grid, ground.height_km, tone_db), changes
+    return replace(ground, tone_db=tone_db), changes
 
 
-def _directions(grid: MapGrid) -> Floats:
+def pixel_directions(grid: MapGrid) -> Floats:
+    """Of every pixel."""
     lat_deg, lon_deg = axes_deg(grid)
     return direction(lat_deg[:, None], lon_deg)

@@ -1,5 +1,6 @@
 """One orbit's image of the ground, as Magellan's processor would have laid it out."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import cv2
@@ -26,6 +27,9 @@ _RISE_KM = 0.05
 _SAMPLES_A_PIXEL = 3  # across the track, or slopes that face away would be drawn in bands
 _LOOKS = 5
 _BLUR_PX = 0.6  # the pixels are finer than the radar resolves, so neighbours share some speckle
+_SLANT_BLUR_PX = 0.5
+_SCALLOP_DB, _BURST_GAIN_DB = 0.5, 0.12
+_COS_MATCHED = float(np.cos(np.radians(42)))  # where the two laws give the same echo
 _STEEPEST_DEG = 3.0
 _NOISE_DB = -18.0
 _LOST_SHARE = 0.02
@@ -48,7 +52,12 @@ class Faults:
 
 
 def image_strip(
-    rng: np.random.Generator, ground: Landscape, topography: Terrain, one: Imaging, faults: Faults
+    rng: np.random.Generator,
+    ground: Landscape,
+    topography: Terrain,
+    one: Imaging,
+    faults: Faults,
+    rough: Collection[str] = (),
 ) -> Strip:
     """The strip that an orbit makes from its true path, when it is processed with its published one."""
     flight, lines = one.flight, len(one.lat_deg)
@@ -73,7 +82,15 @@ def image_strip(
     power = np.take_along_axis(gathered, (pixels - west).astype(int), axis=1)
 
     across = (pixels - middle_px[:, None]) * _PIXEL_KM / SWATH_KM
-    level_db = 10 * np.log10((power + 10 ** (_NOISE_DB / 10)) * speckle(rng, power.shape))
+    noise, across_px = 10 ** (_NOISE_DB / 10), _BLUR_PX
+    if "speckle" in rough:  # a steep look resolves less on the ground, and the beam is weak at its edges
+        noise *= 2 + 16 * across**2
+        across_px = _SLANT_BLUR_PX / float(np.sin(np.radians(model.incidence_deg(middles[lines // 2] * RADIUS_KM))))
+    level_db = 10 * np.log10((power + noise) * speckle(rng, power.shape, across_px))
+    if "scallops" in rough:
+        within = np.arange(lines) % RECORD_LINES + 0.5
+        burst_db = rng.normal(0, _BURST_GAIN_DB, one.records).repeat(RECORD_LINES)
+        level_db += (burst_db + _SCALLOP_DB * (np.sin(np.pi * within / RECORD_LINES) - 2 / np.pi))[:, None]
     level_db += faults.gain_db + faults.ramp_db * across
     counts = np.clip(np.rint((level_db - DB_AT_ZERO) / DB_A_COUNT), 1, _BRIGHTEST_COUNT).astype(np.uint8)
     counts[(np.abs(across) > 0.5) | np.isin(np.arange(lines) // RECORD_LINES, faults.lost)[:, None]] = 0
@@ -81,9 +98,10 @@ def image_strip(
     return Strip(layout, StripRows(first_pixel, first_burst + np.arange(one.records), burst_row), counts)
 
 
-def speckle(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+def speckle(rng: np.random.Generator, shape: tuple[int, ...], across_px: float = _BLUR_PX) -> Floats:
     """The power of five looks, with a mean of 1."""
-    fields = (cv2.GaussianBlur(rng.standard_normal(shape, np.float32), (0, 0), _BLUR_PX) for _ in range(2 * _LOOKS))
+    noises = (rng.standard_normal(shape, np.float32) for _ in range(2 * _LOOKS))
+    fields = (cv2.GaussianBlur(noise, (0, 0), sigmaX=across_px, sigmaY=_BLUR_PX) for noise in noises)
     power = np.sum([np.square(field) for field in fields], axis=0)
     return power / power.mean()
 
@@ -116,8 +134,12 @@ def _echoes(ground: Landscape, model: MagellanModel, middles: Floats) -> tuple[F
     southward, eastward = np.gradient(height_km, _PIXEL_KM)
     eastward, up = eastward / width, spread(dot(sight, nodes))
     tilt = np.sqrt(1 + southward**2 + eastward**2)
-    shading = _muhleman((up - eastward * to_east + southward * to_north) / tilt) / _muhleman(up)
-    return line, pixel, 10 ** (tone_db / 10) * shading * tilt * width
+    cos_local = (up - eastward * to_east + southward * to_north) / tilt
+    echo = _muhleman(cos_local)
+    if ground.diffuse is not None:
+        lambert = _muhleman(np.array(_COS_MATCHED)) * (np.maximum(cos_local, 0) / _COS_MATCHED) ** 2
+        echo += ground.diffuse[:, first:stop] * (lambert - echo)
+    return line, pixel, 10 ** (tone_db / 10) * (echo / _muhleman(up)) * tilt * width
 
 
 def _linear_weights(side_px: int, nodes: int) -> Floats:
