@@ -59,7 +59,7 @@ def draw_fields(path: Path, fixed: Mapping[str, Floats], solar: Mapping[str, Flo
     rows = ((fixed, lon_deg, "longitude, °E"), (solar, hours, "local solar time, h"))
     with DRAWING:
         figure = Figure((16, 8), dpi=90)
-        figure.subplots_adjust(0.045, 0.07, 0.98, 0.95, 0.2, 0.25)
+        figure.subplots_adjust(0.045, 0.09, 0.98, 0.95, 0.2, 0.25)
         for row, (grid, across, label) in zip(figure.subplots(2, 4, sharey=True), rows, strict=True):
             order, filled = np.argsort(across), np.isfinite(grid["u_m_s"][0])
             shown, step = across[filled.any(axis=0)] if filled.any() else across, np.ptp(across) / (len(across) - 1)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def read_header(path: Path) -> FrameHeader | None:
     if (found := _open(path)) is None or not _is_akatsuki(found[1]):
         return None
     (lines, samples), keys = found[0].shape, found[1]
-    geometry = {name: stated(keys, key) for name, key in _GEOMETRY.items()}
+    geometry: dict[str, Any] = {name: stated(keys, key) for name, key in _GEOMETRY.items()}
     binning, pixel_urad = stated(keys, "P_BINN") or 1, 1e6 * (stated(keys, "S_IFOV") or 0)
     if pixel_urad < _WIDEST_UNBINNED_URAD:
         pixel_urad *= binning

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 from ...schemas.errors import InputError
@@ -46,6 +47,7 @@ def read_header(path: Path) -> FrameHeader | None:
     pixel_rad, north_deg = pixel_km / slant_km if pixel_km and slant_km else None, stated(label, "north_azimuth")
     sides = [Item((element.text or "").strip()).number for element in root.iterfind(".//{*}Axis_Array/{*}elements")]
     line, sample = _centre(label, sides, range_km, slant_km, pixel_rad)
+    points: dict[str, Any] = {name: stated(label, key) for name, key in _POINTS.items()}
     return FrameHeader(
         camera=f"MESSENGER MDIS {'NAC' if stated(label, 'imager') else 'WAC'}",
         filter=label.text("filter_name", "") or None,
@@ -56,7 +58,7 @@ def read_header(path: Path) -> FrameHeader | None:
         centre_sample=sample,
         pixel_urad=pixel_rad and round(1e6 * pixel_rad, 3),
         planet=root.findtext(".//{*}Target_Identification/{*}name", "").strip().title() or None,
-        **{name: stated(label, key) for name, key in _POINTS.items()},
+        **points,
     )
 
 

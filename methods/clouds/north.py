@@ -6,7 +6,7 @@ from statistics import median
 import cv2
 import numpy as np
 
-from ...schemas.arrays import Floats
+from ...schemas.arrays import Bools, Floats
 from ...schemas.clouds import Navigation
 from ..statistics import cauchy_weight, robust_sigma
 from .camera import Camera, every_pixel, sun_rule_north_deg
@@ -56,7 +56,7 @@ def shaded_north_deg(values: Floats, at: Navigation, albedo: float) -> tuple[flo
     sector = np.arctan2(*(places - [at.centre_row, at.centre_col]).T) // (2 * np.pi / _SECTORS)
     observed, weight = np.log(np.maximum(level, -soft / 2) + soft), np.ones(len(level))
 
-    def terms(north_deg: float) -> tuple[Floats, Floats, Floats]:
+    def terms(north_deg: float) -> tuple[Floats, Floats, Bools]:
         turned = Camera(at.model_copy(update={"north_deg": north_deg}))
         ground = turned.to_ground(places)[0]
         (mu, mu0), lat_deg = turned.cosines(ground), np.degrees(np.arcsin(ground[:, 2]))

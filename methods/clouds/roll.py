@@ -53,7 +53,7 @@ def steady_rolls(
     centring = np.eye(free.sum()) - free.all() / free.sum()
     rolls_deg, own_deg = centring @ rolls_deg, np.sqrt(np.diag(centring @ covariance @ centring).clip(0))
     turned = list(frames)
-    for index, turn_deg, sigma_deg in zip(np.flatnonzero(free), rolls_deg.tolist(), own_deg, strict=True):
+    for index, turn_deg, sigma_deg in zip(np.flatnonzero(free).tolist(), rolls_deg.tolist(), own_deg, strict=True):
         at = frames[index]
         change = {
             "north_deg": (at.north_deg + turn_deg) % 360,

@@ -98,7 +98,7 @@ def stacked_vectors(own: Correlated, others: Sequence[Correlated], wind: WindPro
         & (correlation > LEAST_CORRELATION / np.maximum(stacked, 1) ** 0.25)
         & (moves_px > STILL_PX)
     )
-    kept[kept] = agrees_with_neighbours(*chips.place[kept].T, shift_px[kept])
+    kept[kept] = agrees_with_neighbours(chips.place[kept, 0], chips.place[kept, 1], shift_px[kept])
 
     usual = np.array([layer.usual_peak for layer in layers]) @ weights / total
     unlikeness = (1 - np.minimum(correlation, _BEST_CORRELATION)) / (1 - np.minimum(usual, _BEST_CORRELATION))
@@ -162,11 +162,12 @@ def _layer(pair: Correlated, own: Correlated, ground: Floats, wind: WindProfile)
 
 def _highest_px(layers: Sequence[_Layer], reach_px: int) -> Floats:
     """The whole shift at which the weighted mean of the surfaces is greatest."""
-    total, support = np.zeros((2, *layers[0].correlation.shape), np.float32)
+    total, support = np.zeros_like(layers[0].correlation), np.zeros_like(layers[0].correlation)
     for layer in layers:
         correlation, reached = layer.on_grid(reach_px)
         weight = (layer.weight[:, None, None] * reached).astype(np.float32)
-        total, support = total + weight * correlation, support + weight
+        total += weight * correlation
+        support += weight
     best = (total / support).reshape(len(total), -1).argmax(axis=1)
     return np.column_stack(np.unravel_index(best, total.shape[1:])) - float(reach_px)
 

@@ -6,7 +6,7 @@ import cv2
 import numba
 import numpy as np
 
-from ...schemas.arrays import Floats, Ints
+from ...schemas.arrays import Bools, Floats, Ints
 from ..tables import Table
 from .map_pair import MapPair
 
@@ -31,7 +31,7 @@ class Surfaces(Table):
 def correlation_surfaces(pair: MapPair) -> Surfaces:
     """Each is the mean of seeking the first map's chip in the second, and the second's in the first."""
     reach = int(np.clip(np.ceil(_REACH_M_S * pair.seconds / (1000 * pair.pixel_km)), *_REACHES_PX))
-    both = np.isfinite(pair.maps).all(axis=0).astype(np.float32)
+    both = np.asarray(np.isfinite(pair.maps).all(axis=0), np.float32)
     rows, cols = np.indices(both.shape, np.float32)
     count, row_sum, col_sum = (_chip_sums(layer) for layer in (both, both * rows, both * cols))
     used = count > _LEAST_SHARED * CHIP_PX**2
@@ -56,7 +56,7 @@ def _chip_sums(layer: Floats) -> Floats:
 
 
 @numba.njit(nogil=True, cache=True, fastmath={"contract", "nsz"}, error_model="numpy")
-def _add_products(own: Floats, own_mask: Floats, other: Floats, other_mask: Floats, used: Ints, sums: Floats) -> None:
+def _add_products(own: Floats, own_mask: Floats, other: Floats, other_mask: Floats, used: Bools, sums: Floats) -> None:
     """Fill `sums` (chip row, shift down, shift right, 3, chip column) with the product and both powers of each chip."""
     span, columns = sums.shape[1], np.zeros((3, own.shape[1]), np.float32)
     cells = np.zeros(own.shape[1] // CELL_PX + 1, np.float32)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...schemas.arrays import Floats
+from ...schemas.arrays import Floats, Ints
 from ..geometry.sphere import direction, lat_lon_deg
 from ..statistics import smooth_series
 from ..tables import Table
@@ -70,14 +70,17 @@ class Vectors(Motions):
     """Motions with their errors, which are eastward and then northward."""
 
     correlation: Floats
-    pairs: Floats  # how many pairs' surfaces were added
+    pairs: Ints  # how many pairs' surfaces were added
     matching_m_s: Floats  # shape (n, 2): the standard error of the match
     navigation_m_s: Floats  # shape (n, 2, MODES)
 
     @classmethod
     def none(cls) -> "Vectors":
         """No vectors."""
-        return cls(*np.zeros((5, 0)), np.zeros(0, int), np.zeros((0, 2)), np.zeros((0, 2, MODES), np.float32))
+        none = np.zeros(0)
+        return cls(
+            none, none, none, none, none, np.zeros(0, int), np.zeros((0, 2)), np.zeros((0, 2, MODES), np.float32)
+        )
 
     @property
     def sigma_m_s(self) -> Floats:

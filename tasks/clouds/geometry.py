@@ -40,7 +40,7 @@ def kernel_files(campaign: CloudsCampaign) -> list[Path]:
 def untabled_rows(campaign: CloudsCampaign) -> list[CloudFrame]:
     """A row for each frame of a folder or a pattern."""
     others = (campaign.dark, campaign.flat, campaign.reseau)
-    return [CloudFrame(file=file) for file in files_in(campaign.frames, others)]
+    return [CloudFrame.model_validate({"file": file}) for file in files_in(campaign.frames, others)]
 
 
 def input_files(campaign: CloudsCampaign) -> list[Path]:

@@ -1,5 +1,6 @@
 """Tracking the clouds of one filter, and navigating limbless frames by them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -87,7 +88,10 @@ def motions(work: Path, pair: Pair, wind: Product[MeanWind], blemishes: Product[
 
 @stage("roll", version=2)
 def rolls(
-    work: Path, frames: dict[str, Product[Placed]], pairs: list[tuple[str, str, Product[int]]], wind: Product[MeanWind]
+    work: Path,
+    frames: dict[str, Product[Placed]],
+    pairs: Sequence[tuple[str, str, Product[int]]],
+    wind: Product[MeanWind],
 ) -> MeanWind:
     """Turn the frames whose north is not given so that the tracked winds are steady, and save that `WindProfile`."""
     names, before = list(frames), [frame.value.navigation for frame in frames.values()]
@@ -138,7 +142,9 @@ def correlate(
 
 
 @stage("stack", version=1)
-def stack(work: Path, own: Product[Correlation], others: list[Product[Correlation]], wind: Product[MeanWind]) -> int:
+def stack(
+    work: Path, own: Product[Correlation], others: Sequence[Product[Correlation]], wind: Product[MeanWind]
+) -> int:
     """Save a pair's `Vectors`, found with the help of the others' surfaces, and return how many."""
     pairs = [
         Correlated(pair.load(Surfaces), pair.value.frames, pair.value.numbers)

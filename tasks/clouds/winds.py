@@ -166,8 +166,12 @@ def _columns(every: Vectors, frames: Sequence[Sequence[Sighting]], number: Array
 
 def _cells(grid: WindGrid, across: str, places: Floats) -> list[Row]:
     rows = []
-    for i, j in np.argwhere(np.isfinite(grid.u_m_s[0])):
-        row = {"lat_deg": round(grid.lat_deg[i], 3), across: round(places[j], 3), "vectors": grid.vectors[i, j]}
+    for i, j in np.argwhere(np.isfinite(grid.u_m_s[0])).tolist():
+        row = {
+            "lat_deg": round(float(grid.lat_deg[i]), 3),
+            across: round(float(places[j]), 3),
+            "vectors": grid.vectors[i, j],
+        }
         for name in _FIELDS:
             value, error = (float(f"{number:.5g}") for number in getattr(grid, name)[:, i, j])
             row |= {name: value, name.replace("_", "_error_", 1): error}
