@@ -8,6 +8,7 @@ from ...engine.findings import Findings
 from ...engine.stage import stage
 from ...engine.store.arrays import save_bundle
 from ...formats.heights import HeightReader
+from ...formats.images import offline_warning
 from ...methods.filters import fill_from_nearest
 from ...methods.relief.raster import Heights
 from ...schemas.errors import InputError
@@ -53,5 +54,5 @@ def topography(work: Path, window: RasterWindow, may_be_empty: bool = False) -> 
 
 
 @topography.findings
-def _doubts(value: IngestedImage) -> Findings:
-    return Findings(warnings=value.warnings)
+def _doubts(value: IngestedImage, window: RasterWindow) -> Findings:
+    return Findings(warnings=[*value.warnings, *offline_warning(window.path)])
