@@ -91,7 +91,8 @@ def apply_sun_rule(frames: Sequence[Navigation]) -> list[Navigation]:
     usual_deg, sigma_deg = abs(median(misses_deg)), median(at.north_sigma_deg for at in frames)
     holds = sigma_deg < _CONFIRMING_DEG and usual_deg < 2 * np.hypot(sigma_deg, SUN_RULE_DEG)
     # The more frames agree with the rule, the less likely it is that they do so by chance.
-    shared_deg = float(np.hypot(np.hypot(sigma_deg, _UNSEEN_DEG) / np.sqrt(len(frames)), usual_deg))
+    # What they all miss it by may be the rule's fault or the shading's, so half is counted.
+    shared_deg = float(np.hypot(np.hypot(sigma_deg, _UNSEEN_DEG) / np.sqrt(len(frames)), usual_deg / 2))
     settled = []
     for at, miss_deg in zip(frames, misses_deg, strict=True):
         if holds and abs(miss_deg) < 3 * np.hypot(at.north_sigma_deg, SUN_RULE_DEG):

@@ -81,7 +81,7 @@ def _fitted(frame: Frame, start: Navigation, albedo: float, expected_px: float |
     return fit_limb(values, start, albedo, free_radius=True)
 
 
-@stage("radius and north", version=1, quick=True)
+@stage("radius and north", version=2, quick=True)
 def pool(
     _work: Path, seen: dict[str, Sighting], fits: dict[str, Product[Navigation | None]], known_km: float
 ) -> Pooled:

@@ -136,7 +136,7 @@ def _winds_found(value: Winds, too_close: dict[str, float]) -> Findings:
             f"{min(too_close.values()):.0f} m/s or more, and tracking needs under {COARSEST_M_S:.0f}."
         )
     if value.poor:
-        warnings.append(f"No winds come from {some_of(value.poor)}: too few of the clouds match. Check the geometry.")
+        warnings.append(f"No winds come from {some_of(value.poor)}: the frames share too few clouds that match.")
     if not value.pictures:
         warnings.append(
             "No cloud was tracked. That needs two frames of the same clouds and filter, interval_minutes apart."
