@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ..simulate.clouds.sequence import simulate_clouds
 from ..simulate.magellan.block import simulate_magellan
+from ..simulate.region.mosaics import simulate_region
 from ..simulate.venera.survey import distance_from_truth, simulate_venera
 from ..simulate.vidicon.frames import simulate_fidelity
 from .messages import summary_text
@@ -12,6 +13,7 @@ from .progress import progress_bars
 _SIMULATORS = {
     "venera": simulate_venera,
     "magellan": simulate_magellan,
+    "region": simulate_region,
     "fidelity": simulate_fidelity,
     "clouds": simulate_clouds,
 }

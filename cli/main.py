@@ -43,6 +43,7 @@ class Simulated(StrEnum):
 
     venera = "venera"
     magellan = "magellan"
+    region = "region"
     fidelity = "fidelity"
     clouds = "clouds"
 

@@ -20,7 +20,7 @@ from ..schemas.options import RunOptions
 from ..schemas.region import CYCLES, Hung
 from ..schemas.sheet import Rendering, Terrained
 from ..schemas.summary import Summary
-from ..schemas.tags import HEIGHT_TAGS
+from ..schemas.tags import HEIGHT_TAGS, SIMULATED_TAGS
 from ..schemas.venus import RADIUS_KM
 from ..tasks.publish import rasters
 from ..tasks.radar.adjust import Priors, adjust
@@ -31,6 +31,7 @@ from ..tasks.radar.terrain_model import terrain_model, tile_of
 from ..tasks.region import ground, inventory, looks, stereo, swaths, tone
 from ..tasks.region.inventory import by_look, look_title
 from ..tasks.region.source import SwathSource
+from ..tasks.region.ties import on_bland_ground
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
 from .steps.changes import CHANGE_PRODUCTS, ChangeSearch
 from .steps.control import Coverage, edited_ties, find_ties, measure_overlaps, publish_ties
@@ -40,12 +41,10 @@ from .steps.tags import campaign_tags
 from .steps.terrain import TERRAIN_PRODUCTS, publish_terrain
 
 _SHEET_PX, _BLOCK_PX = 1024, 48
-_SEARCHES = {
-    "wide": Search(chip=28, reach=24, spacing=28, coarseness=4, shaded=True),
-    "coarse": Search(chip=24, reach=8, spacing=24, coarseness=2, shaded=True),
-    "fine": Search(chip=16, reach=5, spacing=16, coarseness=2, shaded=True),
-    "final": Search(chip=16, reach=3, spacing=12, coarseness=2, aligned=True, shaded=True),
-}
+_WIDE = Search(chip=28, reach=24, spacing=28, coarseness=4)
+_LARGE = Search(chip=24, reach=4, spacing=12, coarseness=4, aligned=True)
+_SMALL = Search(chip=16, reach=4, spacing=12, coarseness=2, aligned=True)
+_ROUNDS = {"wide": _WIDE, "coarse": _LARGE, "final": _SMALL}
 _PRIOR_SHARES = (1, 1, 0.02, 0.02)  # an orbit's error changes little in the minute that it takes to cross a region
 _OTHER_LOOKS_PRIORITY = 0.01  # they only fill the gaps of the first look in the mosaic
 _TAGS = {"RADIUS_KM": f"{RADIUS_KM:g}", "ROTATION_MODEL": "IAU 1985", **HEIGHT_TAGS}
@@ -59,8 +58,9 @@ def region(campaign: RegionCampaign, out: Path, options: RunOptions = DEFAULT_OP
 
 
 def _graph(campaign: RegionCampaign, options: RunOptions) -> None:
-    grid, tags = inventory.region_grid(campaign), _TAGS | campaign_tags(campaign)
+    grid = inventory.region_grid(campaign)
     altimetry, placed = _read(campaign, grid)
+    tags = _TAGS | campaign_tags(campaign) | (SIMULATED_TAGS if any(s.look.value.simulated for s in placed) else {})
     coverage = Coverage.of(placed, _sheets(grid), "sheets")
     inventory.tell_of_looks(campaign, [source for inside, _ in coverage.split(placed).values() for source in inside])
     swaths.seam_lines(placed, grid.crs)
@@ -108,12 +108,14 @@ def _adjust(
     coverage = Coverage.of(placed, _sheets(inventory.tie_grid(grid)), "ties")
     sigmas = [[campaign.orbit_sigma_m / 1000 * share for share in _PRIOR_SHARES]] * len(placed)
     joins, has_stereo = swaths.joins(placed), len(by_look(placed)) > 1
-    moved, solved, edits, priors = placed, None, None, None
-    for name, search in _SEARCHES.items() if has_stereo else [("final", None)]:
-        priors = hold(campaign, Priors([replace(source, ground=hung) for source in placed], sigmas))
-        ties = [joins, *(find_ties(moved, coverage, hung, search, name) if search else [])]
+    moved, solved, edits, priors, found = placed, None, None, None, []
+    for name, search in _ROUNDS.items() if has_stereo else [("final", None)]:
+        priors, earlier = hold(campaign, Priors([replace(source, ground=hung) for source in placed], sigmas)), found
+        if search:
+            found = find_ties(moved, coverage, hung, replace(search, shaded="right" in by_look(placed)), name)
+        ties = [joins, *found]
         if name == "final":
-            ties, edits = edited_ties(campaign, ties, priors, hung, PIXEL_M / 1000)
+            ties, edits = edited_ties(campaign, [*ties, on_bland_ground(earlier, found)], priors, hung, PIXEL_M / 1000)
         solved = adjust.named(name)(priors, ties, hung, solved, provisional=name == "wide")
         hung = ground.hang_ties.named(name)(priors, solved, hung, bad_terrain)
         moved = [source.hung(hung) for source in placed]

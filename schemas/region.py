@@ -34,6 +34,7 @@ class Laid(Record):
     frame: TrackFrame
     pixels: int
     warnings: list[str] = []
+    simulated: bool = False
 
 
 class Edge(Record):

@@ -1,5 +1,6 @@
 """The folder of a simulated set, which only another simulation may overwrite."""
 
+import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePosixPath
 
@@ -50,10 +51,10 @@ def claim_folder(out: Path, files: Sequence[str]) -> None:
         raise InputError(out, f"this cannot be used as a folder ({error.strerror}). Choose another.") from None
 
 
-def write_campaign(out: Path, seed: int, keys: Mapping[str, str]) -> Path:
+def write_campaign(out: Path, seed: int, keys: Mapping[str, object]) -> Path:
     """Write the campaign file, and return it."""
     lines = [f"# Simulated by Cytherea with seed {seed}. The scene is invented; this is not spacecraft data."]
-    lines += [f'{key} = "{value}"' for key, value in keys.items()]
+    lines += [f"{key} = {json.dumps(value)}" for key, value in keys.items()]
     with replacing(out / CAMPAIGN) as temporary:
         temporary.write_text("\n".join([*lines, ""]), encoding="utf-8")
     return out / CAMPAIGN

@@ -11,13 +11,14 @@ _PIT_WIDTH_KM = 50.0  # gridding spreads a few false echoes over up to this
 _PIT_DEPTH_KM = 1.2  # few craters on Venus are deeper
 _PIT_AREA_KM2 = 1500.0  # a larger hollow is taken for a chasma
 _RIM_SHARE = 0.4  # of the least depth, at which a pit's outline is drawn
-_SKIRT_KM = 7.0
+_SKIRT_KM = 5.5
 _PROCESSING_KM = 30.0  # the processor's topography had posts a degree apart
 
 
 def smoothed(values: Floats, sigma_posts: float) -> Floats:
     """A Gaussian mean, level beyond the edges."""
-    return np.asarray(cv2.GaussianBlur(values.astype(float), (0, 0), sigma_posts, borderType=cv2.BORDER_REPLICATE))
+    blurred = cv2.GaussianBlur(values.astype(np.float32), (0, 0), sigma_posts, borderType=cv2.BORDER_REPLICATE)
+    return np.asarray(blurred, float)
 
 
 def likely_pits(height_km: Floats, post_km: float) -> Bools:

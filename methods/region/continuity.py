@@ -9,7 +9,7 @@ from ...schemas.arrays import Floats
 _NEIGHBOURS, _CANDIDATES, _ROUGHNESS_NEIGHBOURS = 12, 72, 30
 _POWER = 1.5  # of distance, in the variogram of relief
 _FIRST_ROUGHNESS_KM2, _LEAST_ROUGHNESS_KM2 = 1e-3, 1e-5  # that variogram at 1 km
-_FEWEST = 2 * _ROUGHNESS_NEIGHBOURS
+_FEWEST = 3 * _NEIGHBOURS
 
 
 def surprises(places_km: Floats, height_km: Floats, sigma_km: Floats) -> sparse.csr_array:
@@ -22,7 +22,7 @@ def surprises(places_km: Floats, height_km: Floats, sigma_km: Floats) -> sparse.
     if count < _FEWEST:
         return sparse.csr_array((0, count))
     tree, rank = KDTree(places_km), np.random.default_rng(0).permutation(count)
-    near = np.asarray(tree.query(places_km, _CANDIDATES)[1])
+    near = np.asarray(tree.query(places_km, min(_CANDIDATES, count))[1])
     earlier = rank[near] < rank[:, None]
     own = np.flatnonzero(earlier.sum(axis=1) >= _NEIGHBOURS)
     others = np.take_along_axis(near[own], np.argsort(~earlier[own], axis=1, kind="stable")[:, :_NEIGHBOURS], 1)

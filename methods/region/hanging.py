@@ -17,20 +17,19 @@ from ...schemas.grid import MapGrid
 from ...schemas.venus import RADIUS_KM
 from ..geometry.projection import grid_directions, grid_positions, pixel_km
 from ..geometry.sphere import east_north
-from ..statistics import robust_sigma
-from .altimetry import bridged, likely_pits, pits_of, processing_guess_km, smoothed
+from .altimetry import bridged, processing_guess_km, smoothed
+from .sounding import LEAST_SHARE, Comparison, compare
 from .swath_errors import Step, TieHeights
 
-_BLURS_KM = (3.0, 5.0, 6.5, 8.0, 11.0)  # that the map may have
 _TIE_REACH_KM = 1.5
-_LEAST_SHARE = 0.4  # of a sample's footprint, that stereo must cover
 _SAMPLE_KM, _MOST_SAMPLES, _FEWEST_SAMPLES = 7.0, 1000, 12
-_LEAST_PIT_KM, _PIT_SIGMAS, _TREND_KM = 0.35, 5.0, 25.0
+_MENDING_SHARE = 0.7
+_UNHUNG_KM = 2.0
 _UNSEEN_KM = 0.15  # the error of a footprint's mean where stereo covers none of it
 _LEVEL_KM, _BROAD = 0.5, (0.2, 90.0)  # the processor's errors: of level, and of a size and width in km
 _DETAIL_WIDTHS_KM, _DETAIL_SIZES_KM = (20.0, 40.0), (0.01, 0.03, 0.08, 0.2)
-_MAP_ERRORS_KM = (0.02, 0.035, 0.06, 0.1, 0.18, 0.3)
-_SHAPE_WIDTHS_KM = (20.0, 45.0)
+_MAP_ERRORS_KM = (0.02, 0.03, 0.045, 0.07, 0.11, 0.18, 0.3)
+_SHAPE_WIDTHS_KM = (18.0, 45.0)
 _MAP_PLACE_KM = 3.0  # the map as a whole may be out of place by a good part of a post
 _OWN_SHARE = 0.1  # of the map's variance, that neighbouring samples do not share
 
@@ -47,49 +46,25 @@ class Hanging:
     misfit_km: float | None  # the map's own scatter about stereo; None if too little of it could be compared
 
 
-@dataclass(frozen=True)
-class _Comparison:
-    """The map less the blurred heights of the ties, and the share of each post's footprint that they cover."""
-
-    blur_posts: float
-    excess_km: Floats
-    share: Floats
-    blurred_km: Floats
-
-    @classmethod
-    def of(cls, map_km: Floats, clean_km: Floats, tied_km: Floats, blur_posts: float) -> "_Comparison":
-        sharpened_km = 2 * clean_km - smoothed(clean_km, blur_posts)
-        blurred_km = smoothed(np.where(np.isnan(tied_km), sharpened_km, tied_km), blur_posts)
-        return cls(blur_posts, map_km - blurred_km, smoothed(np.isfinite(tied_km), blur_posts), blurred_km)
-
-    def detail_km(self, used: Bools, post_km: float) -> Floats:
-        """The excess less its robust trend."""
-        excess_km, weight, detail_km = np.nan_to_num(self.excess_km), used * self.share, np.zeros(used.shape)
-        for scale_km in (1.0, 0.3, 0.15, 0.1):
-            trusted = weight / (1 + (detail_km / scale_km) ** 2) ** 2
-            total, support = (smoothed(trusted * v, _TREND_KM / post_km) for v in (excess_km, self.share))
-            detail_km = excess_km - self.share * total / np.maximum(support, 1e-6)
-        return detail_km
-
-
 def hang(grid: MapGrid, map_km: Floats, processing_km: Floats, ties: TieHeights, step: Step) -> Hanging:
     """`map_km` has NaN for gaps. The ties' heights were found above `processing_km`. Both are on the grid."""
     post_km, missing = pixel_km(grid), np.isnan(map_km)
     places = np.column_stack(grid_positions(grid, ties.direction))
     height_km = ties.height_km + ties.rise @ step.mean
-    tied_km = _gridded(grid.shape, places, height_km, _TIE_REACH_KM / post_km)
-    pits, compared = _compare(map_km, tied_km, post_km)
-    clean_km = bridged(map_km, missing | pits)
+    tied_km = _gridded(grid.shape, places, ties.height_km, _TIE_REACH_KM / post_km)
+    pits, compared = compare(grid, map_km, tied_km)
+    mended = pits & (compared.share > _MENDING_SHARE)
+    clean_km = bridged(np.where(mended, compared.expected_km, map_km), (missing | pits) & ~mended)
     guess_km = processing_guess_km(clean_km, post_km)
-    used = (compared.share > _LEAST_SHARE) & ~missing & ~pits
+    used = (compared.share > LEAST_SHARE) & ~missing & ~pits
     every = max(round(_SAMPLE_KM / post_km), int(np.ceil(np.sqrt(used.sum() / _MOST_SAMPLES))))
     samples = np.argwhere(used[::every, ::every]) * every
     if not len(samples):
-        level_sigma_km = np.full(len(height_km), _LEVEL_KM)
+        level_sigma_km = np.full(len(height_km), _UNHUNG_KM)
         return Hanging(step, height_km, level_sigma_km, processing_km, pits, None)
 
     share, (design, slopes) = compared.share[*samples.T], _design(grid, compared, samples, places, ties)
-    observed_km = compared.excess_km[*samples.T] + share * (processing_km - guess_km)[*samples.T]
+    observed_km = compared.excess_km[*samples.T] + share * (processing_km - guess_km)[*samples.T] - design @ step.mean
     # The processor's topography may follow the ground more or less closely than the guess does.
     shapes = np.array([smoothed(clean_km, width_km / post_km) - guess_km for width_km in _SHAPE_WIDTHS_KM])
     of_place = design @ step.covariance @ design.T + _MAP_PLACE_KM**2 * slopes.T @ slopes
@@ -123,26 +98,6 @@ def hang(grid: MapGrid, map_km: Floats, processing_km: Floats, ties: TieHeights,
     return Hanging(after, height_km, np.sqrt(np.maximum(variance, 0)), moved_km.astype(np.float32), pits, misfit_km)
 
 
-def _compare(map_km: Floats, tied_km: Floats, post_km: float) -> tuple[Bools, _Comparison]:
-    """The map's false pits, and the comparison at the blur that fits best. Where there is stereo, it is the judge."""
-    missing = np.isnan(map_km)
-    pits = suspected = likely_pits(bridged(map_km, missing), post_km)
-    best = None
-    for blurs_km in (_BLURS_KM[2:3], _BLURS_KM):
-        clean_km, used = bridged(map_km, missing | pits), ~missing & ~pits
-        trials = [_Comparison.of(map_km, clean_km, tied_km, blur_km / post_km) for blur_km in blurs_km]
-        judged = (trials[-1].share > _LEAST_SHARE) & ~missing
-        if not (judged & used).any():
-            return pits, trials[0]
-        details_km = [trial.detail_km(used, post_km) for trial in trials]
-        scatters_km = [robust_sigma(detail_km[judged & used]) for detail_km in details_km]
-        best, depth_km = trials[np.argmin(scatters_km)], -details_km[np.argmin(scatters_km)]
-        least_km = max(_LEAST_PIT_KM, _PIT_SIGMAS * min(scatters_km))
-        pits = pits_of(depth_km * (~missing & (judged | suspected)), least_km, post_km)
-    assert best is not None
-    return pits, _Comparison.of(map_km, bridged(map_km, missing | pits), tied_km, best.blur_posts)
-
-
 def _gridded(shape: tuple[int, int], places: Floats, height_km: Floats, reach_posts: float) -> Floats:
     """NaN far from any tie."""
     sums, nearest = np.zeros((2, *shape)), np.rint(places).astype(int).clip(0, np.subtract(shape, 1))
@@ -153,23 +108,24 @@ def _gridded(shape: tuple[int, int], places: Floats, height_km: Floats, reach_po
 
 
 def _design(
-    grid: MapGrid, compared: _Comparison, samples: Ints, places: Floats, ties: TieHeights
+    grid: MapGrid, compared: Comparison, samples: Ints, places: Floats, ties: TieHeights
 ) -> tuple[Floats, Floats]:
     """How the blurred heights at the samples change with the step: it raises the ties, and carries them sideways.
 
     Also gives their slopes, east and north.
     """
-    tree = KDTree(places)
-    near = KDTree(samples).sparse_distance_matrix(tree, 3 * compared.blur_posts, output_type="ndarray")
+    tree, blur_posts = KDTree(places), 1.1 * compared.sounding.blur_km / pixel_km(grid)
+    felt = ndimage.map_coordinates(compared.sounding.felt(), places.T, order=1, mode="nearest")
+    near = KDTree(samples).sparse_distance_matrix(tree, 3 * blur_posts, output_type="ndarray")
     crowding = np.asarray(tree.query_ball_point(places, 2.0, return_length=True))
-    bell = _bell(near["v"], compared.blur_posts) / crowding[near["j"]]
+    bell = _bell(near["v"], blur_posts) * (felt / crowding)[near["j"]]
     bell *= (compared.share[*samples.T] / np.maximum(np.bincount(near["i"], bell, len(samples)), 1e-12))[near["i"]]
     mean = sparse.csr_array((bell, (near["i"], near["j"])), (len(samples), len(places)))
     slopes = []
     design, middles = (mean @ ties.rise).toarray(), grid_directions(grid, *samples.T.astype(float))
     for axis, shift in zip(np.moveaxis(east_north(middles), 1, 0) / RADIUS_KM, ties.shift, strict=True):
         ahead, behind = (
-            ndimage.map_coordinates(compared.blurred_km, grid_positions(grid, middles + side * axis), mode="nearest")
+            ndimage.map_coordinates(compared.expected_km, grid_positions(grid, middles + side * axis), mode="nearest")
             for side in (1, -1)
         )
         slopes.append((ahead - behind) / 2)
@@ -185,14 +141,12 @@ class _Scales:
     """The covariance of the samples, for an error of the map, and a size and width of the topography's detail."""
 
     def __init__(
-        self, samples: Ints, share: Floats, shapes: Floats, of_place: Floats, compared: _Comparison, post_km: float
+        self, samples: Ints, share: Floats, shapes: Floats, of_place: Floats, compared: Comparison, post_km: float
     ) -> None:
         apart_km = np.linalg.norm(samples[:, None] - samples, axis=-1) * post_km
         self._broad = _LEVEL_KM**2 + _BROAD[0] ** 2 * _bell(apart_km, _BROAD[1]) + shapes.T @ shapes
         self._details = {width_km: _bell(apart_km, width_km) for width_km in _DETAIL_WIDTHS_KM}
-        self._alike = (1 - _OWN_SHARE) * _bell(apart_km, compared.blur_posts * post_km) + _OWN_SHARE * np.eye(
-            len(share)
-        )
+        self._alike = (1 - _OWN_SHARE) * _bell(apart_km, compared.sounding.blur_km) + _OWN_SHARE * np.eye(len(share))
         self._shares = np.outer(share, share)
         self._rest = of_place + _UNSEEN_KM**2 * np.outer(1 - share, 1 - share) * self._alike
 

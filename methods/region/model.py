@@ -75,7 +75,7 @@ class SwathModel:
 
     def incidence_deg(self, position_km: Floats) -> Floats:
         """On level ground."""
-        return self._incidence_deg(*np.moveaxis(self.to_image(position_km), -1, 0))
+        return self.image_incidence_deg(*np.moveaxis(self.to_image(position_km), -1, 0))
 
     def sight(self, position_km: Floats) -> Floats:
         """Unit vectors to the radar."""
@@ -90,7 +90,8 @@ class SwathModel:
             return np.zeros_like(cols)
         return (cols - edge_cols(self._middle, rows)) * self.geometry.at(rows, self.geometry.col_km)
 
-    def _incidence_deg(self, rows: Floats, cols: Floats, farther_km: Floats | float = 0.0) -> Floats:
+    def image_incidence_deg(self, rows: Floats, cols: Floats, farther_km: Floats | float = 0.0) -> Floats:
+        """At image positions, or so much farther from the radar."""
         at, track = self.geometry.at, self.geometry.track
         away_km = farther_km - self.east_of_middle_km(rows, cols) * at(rows, track.toward[:, 0])
         away_km = _FARTHEST_KM * np.tanh(away_km / _FARTHEST_KM)
@@ -99,13 +100,13 @@ class SwathModel:
     def _move_px(self, rows: Floats, cols: Floats, height_km: Floats) -> Floats:
         """Shape (2, ...): from image positions to the ground, at these heights, that they show."""
         at, track = self.geometry.at, self.geometry.track
-        nodes = np.nan_to_num([rows, cols]).reshape(2, -1) / _TOPOGRAPHY_PX + _TOPOGRAPHY_MARGIN
+        nodes = np.nan_to_num([rows.ravel(), cols.ravel()]) / _TOPOGRAPHY_PX + _TOPOGRAPHY_MARGIN
         rise_km = height_km - ndimage.map_coordinates(self._topography_km, nodes, None, 1, "nearest").reshape(
             rows.shape
         )
         # An echo comes from a circle about the velocity, and the chord of that has the incidence halfway along it.
-        away_km = rise_km / np.tan(np.radians(self._incidence_deg(rows, cols)))
-        away_km = rise_km / np.tan(np.radians(self._incidence_deg(rows, cols, away_km / 2)))
+        away_km = rise_km / np.tan(np.radians(self.image_incidence_deg(rows, cols)))
+        away_km = rise_km / np.tan(np.radians(self.image_incidence_deg(rows, cols, away_km / 2)))
         offset = at(rows, track.offset_rad)
         along_km = at(rows, track.climb) * (away_km * np.sin(offset) - rise_km * np.cos(offset))
         southward = (rows - self.geometry.frame.rows / 2) * (_ROW_KM / 100)

@@ -21,7 +21,7 @@ from ..statistics import cauchy_weight, robust_sigma
 from ..tables import groups
 from .continuity import surprises
 
-_FREE_HEIGHT_KM = 10.0
+_FREE_HEIGHT_KM = 100.0
 _TIE_SHARE = 0.25  # neighbouring chips share ground, and err alike
 _ALIKE_SHARE = 0.3  # of a swath's standard error, by which the next one usually differs: orbits were solved in batches
 _ROUNDS = 5
@@ -64,18 +64,20 @@ def from_images(
     ties, start = ties.take(solution.accepted), solution.direction[solution.accepted]
     equations, size = linearise(models, ties, terrain, start), solution.corrections.size
     stereo = (length(equations.parallax) > LEAST_STEREO_PARALLAX) & equations.usable
-    heights = _tie_heights(ties, equations, terrain, np.flatnonzero(stereo), size, solution.summit[solution.accepted])
+    places = np.where(stereo[:, None], solution.summit[solution.accepted], start)
+    level = _on_level(models, ties, places, processing)
+    heights, smooth = (_tie_heights(ties, e, terrain, np.flatnonzero(stereo), size, places) for e in (equations, level))
 
     free_km = np.where(stereo, _FREE_HEIGHT_KM, terrain.sigma_km(equations.direction))
-    white = equations.whitening(ties.sigma_km, free_km, np.where(stereo, _TIE_SHARE, 1))
-    design, residual = np.einsum("nij,nsjp->insp", white, equations.design), dot(white, equations.residual_km[:, None])
+    white = level.whitening(ties.sigma_km, free_km, np.where(stereo, _TIE_SHARE, 1) * equations.usable)
+    design, residual = np.einsum("nij,nsjp->insp", white, level.design), dot(white, equations.residual_km[:, None])
     rows = [(_by_swath(design[axis], ties.scenes, size), residual[:, axis]) for axis in (0, 1)]
     grid = processing.place
     assert isinstance(grid, MapGrid)
     places_km = np.column_stack(grid_positions(grid, heights.direction)) * pixel_km(grid)
     relief_km = heights.height_km + RADIUS_KM - processing.radius_km(heights.direction)  # what parallax measures
     misses = surprises(places_km, relief_km, heights.sigma_km)
-    rows.append((misses @ _level_rise(models, ties.take(stereo), processing, size), misses @ relief_km))
+    rows.append((misses @ smooth.rise, misses @ relief_km))
     alike = _differences(neighbours, block.sigmas)
     rows.append((alike, alike @ solution.corrections.ravel()))
 
@@ -109,16 +111,15 @@ def _tie_heights(ties: Ties, every: Equations, terrain: Terrain, rows: Ints, siz
     )
 
 
-def _level_rise(models: Sequence[SensorModel], ties: Ties, level: Terrain, size: int) -> sparse.csr_array:
-    """As `TieHeights.rise`, on smooth ground.
+def _on_level(models: Sequence[SensorModel], ties: Ties, directions: Floats, level: Terrain) -> Equations:
+    """The equations of perfect ties at these places, on smooth ground.
 
-    The true one varies a little with the relief, so that a fit would flatten the ground by moving swaths far off.
+    The true derivatives vary a little with the relief, so that a fit would flatten the ground by moving swaths far off.
     """
-    position_km, image = ties.direction * level.radius_km(ties.direction)[:, None], np.empty(ties.image.shape)
+    position_km, image = directions * level.radius_km(directions)[:, None], np.empty(ties.image.shape)
     for scene, ends in groups(ties.scenes.ravel()):
         image.reshape(-1, 2)[ends] = models[scene].to_image(position_km[ends // 2])
-    equations = linearise(models, replace(ties, image=image), level, ties.direction)
-    return _tie_heights(ties, equations, level, np.arange(len(ties)), size, ties.direction).rise
+    return linearise(models, replace(ties, image=image), level, directions)
 
 
 def _by_swath(values: Floats, scenes: Ints, size: int) -> sparse.csr_array:

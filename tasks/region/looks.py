@@ -20,6 +20,7 @@ from ...schemas.errors import InputError
 from ...schemas.magellan import DB_A_COUNT, DB_AT_ZERO
 from ...schemas.mapped import MappedImage
 from ...schemas.region import Laid, TrackFrame
+from ...schemas.tags import is_simulated
 from ..pixels import PIXELS, chunk_at, pieces
 from ..radar.windows import RasterWindow
 
@@ -44,12 +45,12 @@ def lay(work: Path, windows: Sequence[RasterWindow], frame: TrackFrame) -> Laid:
             stored[row : row + CHUNK_PX, col : col + CHUNK_PX] = level_db
             pixels += int(np.isfinite(level_db).sum())
     warnings = [f"{image.path.name}: {warning}" for image in images for warning in image.warnings]
-    return Laid(frame=frame, pixels=pixels, warnings=warnings)
+    return Laid(frame=frame, pixels=pixels, warnings=warnings, simulated=any(is_simulated(i.tags) for i in images))
 
 
 @lay.findings
 def _lay_findings(value: Laid) -> Findings:
-    return Findings(warnings=value.warnings)
+    return Findings({"simulated": True} if value.simulated else {}, value.warnings)
 
 
 def read_laid(look: Product[Laid], rows: range, cols: range) -> Floats:

@@ -1,0 +1,1 @@
+"""A simulated region, as USGS publishes Magellan."""

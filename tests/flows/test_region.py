@@ -1,0 +1,97 @@
+import csv
+
+import numpy as np
+import pyogrio.raw
+import pytest
+import rasterio
+import shapely
+from cytherea.formats.campaign import read_campaign
+from cytherea.schemas.campaign import RegionCampaign
+from cytherea.schemas.errors import InputError
+from cytherea.simulate.region.mosaics import TINY, simulate_region
+from direct import run_directly
+from pyproj import Transformer
+from rasterio.warp import Resampling, reproject
+
+
+def table(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+@pytest.fixture(scope="module")
+def given(tmp_path_factory):
+    """All three looks, across longitude 0."""
+    return simulate_region(
+        tmp_path_factory.mktemp("region"), lon_deg=0.0, **TINY | {"looks": ("left", "right", "stereo")}
+    )
+
+
+@pytest.fixture(scope="module")
+def mapped(given, tmp_path_factory):
+    return run_directly(given, out := tmp_path_factory.mktemp("out")), out
+
+
+def truth_on(given, like):
+    with rasterio.open(given.parent / "truth/dem.tif") as truth:
+        values = np.full(like.shape, np.nan, np.float32)
+        place = {"dst_transform": like.transform, "dst_crs": like.crs, "dst_nodata": np.nan}
+        return reproject(rasterio.band(truth, 1), values, resampling=Resampling.average, **place)[0]
+
+
+def test_three_looks_give_better_heights_than_the_altimetry_and_own_to_their_errors(given, mapped):
+    run, out = mapped
+    with rasterio.open(out / "dem.tif") as dem, rasterio.open(out / "dem_sigma.tif") as sigma:
+        error_m, sigma_m = dem.read(1) - truth_on(given, dem), sigma.read(1)
+    with rasterio.open(out / "layers/dem_source.tif") as source:
+        stereo = source.read(1) == 1
+    assert stereo.mean() > 0.6 and np.std(error_m[stereo]) < 60
+    assert np.mean(np.abs(error_m[stereo]) < 2 * sigma_m[stereo]) > 0.75
+    assert [run.quality[f"{look}_swaths"] for look in ("left", "right", "stereo")] == [2, 2, 2]
+
+
+def test_every_look_is_on_the_mosaics_grid_and_its_seam_is_published(mapped):
+    _, out = mapped
+    grids = set()
+    for name in ("mosaic", "ortho/left", "ortho/right", "ortho/stereo"):
+        with rasterio.open(out / f"{name}.tif") as file:
+            grids.add((file.shape, file.transform))
+            assert "Simulated" in file.tags()["NOTE"]
+    assert len(grids) == 1
+    assert list(pyogrio.raw.read(out / "swath_seams.gpkg")[3][1]) == ["left-01", "right-01", "stereo-01"]
+    assert len(table(out / "swaths.csv")) == 6
+
+
+def test_the_planted_changes_lie_in_outlines_of_the_right_sign(given, mapped):
+    run, out = mapped
+    meta, _, shapes, _ = pyogrio.raw.read(out / "changes.gpkg")
+    found, outlines = table(out / "changes.csv"), shapely.from_wkb(shapes)
+    to_map = Transformer.from_crs("+proj=longlat +R=6051000", meta["crs"], always_xy=True)
+    for planted in table(given.parent / "truth/changes.csv"):
+        point = shapely.Point(to_map.transform(float(planted["lon_deg"]), float(planted["lat_deg"])))
+        nearest = found[shapely.distance(outlines, point).argmin()]
+        assert shapely.distance(outlines, point).min() < 1000 and (out / nearest["picture"]).is_file()
+        assert float(nearest["change_db"]) == pytest.approx(float(planted["change_db"]), abs=1.2)
+    assert run.quality["changes_expected_by_chance"] > 0
+
+
+def test_one_look_says_so_and_is_laid_on_the_altimetry(given, tmp_path):
+    run = run_directly(read_campaign(given).model_copy(update={"stereo": (), "right": ()}), tmp_path)
+    assert any("Only the left look" in warning for warning in run.warnings)
+    with rasterio.open(tmp_path / "dem.tif") as dem, rasterio.open(tmp_path / "ortho/left.tif") as ortho:
+        assert np.median(np.abs(dem.read(1) - truth_on(given, dem))) < 150
+        assert np.isfinite(ortho.read(1)).mean() > 0.75
+    assert run.quality["terrain_from_stereo_percent"] == 0 and not table(tmp_path / "changes.csv")
+
+
+def test_a_region_that_no_look_shows_is_refused(given, tmp_path):
+    with pytest.raises(InputError, match="no look has an image from 40 to"):
+        run_directly(read_campaign(given).model_copy(update={"latitudes": (40, 40.2)}), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [({"longitudes": (11, 10)}, "west and then east"), ({"latitudes": (1, 0)}, "south"), ({"left": ()}, "no look")],
+)
+def test_limits_out_of_order_and_no_look_are_refused(keys, cause):
+    with pytest.raises(ValueError, match=cause):
+        RegionCampaign.model_validate({"latitudes": (0, 1), "longitudes": (10, 11), "left": "a.tif"} | keys)
