@@ -5,11 +5,11 @@ height itself, blurred and with errors of its own. Their difference is split bet
 and the map's, by a Gaussian process whose scales are the likeliest for this region.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
-from scipy import linalg, ndimage, sparse
+from scipy import linalg, ndimage, sparse, special
 from scipy.spatial import KDTree
 
 from ...schemas.arrays import Bools, Floats, Ints
@@ -21,13 +21,16 @@ from .altimetry import bridged, processing_guess_km, smoothed
 from .sounding import LEAST_SHARE, Comparison, compare
 from .swath_errors import Step, TieHeights
 
+Details = Sequence[tuple[float, float]]  # sizes and widths, in km
+
 _TIE_REACH_KM = 1.5
 _SAMPLE_KM, _MOST_SAMPLES, _FEWEST_SAMPLES = 7.0, 1000, 12
 _MENDING_SHARE = 0.7
+_LEAST_DETAIL_KM = 0.01
 _UNHUNG_KM = 2.0
 _UNSEEN_KM = 0.15  # the error of a footprint's mean where stereo covers none of it
 _LEVEL_KM, _BROAD = 0.5, (0.2, 90.0)  # the processor's errors: of level, and of a size and width in km
-_DETAIL_WIDTHS_KM, _DETAIL_SIZES_KM = (20.0, 40.0), (0.01, 0.03, 0.08, 0.2)
+_DETAIL_WIDTHS_KM, _DETAIL_SIZES_KM = (10.0, 20.0, 40.0), (0.0, 0.03, 0.08, 0.2)
 _MAP_ERRORS_KM = (0.02, 0.03, 0.045, 0.07, 0.11, 0.18, 0.3)
 _SHAPE_WIDTHS_KM = (18.0, 45.0)
 _MAP_PLACE_KM = 3.0  # the map as a whole may be out of place by a good part of a post
@@ -69,14 +72,14 @@ def hang(grid: MapGrid, map_km: Floats, processing_km: Floats, ties: TieHeights,
     shapes = np.array([smoothed(clean_km, width_km / post_km) - guess_km for width_km in _SHAPE_WIDTHS_KM])
     of_place = design @ step.covariance @ design.T + _MAP_PLACE_KM**2 * slopes.T @ slopes
     scales = _Scales(samples, share, shapes[:, *samples.T], of_place, compared, post_km)
-    chosen = scales.likeliest(observed_km)
-    factor = linalg.cho_factor(scales.covariance(*chosen))
+    misfit_km, details = scales.likeliest(observed_km, _greatest_details_km(clean_km, samples, post_km))
+    factor = linalg.cho_factor(scales.covariance(misfit_km, details))
     weights = linalg.cho_solve(factor, observed_km)
 
     pulls = np.zeros(grid.shape)
     pulls[*samples.T] = share * weights
     moved_km = guess_km + _LEVEL_KM**2 * pulls.sum() + np.tensordot(np.tensordot(shapes, pulls), shapes, 1)
-    for size_km, width_km in (_BROAD, chosen[1:]):
+    for size_km, width_km in (_BROAD, *details):
         down, across = (_bell(np.subtract.outer(*[np.arange(n)] * 2) * post_km, width_km) for n in grid.shape)
         moved_km = moved_km + size_km**2 * down @ pulls @ across
     more = step.covariance @ design.T @ weights
@@ -85,7 +88,7 @@ def hang(grid: MapGrid, map_km: Floats, processing_km: Floats, ties: TieHeights,
     )
 
     # The posterior of the step, and of the topography at the samples, together.
-    topography = scales.topography(*chosen[1:])
+    topography = scales.topography(details)
     with_data = np.vstack([step.covariance @ design.T, topography * share])
     joint = linalg.block_diag(step.covariance, topography) - with_data @ linalg.cho_solve(factor, with_data.T)
     nearest, size = KDTree(samples).query(places)[1], len(more)
@@ -93,9 +96,15 @@ def hang(grid: MapGrid, map_km: Floats, processing_km: Floats, ties: TieHeights,
     variance = np.concatenate(
         [at_tie[a : a + 4096].multiply(at_tie[a : a + 4096] @ joint).sum(axis=1) for a in range(0, len(places), 4096)]
     )
-    misfit_km = chosen[0] if len(samples) >= _FEWEST_SAMPLES else None
+    misfit_km = misfit_km if len(samples) >= _FEWEST_SAMPLES else None
     after = Step(step.mean + more, joint[:size, :size])
     return Hanging(after, height_km, np.sqrt(np.maximum(variance, 0)), moved_km.astype(np.float32), pits, misfit_km)
+
+
+def _greatest_details_km(map_km: Floats, samples: Ints, post_km: float) -> Floats:
+    """At each width, the processor's topography is a blur of the ground, and can have no more relief than the map."""
+    details_km = [(map_km - smoothed(map_km, 2 * width_km / post_km))[*samples.T] for width_km in _DETAIL_WIDTHS_KM]
+    return np.hypot(np.sqrt(np.mean(np.square(details_km), axis=1)), _LEAST_DETAIL_KM)
 
 
 def _gridded(shape: tuple[int, int], places: Floats, height_km: Floats, reach_posts: float) -> Floats:
@@ -138,7 +147,7 @@ def _bell(apart: Floats, width: float) -> Floats:
 
 
 class _Scales:
-    """The covariance of the samples, for an error of the map, and a size and width of the topography's detail."""
+    """The covariance of the samples, for an error of the map, and sizes and widths of the topography's detail."""
 
     def __init__(
         self, samples: Ints, share: Floats, shapes: Floats, of_place: Floats, compared: Comparison, post_km: float
@@ -150,19 +159,26 @@ class _Scales:
         self._shares = np.outer(share, share)
         self._rest = of_place + _UNSEEN_KM**2 * np.outer(1 - share, 1 - share) * self._alike
 
-    def topography(self, size_km: float, width_km: float) -> Floats:
-        return self._broad + size_km**2 * self._details[width_km]
+    def topography(self, details: Details) -> Floats:
+        return sum((size_km**2 * self._details[width_km] for size_km, width_km in details), self._broad)
 
-    def covariance(self, map_km: float, size_km: float, width_km: float) -> Floats:
-        return self._rest + map_km**2 * self._alike + self._shares * self.topography(size_km, width_km)
+    def covariance(self, map_km: float, details: Details) -> Floats:
+        return self._rest + map_km**2 * self._alike + self._shares * self.topography(details)
 
-    def likeliest(self, observed_km: Floats) -> tuple[float, float, float]:
-        def surprise(scales: tuple[float, float, float]) -> float:
-            root = linalg.cholesky(self.covariance(*scales), lower=True)
-            return (linalg.solve_triangular(root, observed_km, lower=True) ** 2).sum() / 2 + np.log(np.diag(root)).sum()
+    def likeliest(self, observed_km: Floats, greatest_km: Floats) -> tuple[float, Details]:
+        """Variances are averaged by their likelihood, so that what a few samples cannot rule out is allowed for."""
 
-        usual = (_MAP_ERRORS_KM[2], _DETAIL_SIZES_KM[1], _DETAIL_WIDTHS_KM[1])
-        if len(observed_km) < _FEWEST_SAMPLES:
-            return usual
-        map_km = min(_MAP_ERRORS_KM, key=lambda error_km: surprise((error_km, *usual[1:])))
-        return min(product([map_km], _DETAIL_SIZES_KM, _DETAIL_WIDTHS_KM), key=surprise)
+        def chances(trials: Sequence[tuple[float, Details]]) -> Floats:
+            roots = (linalg.cholesky(self.covariance(*trial), lower=True) for trial in trials)
+            logs = [
+                (linalg.solve_triangular(r, observed_km, lower=True) ** 2).sum() + 2 * np.log(np.diag(r)).sum()
+                for r in roots
+            ]
+            return special.softmax(-np.array(logs) / 2)
+
+        sizes_km = np.minimum(np.reshape(_DETAIL_SIZES_KM, (-1, 1)), greatest_km)
+        usual = [(sizes_km[2, 1], _DETAIL_WIDTHS_KM[1])]
+        map_km = float(np.sqrt(chances([(km, usual) for km in _MAP_ERRORS_KM]) @ np.square(_MAP_ERRORS_KM)))
+        trials = [(map_km, [detail]) for row in sizes_km for detail in zip(row, _DETAIL_WIDTHS_KM, strict=True)]
+        sizes_km = np.sqrt((sizes_km**2 * chances(trials).reshape(sizes_km.shape)).sum(axis=0))
+        return map_km, list(zip(sizes_km.tolist(), _DETAIL_WIDTHS_KM, strict=True))

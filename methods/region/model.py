@@ -87,7 +87,7 @@ class SwathModel:
     def east_of_middle_km(self, rows: Floats, cols: Floats) -> Floats:
         """0 in a swath that has no middle."""
         if self._middle is None:
-            return np.zeros_like(cols)
+            return np.zeros(np.broadcast(rows, cols).shape)
         return (cols - edge_cols(self._middle, rows)) * self.geometry.at(rows, self.geometry.col_km)
 
     def image_incidence_deg(self, rows: Floats, cols: Floats, farther_km: Floats | float = 0.0) -> Floats:

@@ -17,7 +17,7 @@ from ..tables import Table
 
 BAND_ROWS = 64
 SURE = 5.0  # the significance of a seam that needs no neighbour to be believed
-_NARROW_PX, _WIDE_PX = 4, 16
+_NARROW_PX, _WIDE_PX = 4, 14
 _NOISE_PX = 65
 _CLIP_SIGMAS = 3.0
 _MOST_SHEAR = 0.04  # columns a row, between the seams and the nominal track
@@ -90,7 +90,8 @@ class _Sign:
 
 class _Evidence:
     def __init__(self, bands: Bands) -> None:
-        self.step, self.wide_step = (_Sign.of(_step_db(bands.level_db, width)) for width in (_NARROW_PX, _WIDE_PX))
+        self.step = _Sign.of(_step_db(bands.level_db, 0, _NARROW_PX))
+        self.wide_step = _Sign.of(_step_db(bands.level_db, _NARROW_PX + 2, _WIDE_PX))
         # Resampling makes the usual difference vary along a row, and spreads a seam's over two columns.
         rough, usual = (ndimage.convolve1d(bands.rough_db, k / k.sum(), 1) for k in (np.hanning(5), np.ones(15)))
         self.rough = _Sign.of(rough / np.maximum(usual, 1e-6) - 1)
@@ -138,8 +139,10 @@ def find_seams(bands: Bands, spacing_px: float, swath_px: float) -> Seams:
     return Seams(smooth - 0.5, significance, np.array(steps_db))
 
 
-def _step_db(level_db: Floats, width_px: int) -> Floats:
-    return ndimage.correlate1d(level_db, np.repeat([-1, 1], width_px) / width_px, 1, mode="constant", cval=np.nan)
+def _step_db(level_db: Floats, clear_px: int, width_px: int) -> Floats:
+    """The mean of so many columns to the east, less that to the west, each so far from the line."""
+    kernel = np.repeat([-1, 0, 1], [width_px, 2 * clear_px, width_px]) / width_px
+    return ndimage.correlate1d(level_db, kernel, 1, mode="constant", cval=np.nan)
 
 
 def _mean_step_db(level_db: Floats, weight: Floats, line: Ints) -> float:

@@ -1,7 +1,7 @@
 """Writing a simulated region: each look's strips joined into a mosaic, and the altimetry gridded into a map."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from ...methods.geometry.projection import grid_directions, grid_positions
 from ...methods.geometry.sphere import direction
 from ...methods.magellan.sensor import PARAMETERS, strip_positions
 from ...methods.mosaicking.sampling import bilinear
+from ...methods.relief.raster import RasterTerrain
 from ...schemas.arrays import Array, Floats
 from ...schemas.grid import MapGrid
 from ...schemas.magellan import ArcdrTable, Strip
@@ -30,6 +31,8 @@ _MOSAIC, _TOPOGRAPHY = "Venus_Magellan_{}Look_mosaic_global_75m.tif", "Venus_Mag
 _DEM, _ORBITS, _CHANGES = "truth/dem.tif", "truth/orbits.csv", "truth/changes.csv"
 _LIMITS = {"seed": (0, 2**32 - 1), "orbits": (1, 12), "lines": (320, 4000), "lat_deg": (-70, 70)}
 _MAP_POSTS, _MAP_BLUR_KM = 8, 4.0  # posts of 4.8 km
+_PROCESSING_BLUR_POSTS = 5
+_KEPT_PITS = 5  # one in so many
 
 
 def simulate_region(
@@ -56,7 +59,7 @@ def simulate_region(
 
     grid = ground.block_grid([*block, *opposed], lat_deg, lon_deg)
     region = ground.draw_region(seed, grid)
-    processing, before = ground.processing_topography(seed, region), ground.draw_block(seed, region, grid)
+    processing, before = _coarsened(ground.processing_topography(seed, region)), ground.draw_block(seed, region, grid)
     after, changes = ground.plant_changes(rng, before, block)
     rows, directions = [], grid_directions(grid, *np.indices(grid.shape, float))
     for look, file in files.items():
@@ -81,6 +84,12 @@ def simulate_region(
     return write_campaign(out, seed, keys)
 
 
+def _coarsened(topography: RasterTerrain) -> RasterTerrain:
+    """As coarse as what was known before Magellan."""
+    height_km = ndimage.gaussian_filter(topography.heights.height_km, _PROCESSING_BLUR_POSTS, mode="nearest")
+    return RasterTerrain(topography.place, replace(topography.heights, height_km=height_km))
+
+
 def _lay(strip: Strip, one: Imaging, directions: Floats, counts: Array, nearest_px: Floats) -> None:
     """Take into a mosaic the pixels that are nearer this strip's middle than any other's so far."""
     first, width = strip.extent_px()
@@ -95,10 +104,10 @@ def _lay(strip: Strip, one: Imaging, directions: Floats, counts: Array, nearest_
 
 
 def _altimetry_map_m(posts: MapGrid, tables: Sequence[ArcdrTable]) -> Floats:
-    """The mean of the unflagged footprints near each post, false pits and all."""
-    names = ("lat_deg", "lon_deg", "radius_km", "flags")
-    lat_deg, lon_deg, radius_km, flags = (np.concatenate([table.columns[name] for table in tables]) for name in names)
-    kept, sums = flags == flags.min(), np.zeros((2, *posts.shape))
+    """The mean of the unflagged footprints near each post, with some of the false pits."""
+    names = ("lat_deg", "lon_deg", "radius_km", "flags", "pit")
+    lat_deg, lon_deg, radius_km, flags, pit = (np.concatenate([t.columns[name] for t in tables]) for name in names)
+    kept, sums = (flags == flags.min()) & ~(pit & (pit.cumsum() % _KEPT_PITS > 0)), np.zeros((2, *posts.shape))
     places = np.rint(grid_positions(posts, direction(lat_deg[kept], lon_deg[kept]))).astype(int)
     for layer, values in zip(sums, (1000 * (radius_km[kept] - RADIUS_KM), 1), strict=True):
         np.add.at(layer, tuple(places.clip(0, np.reshape(posts.shape, (2, 1)) - 1)), values)
