@@ -116,7 +116,11 @@ def _brightness(times: float) -> Case:
     )
     patterns = np.tile([-((OFFSETS / 28) ** 2), 0 * OFFSETS], (len(models), 1, 1))
     tone = pool_patterns(patterns, np.full(len(models), 16), np.full(len(models), _LINES))
-    return lambda: {"images": len(models), "cells": len(measured), "left": round(balance_strips(tone, measured)[1], 4)}
+    return lambda: {
+        "images": len(models),
+        "cells": len(measured),
+        "left": round(rms(balance_strips(tone, measured)[1]), 4),
+    }
 
 
 def _survey(rng: np.random.Generator, times: float) -> list[StripModel]:

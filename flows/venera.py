@@ -19,7 +19,8 @@ from ..tasks.radar.adjust import adjust
 from ..tasks.radar.sheets import Assembly
 from ..tasks.radar.source import ReliefProduct
 from ..tasks.venera import ingest, relief, tone
-from ..tasks.venera.inventory import Survey, input_files, unmapped
+from ..tasks.venera.accuracy import accuracy
+from ..tasks.venera.inventory import Survey, input_files, learnt, polar_numbers, unmapped
 from ..tasks.venera.panorama.control import Solved
 from ..tasks.venera.panorama.source import PassSource
 from ..tasks.venera.pole import pole
@@ -35,8 +36,8 @@ from .steps.publication import RADAR_PRODUCTS, publish, publish_relief
 from .steps.sheets import MapPlan, assemble, given_seams
 
 _WORKING_PIXEL_M = 2500  # ties and brightness are measured on this grid, whatever the map's
-_COARSE = Search(chip=24, reach=12, spacing=40, coarseness=4)  # reaches 120 km, for polar strips
-_FINE = Search(chip=32, reach=4, spacing=36, every_overlap=True, aligned=True)
+_COARSE = Search(chip=24, reach=12, spacing=40, coarseness=4, shaded=True)  # reaches 120 km, for polar strips
+_FINE = Search(chip=32, reach=4, spacing=32, every_overlap=True, aligned=True, high_pass=2.5, shaded=True)
 Prepared = dict[str, Product[StripQuality]]
 
 
@@ -55,18 +56,19 @@ def _graph(campaign: VeneraCampaign, options: RunOptions) -> None:
 
     working, working_sheet_px = polar_grid(_WORKING_PIXEL_M)
     coverage = Coverage.of(placed, working.sheets(working_sheet_px), "ties")
+    patterns = panoramas.first_tone(placed)
     solved, ground, edits = _adjust(given, placed, coverage, ground)
     strips = corrected(placed, solved.adjustment)
     if campaign.panoramas:
         ground = panoramas.refine_relief(strips, coverage, ground)
 
-    gains = _balance(strips, coverage, ground)
+    gains = _balance(strips, patterns, coverage, ground)
     _record(given, prepared, strips, solved, edits)
     strips, placed = ([strip.toned(gains) for strip in some] for some in (strips, placed))
     if campaign.panoramas:
         panoramas.make_products(campaign, strips, solved, ground)
 
-    assembly = Assembly(ground, BLOCK_PX, campaign.blend, given_seams(campaign, strips))
+    assembly = Assembly(ground, BLOCK_PX, campaign.blend, given_seams(campaign, strips), polar_numbers(strips))
     grid, sheet_px = polar_grid(campaign.pixel_m)
     windows = Coverage.of(strips, grid.sheets(sheet_px) | {"pole": pole_window(grid)}, "sheets").split(strips)
     cap: Product[Sheet] | None = pole(*assembly.on(*windows.pop("pole"))) if "pole" in windows else None
@@ -118,20 +120,27 @@ def _adjust(
     given: Survey, strips: list[PassSource], coverage: Coverage, ground: Product[relief.ReliefQuality]
 ) -> tuple[Solved, Product[relief.ReliefQuality], EditedTies | None]:
     priors = given.priors(strips)
-    orbits = adjust.named("coarse")(priors, find_ties(strips, coverage, ground, _COARSE, "coarse"), ground, None)
+    found = find_ties(strips, coverage, ground, _COARSE, "coarse")
+    orbits = adjust.named("coarse")(priors, found, ground, None, provisional=True)
     found = find_ties(corrected(strips, orbits), coverage, ground, _FINE, "fine")
     ties, edits = edited_ties(given.campaign, found, priors, ground, _WORKING_PIXEL_M / 1000)
     orbits = adjust.named("fine")(priors, ties, ground, orbits)
     # The ties' parallax gives heights between the altimeter's tracks, and the tracks move with their orbits.
-    moved, stereo = corrected(strips, orbits), relief.Stereo(orbits, ground)
-    refined = _altimetric_relief(given.campaign, moved, stereo, "refined")
-    refined = refined or relief.from_dark_zones.named("refined")(panoramas.only_strips(moved), stereo)
-    return Solved(priors, adjust.named("final")(priors, ties, refined, orbits), refined), refined, edits
+    refined = ground
+    for name in ("refined", "final"):
+        moved, stereo = corrected(strips, orbits), relief.Stereo(orbits, refined, ground)
+        altimetric = _altimetric_relief(given.campaign, moved, stereo, name)
+        refined = altimetric or relief.from_dark_zones.named(name)(panoramas.only_strips(moved), stereo)
+        priors = learnt(priors, orbits)
+        orbits = adjust.named(name)(priors, ties, refined, orbits)
+    return Solved(priors, orbits, refined), refined, edits
 
 
-def _balance(strips: list[PassSource], coverage: Coverage, ground: ReliefProduct) -> Product[object]:
-    patterns = panoramas.first_tone(strips)
-    return tone.balance(patterns, measure_overlaps([strip.toned(patterns) for strip in strips], coverage, ground))
+def _balance(
+    strips: list[PassSource], patterns: Product[None], coverage: Coverage, ground: ReliefProduct
+) -> Product[object]:
+    measured = measure_overlaps([strip.toned(patterns) for strip in strips], coverage, ground)
+    return tone.balance(patterns, measured, [strip.name for strip in strips])
 
 
 def _record(
@@ -139,10 +148,20 @@ def _record(
 ) -> None:
     pixel_m = given.campaign.pixel_m
     publish_ties(solved.adjustment, solved.priors, polar_grid(pixel_m)[0], edits)
+    errors = accuracy(strips, solved.adjustment, solved.relief, pixel_m / 1000)
     if given.catalogue:
         phase_curves(usable(prepared))
         own = panoramas.only_strips(strips)
-        survey(given.catalogue, own, solved.adjustment, solved.relief, unmapped(), pixel_m / 1000)
+        survey(
+            given.catalogue,
+            own,
+            solved.adjustment,
+            solved.relief,
+            errors,
+            unmapped(),
+            pixel_m / 1000,
+            bool(given.campaign.altimetry),
+        )
 
 
 KIND = Kind(venera, _graph, input_files, (*RADAR_PRODUCTS, CATALOGUE, REPAIRS, PHASE_CURVES, *panoramas.PRODUCTS))

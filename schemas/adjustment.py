@@ -27,6 +27,17 @@ class SharedError(Record):
     memory: float = 1.0
 
 
+class SteadyRun(Record):
+    """Images in order of time whose true values of one parameter lie on a smooth curve, give or take `scatter`."""
+
+    parameter: int
+    images: tuple[int, ...]
+    epochs: tuple[float, ...]
+    values: tuple[float, ...]  # a priori
+    scatter: float
+    bend: float  # the standard change of the curve's slope, over a unit of time
+
+
 class AdjustedImage(Record):
     """One image's corrections and their standard errors, in the order of its model's parameters."""
 

@@ -71,5 +71,6 @@ class PanoramaControl(Record):
 class PlacedPanorama(Placement):
     """A panorama that was read: how many lines of its orbit it spans, and how well its crosses fit, if it has any."""
 
+    first_line: float
     lines: int
     crosses: list[CrossResidual]

@@ -26,6 +26,7 @@ from ...tasks.venera.relief import ReliefQuality
 from ...tasks.venera.source import StripSource
 from ...tasks.venera.tone import antenna
 from .control import Coverage
+from .tags import campaign_tags
 
 PRODUCTS = ("panoramas", "anaglyphs", CONTROL_POINTS, HEIGHTS, FILM_RESIDUALS)
 _DEFAULT_ANAGLYPHS = 3
@@ -79,7 +80,8 @@ def make_products(
     campaign: VeneraCampaign, sources: Sequence[PassSource], solved: Solved, relief: Product[ReliefQuality]
 ) -> None:
     """The panoramas with their elements, the control point catalogue and the anaglyphs."""
-    formed = {source.name: images.panorama.named(source.name)(source, relief) for source in sources}
+    tags = campaign_tags(campaign)
+    formed = {source.name: images.panorama.named(source.name)(source, relief, tags) for source in sources}
     scheme = campaign.sheet_scheme if campaign.sheet_scheme not in (None, "polar49") else "venera27"
     control_points(solved, relief, formed, read_scheme(scheme))
     pairs = campaign.anaglyphs

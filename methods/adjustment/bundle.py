@@ -41,6 +41,8 @@ class Block:
     models: Sequence[SensorModel]
     sigmas: Floats
     correlations: Mapping[int, Floats] = field(default_factory=dict)  # between images, of some parameters' errors
+    expected: Floats | float = 0.0  # the corrections that the priors alone would make
+    relief_sharing: float = 1.0  # multiplies the terrain's standard error at ties, which share it
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,7 @@ def adjust(
 
 def _runaways(block: Block, ties: Ties, solution: Solution) -> Bools:
     """The images that are far off and still moving, or that only rejected observations have moved."""
-    strain = np.abs(solution.corrections / block.sigmas).max(axis=1)
+    strain = np.abs((solution.corrections - block.expected) / block.sigmas).max(axis=1)
     supported = np.isin(np.arange(len(strain)), ties.scenes[solution.accepted])
     return (solution.unsettled & (strain > _RUNAWAY_SIGMAS)) | (~supported & (strain > 1))
 
@@ -187,7 +189,7 @@ class _Iteration:
             reweighting += 1
             weight = self.weigher.weigh(equations, self._change_km(equations, step), height_sigma_km)
             problem = self._problem(equations, height_sigma_km, weight, step)
-            step = problem.step(corrections, step)
+            step = problem.step(corrections - self.block.expected, step)
             if reweighting == _REWEIGHTINGS:
                 return problem, step, weight
 
@@ -196,7 +198,8 @@ class _Iteration:
         height_sigma_km, sigma_km = self._height_sigma_km(equations), self.weigher.sigma_km
         step = np.zeros_like(corrections)
         if withheld.any():
-            step = self._problem(equations, height_sigma_km, weight * ~withheld, step).step(corrections, step)
+            problem = self._problem(equations, height_sigma_km, weight * ~withheld, step)
+            step = problem.step(corrections - self.block.expected, step)
         residual_km = equations.residual_km + self._change_km(equations, step)
         excused_km = equations.misses(residual_km, sigma_km, height_sigma_km) * sigma_km
         # A tie that finds its own height has one component left to miss in.
@@ -218,7 +221,8 @@ class _Iteration:
         return effect_km[:, 0] + effect_km[:, 1]
 
     def _height_sigma_km(self, equations: Equations) -> Floats:
-        height_sigma_km = self.terrain.sigma_km(equations.direction)
+        sharing = np.where(self.ties.scenes[:, 1] == FIXED, 1, self.block.relief_sharing)
+        height_sigma_km = self.terrain.sigma_km(equations.direction) * sharing
         if self.altimetry is not None:
             height_sigma_km[length(equations.parallax) > LEAST_STEREO_PARALLAX] = _FREE_HEIGHT_KM
         return height_sigma_km

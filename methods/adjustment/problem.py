@@ -25,7 +25,7 @@ class Problem:
             self._heights.append((design, len(residual)))
 
     def step(self, corrections: Floats, guess: Floats) -> Floats:
-        """What to add to the corrections about which the equations were taken."""
+        """What to add to the corrections, given less their prior mean, about which the equations were taken."""
         right, start = (
             (self._right + self._assembly.prior_pull(corrections))[..., None],
             (guess / self._sigmas)[..., None],

@@ -132,7 +132,7 @@ def _weaknesses(adjustment: Adjustment) -> Iterator[str]:
 
 def _check_strain(block: Block, solution: Solution) -> None:
     """A few images have too little weight to outvote wrong control points, and follow them instead."""
-    strain = np.abs(solution.corrections / block.sigmas)
+    strain = np.abs((solution.corrections - block.expected) / block.sigmas)
     strained = int((strain.max(axis=1) > _STRAINED_SIGMAS).sum())
     if 2 * strained > len(strain):
         image, parameter = divmod(int(strain.argmax()), strain.shape[1])

@@ -18,7 +18,6 @@ from ..tables import Table, groups
 from .matcher import Matches, high_pass, match_aligned, match_chips
 
 _BATCH_SIDE_BLOCKS = 16  # bounds the memory where many images overlap
-_HIGH_PASS_SAMPLES = 4.0
 _LEAST_SIGMA_SAMPLES = 0.05
 _ALIKE_LOOKS = 0.7  # the cosine of the angle between two looks, down to which they shade slopes much alike
 _MOST_RIVAL = 0.75  # of a match's correlation, that the match with one chip reversed may reach
@@ -34,6 +33,7 @@ class Search:
     coarseness: int = 1
     every_overlap: bool = False
     aligned: bool = False  # an earlier adjustment has brought the images within a sample or two
+    high_pass: float = 4.0  # the sigma of the blur that is taken away
     shaded: bool = False  # brightness may be the shading of slopes, which reverses with the side looked from
 
 
@@ -102,15 +102,15 @@ def _match_blocks(scenes: Sequence[Scene], blocks: Blocks, search: Search) -> Ti
 
 def _match(levels: Floats, valid: Bools, pairs: Ints, search: Search) -> Matches:
     if search.aligned:
-        return match_aligned(levels, valid, pairs, search.reach, _HIGH_PASS_SAMPLES)
+        return match_aligned(levels, valid, pairs, search.reach, search.high_pass)
     used, among = np.unique(pairs, return_inverse=True)
-    return match_chips(high_pass(levels[used], valid[used], _HIGH_PASS_SAMPLES), valid[used], among, search.reach)
+    return match_chips(high_pass(levels[used], valid[used], search.high_pass), valid[used], among, search.reach)
 
 
 def _of_either_sign(
     matches: Matches, levels: Floats, valid: Bools, pairs: Ints, look_cosine: Floats, search: Search
 ) -> Matches:
-    """Match again, with one chip reversed, the pairs that look different ways, and keep whichever is clearly better.
+    """Match again, with one chip reversed, the pairs that look different ways, and keep a clearly better sign.
 
     Slopes lit from opposite sides correlate negatively, with a false positive peak half a ridge away. Lit at right
     angles they give two false peaks of each sign, and no true one.
@@ -121,7 +121,9 @@ def _of_either_sign(
     among = np.arange(len(rows))[:, None] + [0, len(rows)]
     both = _match(np.concatenate([levels[first], -levels[second]]), valid[pairs[rows].T.ravel()], among, search)
     peaks = np.nan_to_num([matches.correlation[rows], both.correlation])
-    reversed_ = (peaks[1] > peaks[0]) & (look_cosine[rows] < 0)
+    # One pair may find only the false peak, so all that look from opposite sides decide together.
+    opposite = look_cosine[rows] < 0
+    reversed_ = opposite & (np.sum((peaks[1] ** 2 - peaks[0] ** 2) * opposite) > 0)
     chosen = np.arange(len(matches))
     chosen[rows[reversed_]] = len(matches) + np.flatnonzero(reversed_)
     matches = Matches.joined([matches, both]).take(chosen)

@@ -1,7 +1,7 @@
 """One window of a map from all the scenes that show it."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 import cv2
@@ -20,6 +20,7 @@ from .seams import route_seams
 NO_LOOKS = 255
 NODATA = (np.nan, 0, NO_LOOKS, np.nan)  # of each layer of a `Composite`
 _LOOK_WEIGHT = TRUSTED_WEIGHT / 10
+_FILLER_SHARE = 0.04
 _AGREEMENT_PX = 3.0
 _AGREEING, _DISAGREEING = 4.0, 8.0  # local mean square difference of two images, over its median
 
@@ -42,11 +43,13 @@ def compose(
     average: bool,
     hole: MapGrid | None = None,
     drawn: Sequence[DrawnSeam] = (),
+    fillers: Container[int] = (),
 ) -> Composite:
     """Resample numbered scenes, one at a time, and join them along routed seams. `hole` is a part to leave empty.
 
     With `average`, ground on which the images agree is their weighted mean, which lowers speckle. Ground on which they
-    differ still comes from one side of a seam, so that nothing is seen double.
+    differ still comes from one side of a seam, so that nothing is seen double. The scenes numbered in `fillers` give
+    way to any other that has fair weight.
     """
     origins = block_origins(window.shape, block_px)
     shape = tuple(origins.max(axis=0) + block_px)
@@ -56,11 +59,16 @@ def compose(
     blocks = Blocks(window, origins, block_px, terrain)
     rendered = ((number, scene.render(blocks)) for number, scene in (scenes if len(origins) else []))
     patches = ((number, patch) for number, patch in rendered if len(patch.index))
+    patches = ((number, _giving_way(patch) if number in fillers else patch) for number, patch in patches)
     if drawn:
         patches = iter(obey(drawn, dict(patches), blocks).items())
     first = list(islice(patches, 2))
     layers = _joined(chain(first, patches), blocks, shape, average) if len(first) > 1 else _alone(first, blocks, shape)
     return Composite(*(layer[: window.rows, : window.cols] for layer in layers))
+
+
+def _giving_way(patch: Patch) -> Patch:
+    return replace(patch, weight=np.minimum(patch.weight, _LOOK_WEIGHT + _FILLER_SHARE * patch.weight))
 
 
 def _alone(patches: list[tuple[int, Patch]], blocks: Blocks, shape: tuple[int, ...]) -> tuple[Array, ...]:

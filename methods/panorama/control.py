@@ -37,7 +37,8 @@ def choose_control(block: Block, ties: Ties, solution: Solution, solved_on: Terr
     # The orbits' errors are strongly correlated, so their covariance is rebuilt: the sigmas alone would overstate.
     solved = linearise(models, ties, solved_on, solution.direction)
     scale = np.median((solution.height_sigma_km * np.maximum(length(solved.parallax), 1e-9) / ties.sigma_km)[is_tie])
-    white = solved.whitening(ties.sigma_km * np.where(is_tie, scale, 1), solved_on.sigma_km(solved.direction))
+    height_sigma_km = solved_on.sigma_km(solved.direction) * np.where(is_tie, block.relief_sharing, 1)
+    white = solved.whitening(ties.sigma_km * np.where(is_tie, scale, 1), height_sigma_km)
     design = _by_parameter(white[:, None] @ solved.design * solution.accepted[:, None, None, None], ties.scenes, block)
     prior, count = np.eye(block.sigmas.size), block.sigmas.shape[1]
     for parameter, correlation in block.correlations.items():

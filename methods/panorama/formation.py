@@ -50,6 +50,7 @@ class _OrbitalBlocks(Blocks):
 
 def form_panorama(scene: Scene, model: StripModel, footprint: Footprint, terrain: Terrain) -> Panorama:
     """Resample a scene, whose sensor model is `model`, once. Relief is left in the geometry, as parallax."""
+    model = StripModel(model.ephemeris)  # its elements alone must describe it, so any drift is resampled away
     grid = _grid(model, footprint, terrain)
     blocks = _OrbitalBlocks(grid, block_origins(grid.shape, _BLOCK_PX), _BLOCK_PX, terrain, model=model)
     patch = scene.render(blocks)

@@ -1,6 +1,6 @@
 """The phase curve against orbit and relief: it gives what the catalogue lacks, and where the beam pointed."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -24,6 +24,8 @@ _WORST_FIT_ELEMENTS = 8.0
 _LINEAR_ELEMENTS = 5.0  # a step that moves the curve less than this leaves its derivatives as they were
 _POINTING_SMOOTHING_LINES = 40.0
 _DARK_ZONE_SIGMA_KM = 0.3
+_LEAST_ROLL_KM = 0.03
+_SHARED_ROLL = 2.0  # a roll outlasts several soundings, which the gridding takes as independent
 
 
 def beam_across_rad(model: StripModel, line: Floats, offsets: Floats) -> Floats:
@@ -132,3 +134,38 @@ def _fit(
         if (moved_elements := np.abs(design @ step).max()) < 0.05:
             break
     return at(values), dict(zip(priors, np.sqrt(np.diag(covariance)).tolist(), strict=True)), scatter
+
+
+def soundings_beyond(passes: Iterable[tuple[StripModel, PreparedStrip]], relief: Terrain) -> Soundings:
+    """Heights from the dark zones, where they are better known than `relief`.
+
+    The beam lies 100 to 300 km beside the altimeter's track, so the strips at the edge of a survey or of a gap in it
+    see ground that was never sounded. A roll moves the dark zone too. How much shows where the relief is well known.
+    """
+    found = [_flank_excess(model, strip, relief) for model, strip in passes]
+    if not found:
+        return Soundings(np.zeros((0, 2)), np.zeros(0), np.zeros(0))
+    directions, variance = (np.concatenate([part[field] for part in found]) for field in (0, 1))
+    well_known = variance.mean(axis=1) <= np.median(variance.mean(axis=1))
+    roll_km, excess_km = _DARK_ZONE_SIGMA_KM, np.zeros(0)
+    for _ in range(3):  # each strip's look angle is its own, and is read off the ground that is best known
+        excess_km = np.concatenate(
+            [km - np.average(km, weights=1 / (v.mean(axis=1) + roll_km**2)) for _, v, km in found]
+        )
+        roll_km = max(robust_sigma(excess_km[well_known]), _LEAST_ROLL_KM)
+    share = 2 * variance / variance.sum(axis=1, keepdims=True)
+    height_km = relief.radius_km(directions) - RADIUS_KM + share * excess_km[:, None]
+    sigma_km = np.sqrt((share * roll_km) ** 2 + share * variance[:, ::-1] / 2)
+    better = variance > (share * roll_km) ** 2
+    return Soundings(
+        np.column_stack(to_polar_km(directions[better])), height_km[better], _SHARED_ROLL * sigma_km[better]
+    )
+
+
+def _flank_excess(model: StripModel, strip: PreparedStrip, relief: Terrain) -> tuple[Floats, Floats, Floats]:
+    """The two flanks' directions and variances of height, and how far above the relief their mean seems to lie."""
+    rows = np.flatnonzero(strip.received)[:: 2 * _STEP_LINES]
+    line = rows + 1.0
+    directions = model.direction(line[:, None], beam_across_rad(model, line, _EDGES))
+    excess_km = (predicted_centre(model, line, relief) - strip.centre[rows]) * ELEMENT_KM
+    return directions, relief.sigma_km(directions) ** 2, excess_km

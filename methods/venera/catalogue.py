@@ -10,10 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...schemas.arrays import Floats, Ints
-from ...schemas.venera import NOMINAL_LOOK_DEG, ORBIT_COLUMNS, Catalogue, CatalogueRow, CheckedRow, Placement, Repair
+from ...schemas.venera import NOMINAL_LOOK_DEG, ORBIT_COLUMNS, Catalogue, CatalogueRow, CheckedRow, Repair
 from ...schemas.venus import SPIN_DEG_PER_DAY
 from ..statistics import robust_sigma
-from .sensor import PARAMETERS
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ _COLUMNS = {
 _NEIGHBOURS = 5
 _WRONG_SIGMAS = 6.0
 _FEWEST_FOR_SCATTER = 8
-_LONGITUDE_BIAS_DEG = 0.5  # an error of the whole frame does not show in the scatter, and must not resist control
+_POLAR_SCATTER = 3.0  # times that of ordinary passes, where too few polar ones show their own
 
 
 def repair_catalogue(rows: Sequence[CatalogueRow]) -> Catalogue:
@@ -71,15 +70,6 @@ def repair_catalogue(rows: Sequence[CatalogueRow]) -> Catalogue:
     return Catalogue(
         rows=checked, repairs=repairs, unusable=unusable, ordinary_sigmas=sigmas[False], polar_sigmas=sigmas[True]
     )
-
-
-def prior_sigmas(catalogue: Catalogue, checked: CheckedRow, placement: Placement) -> list[float]:
-    """The standard error of each of a strip's a-priori parameters, in the order of its sensor model's."""
-    sigmas = (catalogue.polar_sigmas if checked.row.polar else catalogue.ordinary_sigmas) | checked.doubt
-    # Doubled, because the phase fit's errors are correlated and the adjustment takes them as independent.
-    sigmas |= {name: 2 * sigma for name, sigma in placement.sigmas.items()}
-    sigmas["longitude_deg"] = max(sigmas["longitude_deg"], _LONGITUDE_BIAS_DEG)
-    return [sigmas[name] for name in PARAMETERS]
 
 
 class _Series:
@@ -158,7 +148,7 @@ class _Series:
                 pair = [before[-1], after[0]]
                 misses.append(self.values[index] - np.interp(self.day[index], self.day[pair], self.values[pair]))
         if len(misses) < _FEWEST_FOR_SCATTER:
-            return self.column.sigma
+            return max(self.column.sigma, _POLAR_SCATTER * self._scatter(False) if polar else 0)
         return max(robust_sigma(misses) / np.sqrt(1.5), self.column.sigma / 10)
 
 

@@ -7,6 +7,7 @@ from scipy import linalg
 from ...schemas.arrays import Array, Bools, Floats, Ints
 from ...schemas.venera import CHANNELS, FULL_SCALE
 from ..statistics import robust_sigma
+from .channels import channel_gains
 
 _GARBLED_SIGMAS = 7.0
 _TONE_SIGMA = 0.3  # how far, in log amplitude, broad ground is expected to stray from a strip's mean
@@ -36,7 +37,7 @@ def line_gains(means: Floats, good: Bools, lag_lines: Floats, noise: float) -> F
     change of brightness along the strip. Dividing each line by its sum, as the paper does, would erase that.
     """
     whole = good.all(axis=1)
-    channel_gain = (means[whole] - means[whole].mean(axis=1, keepdims=True)).mean(axis=0)
+    channel_gain = channel_gains(means, whole, lag_lines, noise)
     means = np.where(good, means - channel_gain, 0.0)
     lines = len(means)
     seen = np.clip(np.arange(lines)[:, None] + np.outer(lag_lines, [-1, 0, 1]), 0, lines - 1.001)

@@ -48,7 +48,7 @@ class View:
 class StripModel:
     """A `SensorModel` for one pass."""
 
-    parameters = PARAMETERS
+    parameters: tuple[str, ...] = PARAMETERS
 
     def __init__(self, ephemeris: Ephemeris) -> None:
         self.ephemeris = ephemeris

@@ -7,7 +7,6 @@ from scipy import sparse
 
 from ...schemas.arrays import Floats, Ints
 from ..mosaicking.balance import Differences, solve_brightness
-from ..statistics import rms
 from .antenna import TABLE_OFFSETS, pattern_table
 from .scene import StripRadiometry
 
@@ -46,8 +45,8 @@ def pool_patterns(patterns: Floats, stations: Ints, lines: Ints) -> Tone:
     )
 
 
-def balance_strips(tone: Tone, differences: Differences) -> tuple[Tone, float]:
-    """Corrections under which the strips agree, from differences measured under `tone`, and the rms difference left."""
+def balance_strips(tone: Tone, differences: Differences) -> tuple[Tone, Floats]:
+    """Corrections under which the strips agree, from differences measured under `tone`, and the differences left."""
     gain, pointing = Knots(tone.lines, *GAIN_KNOTS), Knots(tone.lines, *POINTING_KNOTS)
     pattern = Knots(np.full(len(tone.tables), np.ptp(TABLE_OFFSETS)), *_PATTERN)
     scene, station = differences.scenes, tone.station[differences.scenes]
@@ -69,7 +68,7 @@ def balance_strips(tone: Tone, differences: Differences) -> tuple[Tone, float]:
     for index, table in enumerate(tables):
         table[0] += pattern.curve(patterns, index, TABLE_OFFSETS - TABLE_OFFSETS[0])
     balanced = Tone(tone.lines, tone.station, tables, tone.gain + gains, tone.pointing_elements + pointings)
-    return balanced, rms(differences.difference - design @ solution)
+    return balanced, differences.difference - design @ solution
 
 
 class Knots:

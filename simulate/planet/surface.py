@@ -25,8 +25,8 @@ class Surface:
     level: Floats
 
 
-def draw_surface(planet: Planet, grid: MapGrid, each: Callable[..., Any] = map) -> Surface:
-    """Draw tile by tile, through `each`. Slopes are lit from the left for every pass, so that one truth serves all."""
+def draw_surface(planet: Planet, grid: MapGrid, each: Callable[..., Any] = map, lit: bool = True) -> Surface:
+    """Draw tile by tile, through `each`. `lit` shades the slopes from the left, alike for every pass."""
     pixel_km = grid.pixel / 1000
     height_km, level = np.empty((2, *grid.shape), np.float32)
 
@@ -39,7 +39,8 @@ def draw_surface(planet: Planet, grid: MapGrid, each: Callable[..., Any] = map) 
         height_km[window], level[window] = ground.height_km, ground.roughness
 
     list(each(draw, grid.sheets(_TILE_PX).values()))
-    level += 0.7 * np.tanh(np.gradient(height_km, pixel_km, axis=1) * (_LEVEL_PER_SLOPE / 0.7))
+    if lit:
+        level += 0.7 * np.tanh(np.gradient(height_km, pixel_km, axis=1) * (_LEVEL_PER_SLOPE / 0.7))
     return Surface(grid, height_km, level)
 
 

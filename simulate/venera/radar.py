@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from scipy import ndimage
 
 from ...methods.venera.beam import beam_across_rad
 from ...methods.venera.sensor import StripModel, beam_range_km, slant_range_km
@@ -14,6 +13,7 @@ from ...schemas.venera import CHANNELS, ELEMENTS
 from ...schemas.venus import RADIUS_KM
 from ..planet.surface import Surface, look_up, to_pixels
 from .orbits import Pass
+from .rough import SHADING_PER_SLOPE, Unrest, wander
 
 _FACET_ELEMENTS = 0.5
 _OFFSETS = np.arange(-37, 37.1, _FACET_ELEMENTS)  # from the beam's axis; wider than a line, so the two edges fold
@@ -38,13 +38,23 @@ class Radar:
 RADARS = {15: Radar(True, 1.7, 25.3, 0.8), 16: Radar(False, -1.7, 24.9, 2.9)}
 
 
-def echo(rng: np.random.Generator, surface: Surface, flown: Pass, radar: Radar) -> Floats:
-    """Amplitudes of shape (lines, 3, 63), about 1 on the beam's axis, before the gain control."""
+def echo(rng: np.random.Generator, surface: Surface, flown: Pass, radar: Radar, unrest: Unrest | None = None) -> Floats:
+    """Amplitudes of shape (lines, 3, 63), about 1 on the beam's axis, before the gain control.
+
+    With `unrest` the pass is a rough one, which also shades the slopes from its own side.
+    """
     model, line = StripModel(flown.ephemeris), np.arange(1.0, flown.lines + 1)
     range_km = beam_range_km(model.station_radius_km(line), abs(flown.ephemeris.look_deg))
-    gain = _antenna_power(radar, range_km, _ROLL_ELEMENTS * wander(rng, flown.lines, _ROLL_LINES))
+    roll_elements = _ROLL_ELEMENTS * wander(rng, flown.lines, _ROLL_LINES)
     lag_lines = channel_lag_lines(radar, range_km)
-    power = np.stack([_channel(surface, model, line + (c - 1) * lag_lines, gain) for c in range(CHANNELS)], axis=1)
+    gain, channels = _antenna_power(radar, range_km, roll_elements), []
+    for channel in range(CHANNELS):
+        if unrest:
+            gain = _antenna_power(radar, range_km, roll_elements + unrest.beam_elements[channel])
+            gain *= unrest.power[channel, :, None]
+        seen_line = line + (channel - 1) * lag_lines + (unrest.ahead_lines if unrest else 0)
+        channels.append(_channel(surface, model, seen_line, gain, unrest))
+    power = np.stack(channels, axis=1)
     amplitude = np.sqrt((power + _THERMAL_NOISE) * rng.standard_gamma(_LOOKS, power.shape, np.float32) / _LOOKS)
     return amplitude if radar.range_grows_with_element else amplitude[..., ::-1]
 
@@ -52,12 +62,6 @@ def echo(rng: np.random.Generator, surface: Surface, flown: Pass, radar: Radar) 
 def channel_lag_lines(radar: Radar, range_km: Floats) -> Floats:
     """The lag at a range. The paper gives from 1.5 to 2.5 lines over the heights flown."""
     return radar.lag_lines * (range_km / 1000) ** 0.55
-
-
-def wander(rng: np.random.Generator, count: int, memory: float) -> Floats:
-    """A smooth random series of variance 1."""
-    white = rng.normal(size=count + 8 * int(memory))
-    return ndimage.gaussian_filter1d(white, memory)[4 * int(memory) :][:count] * np.sqrt(2 * np.sqrt(np.pi) * memory)
 
 
 def ground_window(grid: MapGrid, passes: list[Pass]) -> MapGrid:
@@ -91,7 +95,7 @@ def _antenna_power(radar: Radar, range_km: Floats, roll_elements: Floats) -> Flo
     )
 
 
-def _channel(surface: Surface, model: StripModel, seen_line: Floats, gain: Floats) -> Floats:
+def _channel(surface: Surface, model: StripModel, seen_line: Floats, gain: Floats, unrest: Unrest | None) -> Floats:
     """Shape (lines, 63): the mean power of a channel whose line i + 1 looks at the ground of `seen_line[i]`."""
     lines = len(seen_line)
     line = np.arange(1.0, lines + 1)
@@ -107,8 +111,13 @@ def _channel(surface: Surface, model: StripModel, seen_line: Floats, gain: Float
     station_km, climb = model.orbit.radius_and_climb(model.orbit.anomaly_rad(line[:, None]))
     ahead_km = look_up(surface.height_km, pixels) * (-climb * RADIUS_KM / station_km).astype(np.float32)
     pixels += ahead_km[..., None] * forward_px_per_km
-    sample = model.sample(slant_range_km(station_km, across, RADIUS_KM + look_up(surface.height_km, pixels)))
+    height_km = look_up(surface.height_km, pixels)
+    sample = model.sample(slant_range_km(station_km, across, RADIUS_KM + height_km))
     power = np.exp(2 * look_up(surface.level, pixels)) * gain * _FACET_ELEMENTS
+    if unrest:
+        sample += unrest.late_elements[:, None]
+        slope = np.gradient(height_km, axis=1) / np.maximum(RADIUS_KM * np.gradient(across, axis=1), 0.2)
+        power *= np.exp(2 * np.tanh(SHADING_PER_SLOPE * slope))
 
     # Each facet is shared between two elements, so slopes that face the radar pile up, as they do.
     whole = np.floor(sample)

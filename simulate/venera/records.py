@@ -1,5 +1,6 @@
 """What comes with the strips, errors included: the catalogue, control points and altimetry."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from ...methods.geometry.sphere import lat_lon_deg
 from ...methods.venera.beam import beam_across_rad
 from ...methods.venera.sensor import StripModel
 from ...schemas.venera import (
+    ELEMENT_KM,
     ELEMENTS,
     NOMINAL_LOOK_DEG,
     ORBIT_COLUMNS,
@@ -20,6 +22,7 @@ from ...schemas.venus import RADIUS_KM
 from ..planet.surface import Surface, look_up, to_pixels
 from .orbits import Pass
 from .radar import Radar
+from .rough import Unrest
 
 # For each column: the standard error of tracking, and the least size of a gross error.
 _ERRORS = {
@@ -49,9 +52,9 @@ class PlantedCatalogue:
     wrong: dict[str, str]
 
 
-def tracked_ephemeris(rng: np.random.Generator, flown: Pass) -> Ephemeris:
-    """The orbit as tracking from Earth gives it."""
-    scale = _POLAR_ERRORS if flown.polar else 1.0
+def tracked_ephemeris(rng: np.random.Generator, flown: Pass, worse: float = 1.0) -> Ephemeris:
+    """The orbit as tracking from Earth gives it, with errors so many times `worse` than usual."""
+    scale = worse * (_POLAR_ERRORS if flown.polar else 1.0)
     values = {name: getattr(flown.ephemeris, name) + rng.normal(0, scale * _ERRORS[name][0]) for name in ORBIT_COLUMNS}
     values["longitude_deg"] = (values["longitude_deg"] + _FRAME_ERROR_DEG) % 360
     values["look_deg"] = -NOMINAL_LOOK_DEG if flown.polar else NOMINAL_LOOK_DEG
@@ -75,7 +78,11 @@ def make_catalogue(rng: np.random.Generator, tracked: dict[str, Ephemeris]) -> P
 
 
 def control_points(
-    rng: np.random.Generator, surface: Surface, passes: list[Pass], radars: dict[int, Radar]
+    rng: np.random.Generator,
+    surface: Surface,
+    passes: list[Pass],
+    radars: dict[int, Radar],
+    unrest: Mapping[str, Unrest] | None = None,
 ) -> list[ControlPoint]:
     """Landmarks spread evenly over the passes, each placed in its strip by the true orbit and relief."""
     points = []
@@ -86,6 +93,11 @@ def control_points(
         toward = model.direction(line[:, None], beam_across_rad(model, line, rng.uniform(-18, 18, 1)))
         radius_km = RADIUS_KM + float(look_up(surface.height_km, to_pixels(surface.grid, toward))[0, 0])
         seen_line, sample = model.to_image(toward[0, 0] * radius_km).tolist()
+        if unrest:
+            strayed, row = unrest[flown.id], int(seen_line)
+            early_line = seen_line - float(strayed.ahead_lines[row])
+            climbed_km = float(np.diff(model.station_radius_km(np.array([seen_line, early_line])))[0])
+            seen_line, sample = early_line, sample + climbed_km / ELEMENT_KM + float(strayed.late_elements[row])
         ascending = radars[flown.station].range_grows_with_element
         element = ((sample if ascending else ELEMENTS - 1 - sample) + 0.5) % ELEMENTS + 0.5
         lat_deg, lon_deg = lat_lon_deg(toward[0, 0] * radius_km + rng.normal(0, _CONTROL_SIGMA_KM, 3))

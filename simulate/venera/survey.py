@@ -25,6 +25,7 @@ from .accuracy import Accuracy, measure_accuracy
 from .downlink import transmit
 from .orbits import Pass, plan_survey
 from .radar import RADARS, echo, ground_window, lit_ground
+from .rough import PASS_HEIGHT_KM, TRACKING, Unrest, roughened, shading, with_gaps
 
 # Five overlapping strips that run from the central sheet into the next.
 TINY: dict[str, Any] = {"days": 9, "lines": 900, "step_days": 2, "broken": False}
@@ -45,16 +46,20 @@ def simulate_venera(
     lines: int = 920,
     step_days: int = 3,
     broken: bool = True,
+    rough: bool = False,
     on_strip: Callable[[int, int], None] | None = None,
 ) -> Path:
     """Write a survey of one strip every `step_days`, with polar strips besides, and return its campaign file.
 
-    With `broken`, two more strips are listed: one has no file and one is cut short. `on_strip` is told how many
-    strips are done, and of how many.
+    With `broken`, two more strips are listed: one has no file and one is cut short. `rough` adds shading from each
+    pass's own side, hills, drift, roll, pitch, worse tracking and gaps. `on_strip` is told how many strips are done,
+    and of how many.
     """
     check_limits(out, "survey", {"seed": seed, "days": days, "lines": lines, "step_days": step_days}, _LIMITS)
     rng = np.random.default_rng([seed, 1])
     passes = plan_survey(rng, days, lines, step_days, broken)
+    passes, restless = with_gaps(passes) if rough else passes, np.random.default_rng([seed, 2])
+    unrest = {flown.id: Unrest.draw(restless, lines) for flown in passes if rough}
     whole = [flown for flown in passes if flown.fate == "whole"]
     telemetry = {flown.id for flown in whole[:_TELEMETRY_STRIPS]}
     strip_files = [name for flown in passes for name in _strip_files(flown, flown.id in telemetry)]
@@ -62,20 +67,28 @@ def simulate_venera(
 
     damage = []
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-        surface = draw_surface(Planet(seed), ground_window(polar_grid(_TRUTH_PIXEL_M)[0], passes), pool.map)
-        for counts in pool.map(lambda flown: _write_pass(out, seed, surface, flown, flown.id in telemetry), passes):
+        surface = draw_surface(Planet(seed), ground_window(polar_grid(_TRUTH_PIXEL_M)[0], passes), pool.map, not rough)
+        surface = roughened(restless, surface) if rough else surface
+
+        def write(flown: Pass) -> dict[str, int]:
+            return _write_pass(out, seed, surface, flown, flown.id in telemetry, unrest.get(flown.id))
+
+        for counts in pool.map(write, passes):
             damage.append(counts)
             if on_strip:
                 on_strip(len(damage), len(passes))
 
-    tracked = {flown.id: records.tracked_ephemeris(rng, flown) for flown in passes}
+    tracked = {flown.id: records.tracked_ephemeris(rng, flown, TRACKING if rough else 1.0) for flown in passes}
     catalogue = records.make_catalogue(rng, tracked)
-    control = records.control_points(rng, surface, whole, RADARS)
+    control = records.control_points(rng, surface, whole, RADARS, unrest)
     write_table(out / _CATALOGUE, (row.model_dump() for row in catalogue.rows), list(CatalogueRow.model_fields))
     write_table(out / _CONTROL, (point.model_dump() for point in control), list(ControlPoint.model_fields))
-    write_altimetry(out / _ALTIMETRY, (records.altimetry_pass(rng, surface, one, tracked[one.id]) for one in passes))
+    tracks = [records.altimetry_pass(rng, surface, flown, tracked[flown.id]) for flown in passes]
+    for track in tracks if rough else []:
+        track.radius_km[:] += restless.normal(0, PASS_HEIGHT_KM)
+    write_altimetry(out / _ALTIMETRY, tracks)
     _write_passes(out / _PASSES, passes, damage, catalogue)
-    _write_brightness(out / _BRIGHTNESS, surface, whole)
+    _write_brightness(out / _BRIGHTNESS, surface, whole, rough)
     keys = {"kind": "venera", "strips": "strips", "catalogue": _CATALOGUE, "control": _CONTROL, "altimetry": _ALTIMETRY}
     return write_campaign(out, seed, keys)
 
@@ -108,12 +121,14 @@ def _strip_files(flown: Pass, as_telemetry: bool) -> list[str]:
     return [f"strips/{flown.id}{ending}" for ending in endings]
 
 
-def _write_pass(out: Path, seed: int, surface: Surface, flown: Pass, as_telemetry: bool) -> dict[str, int]:
+def _write_pass(
+    out: Path, seed: int, surface: Surface, flown: Pass, as_telemetry: bool, unrest: Unrest | None
+) -> dict[str, int]:
     """Write one strip, and count its damaged lines."""
     if flown.fate == "absent":
         return {}
     rng = np.random.default_rng([seed, flown.station, flown.day])  # its own, so that threads may finish in any order
-    strip = transmit(rng, echo(rng, surface, flown, RADARS[flown.station]))
+    strip = transmit(rng, echo(rng, surface, flown, RADARS[flown.station], unrest))
     if as_telemetry:
         write_telemetry(out / "strips", flown.id, strip.values)
     else:
@@ -143,7 +158,14 @@ def _write_passes(
     write_table(path, rows, list(rows[0]))
 
 
-def _write_brightness(path: Path, surface: Surface, passes: list[Pass]) -> None:
+def _write_brightness(path: Path, surface: Surface, passes: list[Pass], rough: bool) -> None:
     """Only ground that these passes lit has a value, so the file also says what a map should cover."""
-    lit = np.where(lit_ground(surface.grid, passes), np.exp(surface.level), np.nan)
+    seen, level = lit_ground(surface.grid, passes), surface.level.copy()
+    if rough:  # as on the map, polar passes light only what the others miss
+        ordinary, polar = ([flown for flown in passes if flown.polar == kind] for kind in (False, True))
+        usual = lit_ground(surface.grid, ordinary)
+        for some, where in ((ordinary, usual), (polar, seen & ~usual)):
+            if where.any():
+                level[where] += shading(surface, some, where)
+    lit = np.where(seen, np.exp(level), np.nan)
     write_invented(path, surface.grid, lit, "relative amplitude")

@@ -16,7 +16,7 @@ from ...methods.adjustment.verdict import judge
 from ...methods.geometry.sphere import direction
 from ...methods.matching.ties import Ties
 from ...methods.relief.footprints import Footprints
-from ...schemas.adjustment import Adjustment, Control, SharedError
+from ...schemas.adjustment import Adjustment, Control, SharedError, SteadyRun
 from .source import ReliefProduct, Source, terrain
 
 _HELD_SHARE = 1e-6  # of its standard errors, that is left to a held source
@@ -33,16 +33,19 @@ class Priors:
     altimetry: Product[int] | None = None  # `Footprints` to level stereo ties on
     held: Sequence[str] = ()  # the names of those that must not move
     shared: Sequence[SharedError] = ()  # besides `sigmas`, which are each source's own
+    steady: Sequence[SteadyRun] = ()
+    relief_sharing: float = 1.0  # see `Block`
 
     def block(self) -> bundle.Block:
         """The images to adjust."""
         names = [source.name for source in self.sources]
-        sigmas, correlations = combined_priors(np.array(self.sigmas, float), self.shared)
-        sigmas *= np.where(np.isin(names, self.held), _HELD_SHARE, 1)[:, None]
-        return bundle.Block(names, [source.model() for source in self.sources], sigmas, correlations)
+        sigmas, correlations, expected = combined_priors(np.array(self.sigmas, float), self.shared, self.steady)
+        share = np.where(np.isin(names, self.held), _HELD_SHARE, 1)[:, None]
+        models = [source.model() for source in self.sources]
+        return bundle.Block(names, models, sigmas * share, correlations, expected * share, self.relief_sharing)
 
 
-@stage("adjust", version=6)
+@stage("adjust", version=7)
 def adjust(
     work: Path,
     priors: Priors,

@@ -29,12 +29,13 @@ class Assembly:
     block_px: int
     blend: Blend
     seams: Sequence[DrawnSeam] = ()
+    fillers: Sequence[int] = ()  # the numbers of the sources that only fill what the rest do not show well
 
     def on(self, sources: Sequence[Source], window: MapGrid) -> tuple[Sequence[Source], MapGrid, "Assembly"]:
         """A sheet's arguments, with only the seams that bear on it, so that no other is part of its key."""
         numbers = {None, *(source.number for source in sources)}
         near = [seam for seam in self.seams if {seam.left, seam.right} <= numbers and bears_on(seam, window)]
-        return sources, window, replace(self, seams=near)
+        return sources, window, replace(self, seams=near, fillers=[n for n in self.fillers if n in numbers])
 
 
 @stage("sheet", version=2)
@@ -50,7 +51,7 @@ def sheet(
     scenes = ((source.number, source.open(assembly.relief)) for source in sources)
     hole = inset.value.window if inset else None
     ground, average = terrain(assembly.relief, window), assembly.blend == "average"
-    composite = compose(scenes, window, ground, assembly.block_px, average, hole, assembly.seams)
+    composite = compose(scenes, window, ground, assembly.block_px, average, hole, assembly.seams, assembly.fillers)
     if inset and inset.value.pixels:
         row, col = window.offset_of(inset.value.window)
         for name, layer in vars(inset.load(Composite)).items():

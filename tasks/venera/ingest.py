@@ -14,7 +14,7 @@ def read_catalogue(path: Path) -> list[CatalogueRow]:
     return read_records(path, CatalogueRow, required=(*ORBIT_COLUMNS, "look_deg"), unique="id")
 
 
-@stage("catalogue", version=2, quick=True)
+@stage("catalogue", version=3, quick=True)
 def catalogue(_work: Path, table: Inputs) -> Catalogue:
     """The catalogue, with its missing and wrong values repaired."""
     return repair_catalogue(read_catalogue(table.paths[0]))

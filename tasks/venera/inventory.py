@@ -1,19 +1,30 @@
 """What a Venera campaign gives: which strips have both a file and a row, and what is known of each beforehand."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from ...engine.graph import derived, leave_out, set_aside, warn
 from ...engine.run import this_run
 from ...engine.store.product import Inputs, Product
 from ...formats.files import known_name
 from ...formats.venera.strip import find_strips
-from ...methods.venera.catalogue import prior_sigmas
+from ...methods.venera.priors import (
+    DEPARTURE_SIGMAS,
+    RELIEF_SHARING,
+    learn_drift,
+    shared_errors,
+    steady_longitudes,
+    strip_sigmas,
+)
+from ...methods.venera.sensor import PARAMETERS
+from ...schemas.adjustment import Adjustment
 from ...schemas.campaign import VeneraCampaign
 from ...schemas.summary import SetAside
-from ...schemas.venera import Catalogue, CheckedRow, ControlPoint
+from ...schemas.venera import Catalogue, CatalogueRow, CheckedRow, ControlPoint
 from ..radar.adjust import Priors
 from ..radar.overrides import exclude, hold
 from .panorama.inventory import panorama_files, panorama_ids
@@ -76,12 +87,17 @@ class Survey:
         if not self.campaign.altimetry:
             warn("With no altimetry, relief comes from the strips. Each km of error moves the map 5 km.")
         sigmas = [
-            prior_sigmas(self._listed, self.rows[source.name], source.placement.value)
+            strip_sigmas(self._listed, self.rows[source.name], source.placement.value)
             if isinstance(source, StripSource)
-            else [source.placement.value.sigmas[name] for name in source.model().parameters]
+            else [source.placement.value.sigmas[name] for name in PARAMETERS]
             for source in sources
         ]
-        priors = Priors(sources, derived(sigmas, self.catalogue), located, self.campaign.control_sigma_km)
+        sigmas = derived([[*own, *DEPARTURE_SIGMAS] for own in sigmas], self.catalogue)
+        rows = [self.rows[source.name].row for source in sources if isinstance(source, StripSource)]
+        shared = shared_errors(rows, len(sources), bool(self.campaign.altimetry))
+        priors = Priors(
+            sources, sigmas, located, self.campaign.control_sigma_km, shared=shared, relief_sharing=RELIEF_SHARING
+        )
         return hold(self.campaign, priors)
 
     @property
@@ -91,6 +107,30 @@ class Survey:
     @property
     def _points(self) -> list[ControlPoint]:
         return self.control.value if self.control else []
+
+
+def learnt(priors: Priors, adjustment: Product[Adjustment]) -> Priors:
+    """The priors, with as much drift as an adjustment under them found, and the runs of steady longitude."""
+    free = {n: source for n, source in enumerate(priors.sources) if source.name not in priors.held}
+    found = np.array([(image.corrections, image.sigmas) for image in adjustment.value.images.values()])
+    sigmas, rows = np.array(priors.sigmas), list(free)
+    sigmas[rows] *= learn_drift(priors.block().sigmas[rows], found[rows, 0], found[rows, 1])
+    ephemerides = [source.model().ephemeris for source in priors.sources if isinstance(source, PassSource)]
+    given_deg = np.array([ephemeris.longitude_deg for ephemeris in ephemerides])
+    strips = {
+        n: CatalogueRow(id=source.name, look_deg=ephemerides[n].look_deg)
+        for n, source in free.items()
+        if isinstance(source, StripSource)
+    }
+    moved_deg, sigma_deg = found[..., PARAMETERS.index("longitude_deg")].T
+    # Steadiness is judged once, on an adjustment that did not assume it.
+    steady = priors.steady or steady_longitudes(strips, given_deg, given_deg + moved_deg, sigma_deg)
+    return replace(priors, sigmas=derived(sigmas.tolist(), adjustment), steady=steady)
+
+
+def polar_numbers(sources: Sequence[PassSource]) -> list[int]:
+    """Those of the passes that look toward the pole, and so light its slopes from the other side."""
+    return [source.number for source in sources if source.placement.value.ephemeris.look_deg < 0]
 
 
 def unmapped() -> list[SetAside]:

@@ -23,7 +23,7 @@ STAGE_PICTURE, PHASE_CURVES = "stages.jpg", "phase_curves.csv"
 Curve = Sequence[tuple[float, float]]  # lines and elements of the dark zone
 
 
-@stage("preprocess", version=3, sets_aside=True)
+@stage("preprocess", version=4, sets_aside=True)
 def preprocess(work: Path, files: Inputs, phase_curve: Curve = ()) -> StripQuality:
     """Save a `PreparedStrip`, and draw its stages."""
     values = read_strip(files.paths)

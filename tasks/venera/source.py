@@ -11,9 +11,9 @@ from ...engine.store.product import Product
 from ...methods.mosaicking.blocks import Footprint
 from ...methods.venera.antenna import pattern_table
 from ...methods.venera.beam import pointing_elements, unfolded_sample
+from ...methods.venera.drift import ADJUSTED, DriftingModel
 from ...methods.venera.preprocess import PreparedStrip
 from ...methods.venera.scene import StripRadiometry, StripScene, strip_footprint
-from ...methods.venera.sensor import PARAMETERS, StripModel
 from ...methods.venera.stages import STAGES
 from ...methods.venera.tone import Tone
 from ...schemas.arrays import Floats
@@ -30,12 +30,14 @@ class StripSource:
     name: str
     strip: Product[StripQuality]
     placement: Product[Placement]
-    corrections: tuple[float, ...] = (0.0,) * len(PARAMETERS)
+    corrections: tuple[float, ...] = (0.0,) * len(ADJUSTED)
     tone: Product[object] | None = None
 
-    def model(self) -> StripModel:
+    def model(self) -> DriftingModel:
         """Its sensor model, with its corrections."""
-        return StripModel(self.placement.value.ephemeris).corrected(np.array(self.corrections))
+        return DriftingModel(self.placement.value.ephemeris, (1, self.strip.value.lines)).corrected(
+            np.array(self.corrections)
+        )
 
     def footprint(self) -> Footprint:
         """Where it lies."""

@@ -1,5 +1,6 @@
 """The record of a Venera survey: its adjusted catalogue, its repairs, and the paper's checks."""
 
+from math import hypot
 from pathlib import Path
 from typing import Any
 
@@ -16,39 +17,50 @@ from ...methods.geometry.sphere import length
 from ...methods.matching.ties import Ties
 from ...methods.statistics import rms
 from ...methods.venera import sectors
+from ...methods.venera.drift import ADJUSTED, ALONG, RANGE
 from ...methods.venera.sensor import PARAMETERS, StripModel
 from ...schemas.adjustment import AdjustedImage, Adjustment
 from ...schemas.summary import SetAside
-from ...schemas.venera import Catalogue, CatalogueRow, Ephemeris, Repair, StripQuality
+from ...schemas.venera import ELEMENT_KM, Catalogue, CatalogueRow, Ephemeris, Repair, StripQuality
 from ..radar.source import ReliefProduct, terrain
 from .source import StripSource
 
 CATALOGUE, REPAIRS = "catalogue.csv", "repairs.csv"
+# The gate takes up any error in the level of the relief, which no tie shows: about 0.1 km with altimetry. Without, that
+# is about 1 km, and the pericentre takes up as large a trend.
+_UNSEEN_SIGMAS = {
+    True: {"gate_elements": 0.1 / ELEMENT_KM},
+    False: {"gate_elements": 1 / ELEMENT_KM, "pericentre_line": 1.0},
+}
 _FIT_COLUMNS = ("group", "ties", "rejected_ties", "tie_rms_km")
 _COLUMNS = (
     *dict.fromkeys([*CatalogueRow.model_fields, *Ephemeris.model_fields, *StripQuality.model_fields]),
     *(f"sigma_{name}" for name in PARAMETERS),
     *_FIT_COLUMNS,
     *("sector", "turn_deg_per_day", "polar_scale", "repaired", "set_aside"),
+    *("position_sigma_km", "drift_along_km", "drift_range_km"),
 )
 
 
-@stage("survey", version=2)
+@stage("survey", version=3)
 def survey(
     work: Path,
     catalogue: Product[Catalogue],
     strips: list[StripSource],
     adjustment: Product[Adjustment],
     relief: ReliefProduct,
+    errors_km: Product[dict[str, float]],
     set_aside: list[SetAside],
     pixel_km: float,
+    altimetric: bool,
 ) -> dict[str, JsonValue]:
     """Write the two tables, and return the survey's figures."""
     given = {checked.row.id: checked.row for checked in catalogue.value.rows}
     table = {name: row.model_dump() for name, row in given.items()}
     repairs = list(catalogue.value.repairs)
     for strip in strips:
-        table[strip.name] |= _adjusted(strip, adjustment.value.images[strip.name])
+        table[strip.name] |= _adjusted(strip, adjustment.value.images[strip.name], altimetric)
+        table[strip.name]["position_sigma_km"] = errors_km.value[strip.name]
         repairs += _height_repair(strip, given[strip.name], catalogue.value.repairs)
     ties, solution = adjustment.load(Ties), adjustment.load(Solution)
     kept = solution.accepted & (ties.scenes[:, 1] != FIXED)
@@ -89,13 +101,18 @@ def _survey_findings(value: dict[str, JsonValue]) -> Findings:
     return Findings(value, products=[CATALOGUE, REPAIRS], leads=True)
 
 
-def _adjusted(strip: StripSource, image: AdjustedImage) -> dict[str, Any]:
-    ephemeris = strip.model().ephemeris
+def _adjusted(strip: StripSource, image: AdjustedImage, altimetric: bool) -> dict[str, Any]:
+    ephemeris, found = strip.model().ephemeris, dict(zip(ADJUSTED, image.corrections, strict=True))
+    unseen = _UNSEEN_SIGMAS[altimetric]
     return (
         strip.strip.value.model_dump()
         | ephemeris.model_dump()
         | {"longitude_deg": ephemeris.longitude_deg % 360}
-        | {f"sigma_{name}": sigma for name, sigma in zip(PARAMETERS, image.sigmas, strict=True)}
+        | {f"sigma_{name}": hypot(image.sigmas[n], unseen.get(name, 0)) for n, name in enumerate(PARAMETERS)}
+        | {
+            "drift_along_km": hypot(*(found[name] for name in ALONG)),
+            "drift_range_km": hypot(*(found[name] for name in RANGE)),
+        }
         | image.model_dump(include=set(_FIT_COLUMNS))
     )
 

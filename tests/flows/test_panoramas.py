@@ -91,7 +91,7 @@ def test_stereo_heights_find_hills_that_the_altimeter_missed(first):
     true_km = true_height_km(places)
     altimetry, ties, dense = (
         rms(terrain(first.made[key]).radius_km(places) - 6051 - true_km)
-        for key in (("relief", "a priori"), ("relief", "refined"), ("heights", ""))
+        for key in (("relief", "a priori"), ("relief", "final"), ("heights", ""))
     )
     assert dense < 0.9 * min(altimetry, ties)
     assert 0.5 < rms((height_km - true_km) / sigma_km) < 2

@@ -201,7 +201,7 @@ def test_an_error_that_all_share_is_found_from_one_of_them(as_if_large, large):
     survey, longitude = Survey(), PARAMETERS.index("longitude_deg")
     bias = 0.3 * np.eye(len(SIGMAS))[longitude]
     shared = SharedError(parameter=longitude, sigma=0.5, images=tuple(range(6)))
-    sigmas, correlations = combined_priors(1e-2 * survey.block.sigmas, [shared])
+    sigmas, correlations, _ = combined_priors(1e-2 * survey.block.sigmas, [shared])
     block = Block(survey.block.names, [model.corrected(bias) for model in survey.true], sigmas, correlations)
     if large:
         as_if_large()

@@ -1,7 +1,7 @@
 """The catalogue of control points."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from ....methods.geometry.sphere import lat_lon_deg, length
 from ....methods.matching.ties import Ties
 from ....methods.panorama.control import ControlPoints, choose_control
 from ....methods.panorama.coordinates import image_to_orbital, position_to_orbital
+from ....methods.venera.drift import DriftingModel
 from ....methods.venera.sensor import StripModel
 from ....schemas.adjustment import Adjustment
 from ....schemas.sheet import Quadrangle
@@ -52,7 +53,9 @@ def control_points(
     names = [source.name for source in sources]
     block = solved.priors.block()
     points = choose_control(block, ties, solved.adjustment.load(Solution), terrain(solved.relief), terrain(relief))
-    sightings = _sightings(points, ties.take(points.tie), {name: panoramas[name] for name in names})
+    sightings = _sightings(
+        points, _steadied(ties.take(points.tie), points, solved), {name: panoramas[name] for name in names}
+    )
     lat_deg, lon_deg = lat_lon_deg(points.position_km)
     sheet = np.full(len(lat_deg), len(quadrangles))
     for index, quadrangle in reversed(list(enumerate(quadrangles))):
@@ -72,6 +75,17 @@ def control_points(
 @control_points.findings
 def _control_points_findings(value: int, panoramas: Mapping[str, Product[Ephemeris]]) -> Findings:
     return Findings({"panoramas": len(panoramas), "catalogued_points": value}, products=[CONTROL_POINTS])
+
+
+def _steadied(ties: Ties, points: ControlPoints, solved: Solved) -> Ties:
+    """The ties where the published panoramas show them, which are free of drift."""
+    image = ties.image.copy()
+    for scene, source in enumerate(solved.priors.sources):
+        model = source.corrected(solved.adjustment.value.images[source.name].corrections).model()
+        if isinstance(model, DriftingModel):
+            tie, side = np.nonzero(ties.scenes == scene)
+            image[tie, side] = model.steady(image[tie, side], length(points.position_km[tie]))
+    return replace(ties, image=image)
 
 
 def _sightings(points: ControlPoints, ties: Ties, panoramas: Mapping[str, Product[Ephemeris]]) -> list[list[Any]]:

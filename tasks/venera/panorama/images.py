@@ -37,8 +37,8 @@ ANAGLYPH = "anaglyph.png"
 _RESOLUTION_STEP_KM = 1 / 512  # finer than it is known, and the files are much smaller
 
 
-@stage("panorama", version=1)
-def panorama(work: Path, source: PassSource, relief: ReliefProduct) -> Ephemeris:
+@stage("panorama", version=2)
+def panorama(work: Path, source: PassSource, relief: ReliefProduct, tags: Mapping[str, Any]) -> Ephemeris:
     """Write `FILES`, and return the elements that they were formed with."""
     formed = form_panorama(source.open(relief), source.model(), source.footprint(), terrain(relief))
     elements = formed.elements.model_copy(update={"longitude_deg": formed.elements.longitude_deg % 360})
@@ -50,7 +50,7 @@ def panorama(work: Path, source: PassSource, relief: ReliefProduct) -> Ephemeris
         for layer in resolution_km(elements, b_deg, l_deg)
     )
     top_deg, left_deg = (round(float(edge), 6) for edge in formed.frame.to_orbital(0.5, 0.5))
-    tags = {"PRODUCT_ID": source.name, "RADIUS_KM": RADIUS_KM, "ROTATION_MODEL": "IAU 1982"}
+    tags = {**tags, "PRODUCT_ID": source.name, "RADIUS_KM": RADIUS_KM, "ROTATION_MODEL": "IAU 1982"}
     tags |= {"AXES": "x is orbital longitude L and y is orbital latitude B, in degrees"}
     tags |= {name.upper(): value for name, value in elements}
     for file, values, units in zip(FILES, (formed.amplitude, *layers), (AMPLITUDE, "km", "km"), strict=True):
@@ -83,7 +83,7 @@ def element_rows(formed: Mapping[str, Product[Ephemeris]], adjustment: Product[A
     return [
         {"file": f"{name}.tif", "id": name}
         | dict(product.value)
-        | {f"sigma_{key}": sigma for key, sigma in zip(PARAMETERS, adjustment.value.images[name].sigmas, strict=True)}
+        | {f"sigma_{key}": sigma for key, sigma in zip(PARAMETERS, adjustment.value.images[name].sigmas, strict=False)}
         for name, product in formed.items()
     ]
 

@@ -29,7 +29,7 @@ def read_panorama(path: Path, elements: Ephemeris, frame: PixelFrame | None = No
     return Panorama(_amplitude(image), frame or _own_frame(image), elements)
 
 
-@stage("read panorama", version=1, sets_aside=True)
+@stage("read panorama", version=2, sets_aside=True)
 def ingest(
     work: Path, files: Inputs, crosses: Inputs | None, row: PanoramaRow, control: list[PanoramaControl]
 ) -> PlacedPanorama:
@@ -46,6 +46,7 @@ def ingest(
         ephemeris=row.ephemeris,
         sigmas={name: getattr(row, f"sigma_{name}") for name in PARAMETERS},
         control=located,
+        first_line=float(prepared.outline[0, 0]),
         lines=int(np.ptp(prepared.outline[:, 0])) + 2,
         crosses=residuals,
     )

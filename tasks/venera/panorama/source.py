@@ -9,7 +9,8 @@ from ....engine.store.arrays import field_path, load_array
 from ....engine.store.product import Product
 from ....methods.mosaicking.blocks import Footprint
 from ....methods.panorama.scene import PanoramaScene, PreparedPanorama, panorama_footprint
-from ....methods.venera.sensor import PARAMETERS, StripModel
+from ....methods.venera.drift import ADJUSTED, DriftingModel
+from ....methods.venera.sensor import StripModel
 from ....methods.venera.tone import Tone
 from ....schemas.panorama import PlacedPanorama
 from ...radar.source import ReliefProduct
@@ -23,12 +24,14 @@ class PanoramaSource:
     number: int
     name: str
     placement: Product[PlacedPanorama]
-    corrections: tuple[float, ...] = (0.0,) * len(PARAMETERS)
+    corrections: tuple[float, ...] = (0.0,) * len(ADJUSTED)
     tone: Product[object] | None = None
 
-    def model(self) -> StripModel:
+    def model(self) -> DriftingModel:
         """Its sensor model, with its corrections."""
-        return StripModel(self.placement.value.ephemeris).corrected(np.array(self.corrections))
+        placed = self.placement.value
+        span = (placed.first_line, placed.first_line + placed.lines)
+        return DriftingModel(placed.ephemeris, span).corrected(np.array(self.corrections))
 
     def footprint(self) -> Footprint:
         """Where it lies."""

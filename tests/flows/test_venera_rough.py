@@ -1,0 +1,69 @@
+"""Our own simulator's rough survey: shading from each side, hills, drift, roll, pitch, poor tracking and a gap."""
+
+import csv
+
+import numpy as np
+import pytest
+import rasterio
+from cytherea.formats.campaign import read_campaign
+from cytherea.schemas.venera import ORBIT_COLUMNS
+from cytherea.simulate.venera.survey import distance_from_truth, simulate_venera
+from direct import run_directly
+
+
+@pytest.fixture(scope="module")
+def rough(tmp_path_factory):
+    return simulate_venera(tmp_path_factory.mktemp("rough"), days=13, lines=1200, step_days=1, broken=False, rough=True)
+
+
+@pytest.fixture(scope="module")
+def mapped(rough, tmp_path_factory):
+    return run_directly(rough, tmp_path_factory.mktemp("map"))
+
+
+def table(path):
+    with path.open(encoding="utf-8") as file:
+        return {row["id"]: row for row in csv.DictReader(file)}
+
+
+def errors_in_sigmas(run, survey):
+    true, found = table(survey.parent / "truth/passes.csv"), table(run.out / "catalogue.csv")
+    misses = [[float(row[name]) - float(true[id_][name]) for name in ORBIT_COLUMNS] for id_, row in found.items()]
+    sigmas = [[float(row[f"sigma_{name}"]) for name in ORBIT_COLUMNS] for row in found.values()]
+    return np.sqrt(np.mean((((np.array(misses) + 180) % 360 - 180) / sigmas) ** 2))
+
+
+def test_the_map_lies_as_near_its_truth_as_it_claims(rough, mapped):
+    accuracy = distance_from_truth(mapped.out / "mosaic.tif", rough)
+    print(accuracy, mapped.quality, mapped.warnings, errors_in_sigmas(mapped, rough))
+    assert accuracy.rms_px < 0.8 and accuracy.coverage > 0.98 and accuracy.unmatched < 0.05 * accuracy.chips
+    assert 0.5 < accuracy.rms_px / mapped.quality["expected_error_px"] < 1.5
+    assert 0.5 < errors_in_sigmas(mapped, rough) < 1.5
+
+
+def test_swinging_gains_leave_the_overlaps_alike(mapped):
+    assert mapped.quality["overlap_brightness_after_percent"] < 8
+    assert not any("differ from their neighbours" in warning for warning in mapped.warnings)
+
+
+def test_the_polar_strip_is_tied_by_its_reversed_shading_and_only_fills_gaps(mapped):
+    rows = table(mapped.out / "catalogue.csv")
+    (polar,) = (name for name, row in rows.items() if float(row["look_deg"]) < 0)
+    assert int(rows[polar]["ties"]) > 10 and rows[polar]["group"] == "0"
+    with (
+        rasterio.open(mapped.out / "layers/source.tif") as source,
+        rasterio.open(mapped.out / "layers/looks.tif") as looks,
+    ):
+        own = source.read(1) == int(table(mapped.out / "layers/sources.csv")[polar]["number"])
+        assert np.mean(looks.read(1)[own] > 1) < 0.15
+
+
+def test_with_no_altimetry_and_one_landmark_there_is_a_map_that_owns_to_its_errors(rough, mapped, tmp_path):
+    one = tmp_path / "one.csv"
+    one.write_text("".join(rough.with_name("control.csv").read_text().splitlines(keepends=True)[:2]))
+    bare = run_directly(read_campaign(rough).model_copy(update={"altimetry": None, "control": one}), tmp_path / "map")
+    error_px = distance_from_truth(bare.out / "mosaic.tif", rough).rms_px
+    print(error_px, bare.quality["expected_error_px"], errors_in_sigmas(bare, rough))
+    assert error_px < 1.5 * bare.quality["expected_error_px"] and errors_in_sigmas(bare, rough) < 1.5
+    assert any("expected to be out by" in warning for warning in bare.warnings)
+    assert not any("expected to be out by" in warning for warning in mapped.warnings)
