@@ -122,6 +122,37 @@ def run(
 
 
 @app.command()
+def region(
+    out: Out,
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="A feature of Venus, as in the gazetteer.")
+    ] = None,
+    gazetteer: Annotated[Path | None, typer.Option(metavar="FILE", help="A table of names, such as the IAU's.")] = None,
+    lat: Annotated[float | None, typer.Option(min=-90, max=90, metavar="DEG", help="In place of a name.")] = None,
+    lon: Annotated[float | None, typer.Option(min=-360, max=360, metavar="DEG", help="East-positive.")] = None,
+    size_km: Annotated[
+        float | None, typer.Option(min=10, max=500, help="The side; by default the feature's own, or 200.")
+    ] = None,
+    source: Annotated[
+        str | None, typer.Option(metavar="FOLDER_OR_URL", help="Where USGS's mosaics are; by default on its server.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only write the campaign, and say what it needs.")] = False,
+    workers: Workers = None,
+) -> None:
+    """Name a place on Venus, and get its terrain and what changed there, from Magellan's published mosaics."""
+    from ..schemas.options import RunOptions
+    from .region import campaign_for, chosen_place, plan_text
+
+    place, file = chosen_place(name, gazetteer, lat, lon, size_km), out / "campaign.toml"
+    campaign = campaign_for(place, source, gazetteer, file)
+    print(plan_text(place, campaign, file), flush=True)
+    if not dry_run:
+        from ..flows.launch import run_campaign
+
+        _show_run(lambda: run_campaign(campaign, out, RunOptions(workers=workers)), out)
+
+
+@app.command()
 def rerun(
     folder: Folder,
     sheet: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Make this sheet again in any case.")] = None,

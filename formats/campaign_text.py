@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..schemas.address import is_address
 from ..schemas.campaign import KINDS
 
 
@@ -29,6 +30,6 @@ def _toml(value: Any, folder: Path) -> str:
     if isinstance(value, list | tuple):
         items = [_toml(item, folder) for item in value]
         return f"[{', '.join(items)}]" if len(items) < 4 else "[\n" + "".join(f"  {item},\n" for item in items) + "]"
-    return json.dumps(
-        Path(os.path.relpath(value, folder)).as_posix() if isinstance(value, Path) else value, ensure_ascii=False
-    )
+    if isinstance(value, Path):
+        value = str(value) if is_address(value) else Path(os.path.relpath(value, folder)).as_posix()
+    return json.dumps(value, ensure_ascii=False)

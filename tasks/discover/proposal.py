@@ -16,6 +16,7 @@ from ...schemas.wording import some_of
 from ..cameras.listing import files_in, one_for_each_frame, path_of
 from . import estimates
 from .inventory import Holdings, find_holdings
+from .place import holds_mosaics, place_of, region_keys
 
 _TOPOGRAPHY = re.compile("topo|gtdr|height|relief|dem", re.IGNORECASE)
 
@@ -43,6 +44,9 @@ def propose(folder: Path) -> Proposal:
     """Raises `InputError`, which says what is lacking, if there is no campaign that would run."""
     if not folder.is_dir():
         raise InputError(folder, "this is not a folder. Name the one that holds the images and tables.")
+    if holds_mosaics(folder):
+        keys, remarks = region_keys(place_of(folder), folder)
+        return Proposal(keys, remarks | {"longitudes": "Check these and latitudes: any 500 km of the files will do."})
     held, faults = find_holdings(folder)
     try:
         return _proposal(folder, held)

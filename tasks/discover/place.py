@@ -1,0 +1,124 @@
+"""From a place on Venus and a source of USGS's mosaics to the keys of a `region` campaign."""
+
+import difflib
+import math
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...formats.gis.gazetteer import read_gazetteer
+from ...formats.heights import HeightReader
+from ...formats.images import open_placed
+from ...formats.magellan.published import LOSSY_ENDING, NAMES, published_files
+from ...methods.geometry.sphere import lat_lon_deg, length, unit
+from ...methods.mapped.model import MappedModel
+from ...methods.mapped.regions import between
+from ...schemas.campaign.region import FARTHEST_LATITUDE_DEG, LOOKS
+from ...schemas.errors import CythereaError, InputError
+from ...schemas.venus import RADIUS_KM
+from ..radar.windows import windows_of
+
+DEFAULT_KM, LARGEST_KM = 200.0, 500.0
+_SMALLEST_NAMED_KM = 100.0  # the altimetry map's cells are 4.6 km, and the heights hang on many
+_KM_A_DEGREE = math.radians(RADIUS_KM)
+_NEAREST_NAMES = 5
+_MOST_POSTS = 2**26
+
+
+@dataclass(frozen=True)
+class Place:
+    """A square of ground."""
+
+    lat_deg: float
+    lon_deg: float
+    size_km: float = DEFAULT_KM
+    name: str = ""
+
+    def limits(self) -> dict[str, tuple[float, float]]:
+        """The keys `latitudes` and `longitudes`."""
+        half_deg = self.size_km / 2 / _KM_A_DEGREE
+        if abs(self.lat_deg) + half_deg > FARTHEST_LATITUDE_DEG:
+            raise CythereaError(
+                f"{self} reaches past {FARTHEST_LATITUDE_DEG:g} degrees of latitude, where the mosaics end. "
+                "Choose a smaller --size-km, or another place."
+            )
+        wide_deg = half_deg / math.cos(math.radians(self.lat_deg))
+        return {
+            "latitudes": (round(self.lat_deg - half_deg, 4), round(self.lat_deg + half_deg, 4)),
+            "longitudes": (round((self.lon_deg - wide_deg) % 360, 4), round((self.lon_deg + wide_deg) % 360, 4)),
+        }
+
+    def __str__(self) -> str:
+        where = f"{abs(self.lat_deg):.2f} {'NS'[self.lat_deg < 0]}, {self.lon_deg % 360:.2f} E"
+        return f"{self.size_km:.0f} km round {f'{self.name} ({where})' if self.name else where}"
+
+
+def named_place(name: str, gazetteer: Path, size_km: float | None) -> Place:
+    """A feature, by default at its own size. Case and accents do not count, and its first words alone may do."""
+    features, wanted = {_plain(feature.name): feature for feature in read_gazetteer(gazetteer)}, _plain(name)
+    begun = [wanted] if wanted in features else [known for known in features if known.startswith(f"{wanted} ")]
+    if len(begun) != 1:
+        nearest = begun or difflib.get_close_matches(wanted, features, _NEAREST_NAMES, cutoff=0.4)
+        hint = f"The nearest names are {', '.join(features[known].name for known in nearest)}." if nearest else ""
+        cause = f'more than one name begins with "{name}"' if begun else f'no current feature of Venus is "{name}"'
+        raise InputError(gazetteer, f"{cause}. {hint or 'Check the name, or give --lat and --lon.'}")
+    feature = features[begun[0]]
+    own_km = min(max(feature.diameter_km or DEFAULT_KM, _SMALLEST_NAMED_KM), LARGEST_KM)
+    return Place(feature.lat_deg, feature.lon_deg, size_km or own_km, feature.name)
+
+
+def region_keys(place: Place, source: Path) -> tuple[dict[str, object], dict[str, str]]:
+    """The campaign's keys, with the best file of each kind that reaches the place, and remarks on them."""
+    limits = place.limits()
+    region, files, seen = between(limits["latitudes"], limits["longitudes"]), {}, False
+    for key in NAMES:
+        for path in published_files(source, key):
+            seen |= key in LOOKS
+            if windows_of(path, region):
+                files[key] = path
+                break
+    if not files.keys() & set(LOOKS):
+        lacking = f"it holds none of USGS's mosaics, such as {NAMES['left'][0]}. Check --source."
+        raise InputError(source, f"none of its mosaics reaches {place}. Choose another place." if seen else lacking)
+    lossy = "This copy is lossy, which costs accuracy. No lossless one was found."
+    remarks = {"latitudes": f"This is {place}."} | {k: lossy for k, p in files.items() if p.name.endswith(LOSSY_ENDING)}
+    return {"kind": "region", **limits, **files}, remarks
+
+
+def holds_mosaics(folder: Path) -> bool:
+    """Whether a folder has any of USGS's looks."""
+    return any(next(published_files(folder, look), None) for look in LOOKS)
+
+
+def place_of(folder: Path) -> Place:
+    """The ground that a folder's files are cut to. If they hold more than one run can map, a part of that."""
+    files: Mapping[str, Sequence[Path]] = {key: list(published_files(folder, key)) for key in NAMES}
+    spans = [_span(paths[0], is_heights=key == "topography") for key, paths in files.items() if paths]
+    least = min(spans, key=lambda place: place.size_km)
+    if least.size_km <= LARGEST_KM:
+        return least
+    return Place(least.lat_deg, least.lon_deg) if least.size_km < RADIUS_KM else Place(0.5, 194.6, name="Maat Mons")
+
+
+def _span(path: Path, is_heights: bool) -> Place:
+    """The square round an image, or round the posts of an altimetry map that have a height."""
+    image, crs, transform = open_placed(path)
+    rows, cols = (np.linspace(0, side - 1, 17) for side in image.shape)
+    pixels = np.stack(np.meshgrid(rows, cols), axis=-1).reshape(-1, 2)
+    if is_heights and math.prod(image.shape) <= _MOST_POSTS:
+        known = np.flatnonzero(np.isfinite(HeightReader(image).read(slice(None), slice(None))))
+        if len(known):
+            pixels = np.column_stack(np.divmod(known[:: len(known) // 100_000 + 1], image.shape[1])).astype(float)
+    ground = unit(MappedModel(crs, transform, image.shape).to_ground(pixels, np.full(len(pixels), RADIUS_KM)))
+    ground = ground[np.isfinite(ground).all(axis=1)]
+    middle = unit(ground.mean(axis=0) + 1e-12)
+    lat_deg, lon_deg = (round(float(angle), 3) for angle in lat_lon_deg(middle))
+    return Place(lat_deg, lon_deg, round(math.sqrt(2) * RADIUS_KM * float(length(ground - middle).max())))
+
+
+def _plain(name: str) -> str:
+    letters = "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
+    return " ".join(letters.casefold().split())
