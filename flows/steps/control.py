@@ -59,7 +59,7 @@ def find_ties(
 
 
 def edited_ties(
-    campaign: RadarCampaign, found: list[Product[int]], priors: Priors, relief: ReliefProduct, pixel_km: float
+    campaign: RadarCampaign, found: Sequence[Product[object]], priors: Priors, relief: ReliefProduct, pixel_km: float
 ) -> tuple[Sequence[Product[object]], EditedTies | None]:
     """The ties to adjust with, and what the campaign did to them."""
     if campaign.ties is None:

@@ -25,14 +25,15 @@ def likely_pits(height_km: Floats, post_km: float) -> Bools:
     """Closed hollows that are too deep for their width. The altimeter makes them where bright ground meets dark."""
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(_PIT_WIDTH_KM / 2 / post_km) + 1,) * 2)
     depth_km = cv2.morphologyEx(height_km, cv2.MORPH_BLACKHAT, disc, borderType=cv2.BORDER_REPLICATE)
-    hollows, count = ndimage.label(depth_km > _PIT_DEPTH_KM / 2)  # pyright: ignore[reportGeneralTypeIssues]
-    small = np.bincount(hollows.ravel(), minlength=count + 1) * post_km**2 < _PIT_AREA_KM2
+    count, hollows = cv2.connectedComponents((depth_km > _PIT_DEPTH_KM / 2).astype(np.uint8), connectivity=4)
+    hollows = np.asarray(hollows, int)
+    small = np.bincount(hollows.ravel(), minlength=count) * post_km**2 < _PIT_AREA_KM2
     return pits_of(depth_km * small[hollows], _PIT_DEPTH_KM, post_km, rim_share=0.5)
 
 
 def pits_of(depth_km: Floats, least_km: float, post_km: float, rim_share: float = _RIM_SHARE) -> Bools:
     """The hollows that somewhere reach this depth, with the skirts that gridding gives them."""
-    pits = ndimage.binary_propagation(depth_km > least_km, mask=depth_km > rim_share * least_km)
+    pits = np.asarray(ndimage.binary_propagation(depth_km > least_km, mask=depth_km > rim_share * least_km), bool)
     return np.asarray(ndimage.distance_transform_edt(~pits)) * post_km < _SKIRT_KM if pits.any() else pits
 
 
@@ -43,7 +44,8 @@ def bridged(height_km: Floats, gaps: Bools) -> Floats:
     steps = [sparse.eye_array(side - 1, side, k=1) - sparse.eye_array(side - 1, side) for side in gaps.shape]
     tension = sparse.csr_array(sparse.kronsum(steps[1].T @ steps[1], steps[0].T @ steps[0]))[gaps.ravel()]
     filled = height_km.astype(np.float32)
-    filled[gaps] = spsolve(tension[:, gaps.ravel()].tocsc(), -(tension[:, ~gaps.ravel()] @ height_km[~gaps]))
+    pull = -(tension[:, ~gaps.ravel()] @ height_km[~gaps])
+    filled[gaps] = np.asarray(spsolve(tension[:, gaps.ravel()].tocsc(), pull))
     return filled
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any, cast
 
 import cv2
 import numpy as np
@@ -81,10 +82,7 @@ class FrameGeometry:
         return np.array([rows, vectors_km[:, 0] / self.col_km - shear * rows])
 
 
-@lru_cache(maxsize=16)
-def geometry_of(frame: TrackFrame) -> FrameGeometry:
-    """That of a frame."""
-    return FrameGeometry(frame)
+geometry_of: Callable[[TrackFrame], FrameGeometry] = cast(Any, lru_cache(maxsize=16)(FrameGeometry))
 
 
 def lay_square(

@@ -92,7 +92,8 @@ def hang(grid: MapGrid, map_km: Floats, processing_km: Floats, ties: TieHeights,
     with_data = np.vstack([step.covariance @ design.T, topography * share])
     joint = linalg.block_diag(step.covariance, topography) - with_data @ linalg.cho_solve(factor, with_data.T)
     nearest, size = KDTree(samples).query(places)[1], len(more)
-    at_tie = sparse.csr_array(sparse.hstack([ties.rise, sparse.eye_array(len(samples), format="csr")[nearest]]))
+    of_sample = sparse.csr_array(sparse.eye_array(len(samples)))[nearest]
+    at_tie = sparse.csr_array(sparse.hstack([ties.rise, of_sample]))
     variance = np.concatenate(
         [at_tie[a : a + 4096].multiply(at_tie[a : a + 4096] @ joint).sum(axis=1) for a in range(0, len(places), 4096)]
     )
@@ -131,14 +132,14 @@ def _design(
     bell *= (compared.share[*samples.T] / np.maximum(np.bincount(near["i"], bell, len(samples)), 1e-12))[near["i"]]
     mean = sparse.csr_array((bell, (near["i"], near["j"])), (len(samples), len(places)))
     slopes = []
-    design, middles = (mean @ ties.rise).toarray(), grid_directions(grid, *samples.T.astype(float))
+    design, middles = sparse.csr_array(mean @ ties.rise).toarray(), grid_directions(grid, *samples.T.astype(float))
     for axis, shift in zip(np.moveaxis(east_north(middles), 1, 0) / RADIUS_KM, ties.shift, strict=True):
         ahead, behind = (
             ndimage.map_coordinates(compared.expected_km, grid_positions(grid, middles + side * axis), mode="nearest")
             for side in (1, -1)
         )
         slopes.append((ahead - behind) / 2)
-        design -= slopes[-1][:, None] * (mean @ shift).toarray()
+        design -= slopes[-1][:, None] * sparse.csr_array(mean @ shift).toarray()
     return design, np.array(slopes)
 
 

@@ -46,7 +46,7 @@ def join_across(edge: Edge, rows: range, read: ReadWindow) -> tuple[Floats, floa
     count = max(len(known) // _TIE_ROWS, 3)
     picked = known[(np.arange(count) * 2 + 1) * len(known) // (2 * count)]
     middles = np.column_stack([picked + rows.start, line[picked] - 0.5])
-    return middles[:, None] + np.array([[-0.5], [0.5]]) * shift, sigma_px
+    return np.asarray(middles[:, None] + np.array([[-0.5], [0.5]]) * shift, float), sigma_px
 
 
 def _detail(level_db: Floats) -> Floats:

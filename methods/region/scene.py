@@ -70,16 +70,17 @@ class SwathScene:
 
     def _sample(self, rows: Floats, cols: Floats) -> tuple[Floats, ...]:
         tone, size = self._brightness, rows.shape[-1]
-        spanned = np.arange(int(rows.min()) - 3, int(rows.max()) + 4)
+        first, stop = int(rows.min()) - 3, int(rows.max()) + 4
+        spanned = np.arange(first, stop, dtype=float)
         west, east = (edge_cols(edge.cols, spanned).astype(np.float32) for edge in (self._swath.west, self._swath.east))
         left, right = int(max(west.min(), cols.min())) - 3, int(min(east.max(), cols.max())) + 4
-        window = self._read(range(spanned[0], spanned[-1] + 1), range(left, max(right, left + 1)))
+        window = self._read(range(first, stop), range(left, max(right, left + 1)))
         own = np.arange(left, left + window.shape[1], dtype=np.float32)
         window[(own <= west[:, None] - _SHARED_PX) | (own > east[:, None] + _SHARED_PX)] = np.nan
         across = (self.model.east_of_middle_km(spanned[:, None], np.array([[0.0, 1.0]])) / SWATH_KM).astype(np.float32)
-        rows -= np.float32(spanned[0])
+        rows -= np.float32(first)
         level = sharp_samples(window, *(v.reshape(-1, size) for v in (rows, cols - left))).reshape(rows.shape)
         found, nearest = np.isfinite(level), rows.astype(np.intp)
         way = across[:, 0][nearest] + np.diff(across)[:, 0][nearest] * cols
         weight = tone.priority * np.maximum(1 - 2 * way**2, 0.1) + TRUSTED_WEIGHT
-        return np.where(found, level - tone.gain_db - tone.ramp_db * way, 0), weight * found, rows + spanned[0], way
+        return np.where(found, level - tone.gain_db - tone.ramp_db * way, 0), weight * found, rows + first, way

@@ -126,9 +126,8 @@ def find_seams(bands: Bands, spacing_px: float, swath_px: float) -> Seams:
         sure = cols[evidence.significance(path)[cols] > SURE]
         if not len(sure):
             return Seams(np.zeros((0, count)), np.zeros(0), np.zeros(0))
-        path = (
-            path + around[_best_path(sum(evidence.support(path, col, around) for col in sure), 1.5 * len(sure) ** 0.5)]
-        )
+        support = np.sum([evidence.support(path, col, around) for col in sure], axis=0)
+        path = path + around[_best_path(support, 1.5 * len(sure) ** 0.5)]
         cols = _comb(evidence.significance(path), spacing_px, swath_px)
     significance, traced = evidence.significance(path)[cols], []
     for col, sureness in zip(cols, significance, strict=True):

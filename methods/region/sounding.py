@@ -55,7 +55,7 @@ class Comparison:
     def of(cls, map_km: Floats, ground_km: Floats, tied: Bools, sounding: Sounding) -> "Comparison":
         """`ground_km` is from the ties where it is `tied`."""
         expected_km = sounding.of(ground_km)
-        return cls(sounding, map_km - expected_km, sounding.of(tied), expected_km)
+        return cls(sounding, map_km - expected_km, sounding.of(tied.astype(float)), expected_km)
 
     def detail_km(self, used: Bools, scales_km: tuple[float, ...] = (1.0, 0.3, 0.15, 0.1)) -> Floats:
         """The excess less its trend, in which a departure of over each scale in turn is not trusted."""

@@ -83,7 +83,7 @@ def from_images(
 
     design, residual = sparse.csr_array(sparse.vstack([a for a, _ in rows])), np.concatenate([b for _, b in rows])
     prior, step = block.sigmas.ravel() ** -2, np.zeros(size)
-    scale = np.where(np.arange(len(residual)) < len(residual) - alike.shape[0], 2.5, 1.0)
+    scale = np.where(np.arange(len(residual)) < len(residual) - len(rows[-1][1]), 2.5, 1.0)
     normal = np.diag(prior)
     for _ in range(_ROUNDS):
         weighted = design.T * cauchy_weight((residual + design @ step) / scale, 1.0)

@@ -40,7 +40,8 @@ class Footprints(Table):
         """Which lie far below their neighbours, as when the altimeter ranged on a late echo from brighter ground."""
         if not len(self):
             return np.zeros(0, bool)
-        _, near = KDTree(self.direction).query(self.direction, range(1, min(_NEIGHBOURS, len(self)) + 1))
+        nearest = KDTree(self.direction).query(self.direction, min(_NEIGHBOURS, len(self)))[1]
+        near = np.reshape(nearest, (len(self), -1))
         depth_km = np.median(self.height_km[near], axis=1) - self.height_km
         return depth_km > max(_PIT_SIGMAS * robust_sigma(depth_km), _LEAST_PIT_KM)
 

@@ -108,7 +108,7 @@ def _approximate_inverse(matrix: sparse.sparray) -> LinearOperator | sparse.spar
     if len(diagonal := matrix.diagonal()) > _MOST_FACTORED_POSTS:
         return sparse.diags_array(1 / diagonal)
     factors = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-    return LinearOperator(matrix.shape, factors.solve, dtype=float)
+    return LinearOperator(shape=matrix.shape, matvec=factors.solve, dtype=float)  # pyright: ignore[reportCallIssue]
 
 
 def mean_of(grid: MapGrid, directions: Floats) -> sparse.csr_array:

@@ -106,7 +106,7 @@ class Comparer:
         level, level_moment, pixels_km, _ = self._pixels
         enlarge(height_km, pixels_km)
         level[:] = level_moment[:] = 0
-        sums = _CellSums(*np.zeros((len(_CellSums._fields), *height_km.shape), np.float32))
+        sums = _CellSums._make(np.zeros(height_km.shape, np.float32) for _ in _CellSums._fields)
         seen = np.zeros(height_km.shape, bool)
         for view, lean, flat_db, side in zip(self._views, self._leans, self._flat_db, self._sides, strict=True):
             cosine, steep = _local_cosine(view.sight, view.first_cell, *slopes), steepness[view.cells]
@@ -140,8 +140,8 @@ class Comparer:
 @compiled
 def _local_cosine(sight: Sight, first: tuple[int, int], slope_down: Floats, slope_across: Floats) -> Floats:
     out, u = np.empty(sight.up.shape, np.float32), np.uint64
-    for i in range(out.shape[0]):
-        for j in range(u(out.shape[1])):
+    for i in range(sight.up.shape[0]):
+        for j in range(u(sight.up.shape[1])):
             down, across = slope_down[i + first[0], j + u(first[1])], slope_across[i + first[0], j + u(first[1])]
             facing = sight.up[i, j] - down * sight.down[i, j] - across * sight.across[i, j]
             out[i, j] = facing / np.sqrt(np.float32(1) + down * down + across * across)
@@ -274,7 +274,7 @@ def _combine(sums: _CellSums, least_spread: np.float32) -> tuple[Floats, _Weight
         moment -= mean_lean * total
         moment *= weights.inverse_spread
         total /= count
-    return stereo * spread, weights
+    return np.where(stereo, spread, np.float32(0)), weights
 
 
 @compiled

@@ -16,9 +16,7 @@ _NEIGHBOURS = 5  # a median of so many is not moved by one or two false pits
 _LEAST_STEREO_SHARE = 0.6  # of a footprint
 _TOLERATED_SIGMAS = 2.0
 _SPREAD_KM, _RELIEF_KM = 6.0, 8.0
-_RELIEF_SHARE = (
-    0.5  # of the relief that only stereo shows, that counts as the altimetry's error even if stereo is wrong
-)
+_RELIEF_SHARE = 0.5  # of the relief that only stereo shows: it counts as the altimetry's error even if stereo is wrong
 _GIVEN_UP = (1.0, 1.5)  # between these ratios of the two errors, the heights pass from stereo's to the altimetry's
 
 
@@ -54,7 +52,8 @@ def _contradiction_km(height_km: Floats, ranges: Ranges, cell_km: float) -> Floa
         return np.zeros_like(height_km)
     miss_km = ranges.height_km - ranges.means(height_km) / ranges.means(np.ones_like(height_km))
     middles = ranges.cells.mean(axis=2).T
-    typical_km = np.array([robust_sigma(miss_km[near]) for near in KDTree(middles).query(middles, _NEIGHBOURS)[1]])
+    neighbours = np.asarray(KDTree(middles).query(middles, _NEIGHBOURS)[1])
+    typical_km = np.array([robust_sigma(miss_km[near]) for near in neighbours])
     excess_km = np.sqrt(np.maximum(typical_km**2 - (_TOLERATED_SIGMAS * ranges.sigma_km) ** 2, 0))
     if not excess_km.any():
         return np.zeros_like(height_km)

@@ -53,7 +53,7 @@ def level_tracks(tracks: Sequence[Soundings]) -> list[Soundings]:
         return list(tracks)
     apart_km, near = KDTree(every.place_km).query(every.place_km[::2], _NEIGHBOURS, distance_upper_bound=_CROSSING_KM)
     first, rank = np.nonzero(np.isfinite(apart_km))
-    ends = np.sort(np.column_stack([2 * first, near[first, rank]]), axis=1)
+    ends = np.sort(np.column_stack([2 * first, np.asarray(near)[first, rank]]), axis=1)
     ends = ends[track[ends[:, 0]] != track[ends[:, 1]]]
     crossings, crossing = np.unique(track[ends] @ [count, 1], return_inverse=True)
     if len(crossings) < count:

@@ -36,7 +36,7 @@ def line_gains(means: Floats, good: Bools, lag_lines: Floats, noise: float) -> F
     A line's three channels share one gain but see different ground, so their differences give the ground's own
     change of brightness along the strip. Dividing each line by its sum, as the paper does, would erase that.
     """
-    whole = good.all(axis=1)
+    whole = np.asarray(good.all(axis=1))
     channel_gain = channel_gains(means, whole, lag_lines, noise)
     means = np.where(good, means - channel_gain, 0.0)
     lines = len(means)

@@ -112,7 +112,7 @@ def _altimetry_map_m(posts: MapGrid, tables: Sequence[ArcdrTable]) -> Floats:
     for layer, values in zip(sums, (1000 * (radius_km[kept] - RADIUS_KM), 1), strict=True):
         np.add.at(layer, tuple(places.clip(0, np.reshape(posts.shape, (2, 1)) - 1)), values)
     total, weight = ndimage.gaussian_filter(sums, 1000 * _MAP_BLUR_KM / posts.pixel, truncate=12, axes=(1, 2))
-    return (total / weight).astype(np.float32)
+    return np.asarray(total / weight, np.float32)
 
 
 def _limits_deg(left: Sequence[Imaging], lon_deg: float) -> dict[str, list[float]]:

@@ -76,6 +76,6 @@ def shading(surface: Surface, passes: list[Pass], where: Bools) -> Floats:
     middle, beyond = np.concatenate(beams).swapaxes(0, 1)
     rows, cols = np.nonzero(where)
     away = (beyond - middle)[KDTree(middle).query(np.column_stack([cols, rows]))[1]]
-    down, right = (slope[where] for slope in np.gradient(surface.height_km, surface.grid.pixel / 1000))
+    down, right = np.array(np.gradient(surface.height_km, surface.grid.pixel / 1000))[:, where]
     slope = (right * away[:, 0] + down * away[:, 1]) / np.hypot(*away.T)
     return np.tanh((SHADING_PER_SLOPE + _FORESHORTENING_PER_SLOPE) * slope)

@@ -27,7 +27,7 @@ _REACH_PX = 8  # a tie moves less than this between its matching and the end of 
 def edit_ties(
     work: Path,
     table: Inputs,
-    found: Sequence[Product[int]],
+    found: Sequence[Product[object]],
     sources: Sequence[Source],
     absent: Sequence[str],
     relief: ReliefProduct,

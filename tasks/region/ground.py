@@ -93,8 +93,8 @@ def hang_ties(
             "altimetry_pits_km2": round(hung.pits.sum() * pixel_km(posts) ** 2),
             "altimetry_misfit_m": misfit_km and round(1000 * misfit_km),
         },
-        corrections=dict(zip(block.names, map(tuple, corrections.tolist()), strict=True)),
-        sigmas=dict(zip(block.names, map(tuple, sigmas.reshape(shape).tolist()), strict=True)),
+        corrections={name: tuple(map(float, row)) for name, row in zip(block.names, corrections, strict=True)},
+        sigmas={name: tuple(map(float, row)) for name, row in zip(block.names, sigmas.reshape(shape), strict=True)},
     )
 
 

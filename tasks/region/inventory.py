@@ -100,7 +100,10 @@ def swath_sources(
 
 def by_look(sources: Sequence[SwathSource]) -> dict[LookName, list[SwathSource]]:
     """The earliest look first."""
-    return {look: [s for s in sources if s.frame.look == look] for look in dict.fromkeys(s.frame.look for s in sources)}
+    looks: dict[LookName, list[SwathSource]] = {}
+    for source in sources:
+        looks.setdefault(source.frame.look, []).append(source)
+    return looks
 
 
 def tell_of_looks(campaign: RegionCampaign, shown: Sequence[SwathSource]) -> None:
