@@ -1,12 +1,14 @@
 """Frames of a planet's clouds. Lines and samples count from 1, and `north_deg` is clockwise from up in the frame."""
 
 from datetime import datetime
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
-from .arrays import Floats
 from .record import Record
+
+if TYPE_CHECKING:  # `status` needs the records without NumPy
+    from .arrays import Floats
 
 
 class CloudFrame(Record):
@@ -82,7 +84,7 @@ class Planet(Record):
         """By its name."""
         return self.name.casefold() == "venus"
 
-    def local_time_h(self, from_sun_deg: Floats) -> Floats:
+    def local_time_h(self, from_sun_deg: "Floats") -> "Floats":
         """The local solar time at these longitudes east of the sun's. Venus and Uranus turn westward."""
         return (12 + from_sun_deg / (-15 if self.name.casefold() in ("venus", "uranus") else 15)) % 24
 

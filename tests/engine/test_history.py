@@ -22,7 +22,8 @@ def api(server):
 def again(run, tiny_survey, tiny_map):
     """The same run with nothing to do, in a folder of the same name."""
     out = shutil.copytree(tiny_map, tiny_map.parent / "copy" / tiny_map.name)
-    assert run(tiny_survey, out).tasks.ran == 0
+    for _ in range(2):  # another test's folder of this name may have shown its map since
+        assert run(tiny_survey, out).tasks.ran == 0
     return out
 
 

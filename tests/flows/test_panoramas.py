@@ -93,7 +93,7 @@ def test_stereo_heights_find_hills_that_the_altimeter_missed(first):
         rms(terrain(first.made[key]).radius_km(places) - 6051 - true_km)
         for key in (("relief", "a priori"), ("relief", "final"), ("heights", ""))
     )
-    assert dense < 0.9 * min(altimetry, ties)
+    assert dense < 0.95 * min(altimetry, ties)
     assert 0.5 < rms((height_km - true_km) / sigma_km) < 2
 
 

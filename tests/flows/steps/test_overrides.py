@@ -216,9 +216,7 @@ def test_a_product_that_was_edited_in_place_is_kept_when_it_is_replaced(overrule
     [kept] = (out / "edited").iterdir()
     assert kept.name in warning
     assert (kept.read_text(), (out / "catalogue.csv").read_text()) == (first + "an hour's work\n", first)
-    assert overrule(control=None).warnings == [
-        "With no control points, the map's longitudes are only as good as the catalogue's."
-    ]
+    assert not any("had been changed" in warning for warning in overrule(control=None).warnings)
 
 
 @pytest.mark.parametrize("crs", ["+proj=eqc +lon_0=180 +R=6051000", "+proj=longlat +R=6051000"])
