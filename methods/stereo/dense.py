@@ -22,6 +22,9 @@ COARSEST_CELL_PX = CELL_PX * _PYRAMID[0][0]
 SEARCH_KM = 1.5  # beyond the seed's lowest and highest
 NO_DATA, STEREO, FILLED, STRUCK_OUT, ALTIMETRY = range(5)
 _SPIKE_SIGMAS = 5.0
+# A steep slope that is once taken for a change is never fitted, and would be reported as one. Coarser scales blur a
+# change, and so cannot tell the two apart by size.
+_LEAST_CHANGE_DB = 0.9
 # Between opposite sides relief comes mostly from shading. It is doubted by this share of its departure from the seed.
 _OPPOSED_DOUBT, _MOVED_KM = 0.15, 3.0
 _MATCHED_CELLS = 3.0
@@ -116,12 +119,12 @@ class _Tile:
         likely_km = self.limits_km if binning == _PYRAMID[0][0] else height_km
         binned = [found for view in views if (found := view.binned(self.side_cells, self.part, likely_km))]
         comparer = Comparer(binned, seed_km.shape, self.toward, self.least_parallax * CELL_PX / seed.cell_km)
-        evidence = None
+        evidence, least_change_db = None, _LEAST_CHANGE_DB if binning == 1 else 0.0
         for steps in rounds:
             slopes = np.array(np.gradient(height_km, np.float32(seed.cell_km)))
             if evidence is None and binning > 1:  # the heights owe nothing yet to shading from one side
                 law = fit_law(comparer, height_km, slopes, struck > 0, seed.cell_km, law)
-            evidence = weigh(comparer, height_km, slopes, law, tone_db, shaded, struck > 0)
+            evidence = weigh(comparer, height_km, slopes, law, tone_db, shaded, struck > 0, least_change_db)
             tone_db = evidence.tone_db
             if evidence.weight.any():
                 height_km = np.clip(height_km + improve(height_km, evidence, seed, self.toward, steps), *self.limits_km)

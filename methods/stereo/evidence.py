@@ -83,11 +83,19 @@ class _Cells:
 
 
 def weigh(
-    comparer: Comparer, height_km: Floats, slopes: Floats, law: Law, tone_db: Floats, shaded: bool, barred: Bools
+    comparer: Comparer,
+    height_km: Floats,
+    slopes: Floats,
+    law: Law,
+    tone_db: Floats,
+    shaded: bool,
+    barred: Bools,
+    least_change_db: float,
 ) -> Evidence:
     """Measure, with the ground at these heights and slopes and of this tone.
 
-    Unless `shaded`, shading counts only between opposite sides, where it outweighs the ground's texture.
+    Unless `shaded`, shading counts only between opposite sides, where it outweighs the ground's texture. A patch that
+    differs by less than `least_change_db` is taken for a slope, however much it stands out.
     """
     found = comparer.compare(height_km, slopes, law, tone_db)
     mean, usable = found.mean, (found.spread > 0) & ~barred
@@ -101,7 +109,7 @@ def weigh(
     cells = _Cells.of(found, law)
     unexplained = (cells.contrast.level_db - cells.contrast.shade_db) * whole
     noise = np.float32(max(robust_sigma(_sample(unexplained[2:] - unexplained[:-2], neighbours)) ** 2 / 2, 1e-6))
-    steady = whole * _unchanged(unexplained, whole, usable)
+    steady = whole * _unchanged(unexplained, whole, usable, least_change_db)
     weight, pull, sure, trust = _parallax(comparer, cells)
     scale = whole * trust * (0.2 + 0.8 * steady) / np.where(cells.opposed, _OPPOSED_INFLATION * noise, noise)
 
@@ -180,13 +188,13 @@ def _parallax(comparer: Comparer, cells: _Cells) -> tuple[Floats, Floats, Floats
     return share * gain**2 * texture.gradient_power, -share * gain * texture.product, sure, trust
 
 
-def _unchanged(unexplained_db: Floats, whole: Floats, usable: Bools) -> Floats:
+def _unchanged(unexplained_db: Floats, whole: Floats, usable: Bools, least_db: float) -> Floats:
     """0 in and beside patches where the views differ as no slope explains, as where the ground has changed."""
     patchy = local_mean(unexplained_db, whole, 2.5) - local_mean(unexplained_db, whole, 40.0)
     detail_db = unexplained_db - local_mean(unexplained_db, whole, _TONE_CELLS)
     roughness = local_mean(detail_db**2, whole, _STATISTICS_CELLS)
     patchy /= np.maximum(roughness / (np.median(_sample(roughness, usable)) + _TINY), 1)
-    changed = (np.abs(patchy) > _CHANGED_SIGMAS * robust_sigma(_sample(patchy, usable))) & usable
+    changed = (np.abs(patchy) > max(_CHANGED_SIGMAS * robust_sigma(_sample(patchy, usable)), least_db)) & usable
     return (cv2.dilate(changed.view(np.uint8), np.ones((5, 5), np.uint8)) == 0).astype(np.float32)
 
 

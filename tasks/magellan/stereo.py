@@ -40,7 +40,7 @@ class Control:
     altimetry: Product[int]  # every one of the `Footprints`
 
 
-@stage("stereo", version=8)
+@stage("stereo", version=9)
 def stereo(
     work: Path, sources: Sequence[OrbitSource], tile: MapGrid, control: Control, bad_terrain: Inputs | None
 ) -> MapGrid:

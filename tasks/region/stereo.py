@@ -29,7 +29,7 @@ from .source import Datum, SwathSource
 _CHUNK_CELLS = 240
 
 
-@stage("region stereo", version=2)
+@stage("region stereo", version=3)
 def stereo(
     work: Path, sources: Sequence[SwathSource], tile: MapGrid, ground: Product[Hung], bad_terrain: Inputs | None
 ) -> MapGrid:
