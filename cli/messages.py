@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ..schemas.summary import Summary
 
 _MOST_LISTED = 20
-_HEADLINE_SUFFIXES = (".tif", ".csv", ".gpkg")
+_HEADLINE_SUFFIXES = (".tif", ".vrt", ".csv", ".gpkg")
 
 
 def summary_text(summary: "Summary", out: Path) -> str:
@@ -51,6 +51,11 @@ def plan_text(plan: "DryRun") -> str:
         lines.append(f"Products that would be put back from stored work: {some_of(plan.restored)}")
     if not plan.complete:
         lines.append("The later stages depend on what these find, so they cannot be listed yet.")
+    if (estimate := plan.estimate).seconds:
+        lines.append(
+            f"Expect about {_duration(estimate.seconds)} of one core, {_size(estimate.stored_bytes)} of disk, and "
+            f"{_size(estimate.fetched_bytes) if estimate.fetched_bytes else 'nothing'} to download."
+        )
     return "\n".join(lines)
 
 
@@ -64,6 +69,16 @@ def facts_text(facts: Mapping[str, Any]) -> str:
     """Names and values in two columns."""
     width = max(map(len, facts))
     return "\n".join(f"{name:{width}}  {_value(value)}" for name, value in facts.items())
+
+
+def _duration(seconds: float) -> str:
+    unit, size = ("hours", 3600) if seconds >= 7200 else ("minutes", 60) if seconds >= 120 else ("s", 1)
+    return f"{seconds / size:,.0f} {unit}"
+
+
+def _size(count_bytes: float) -> str:
+    unit, size = ("TB", 1e12) if count_bytes >= 1e12 else ("GB", 1e9) if count_bytes >= 1e9 else ("MB", 1e6)
+    return f"{count_bytes / size:,.1f} {unit}"
 
 
 def _value(value: Any) -> str:

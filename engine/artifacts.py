@@ -6,6 +6,7 @@ import re
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from uuid import UUID
 
@@ -19,6 +20,8 @@ from ..schemas.summary import Summary
 
 _PROGRESS_EVERY_S = 2.0
 _MOST_ROWS = 200
+# Not for each of a planet's blocks, whose pictures would add gigabytes to Prefect's database.
+shows_pictures = ContextVar("shows_pictures", default=True)
 
 
 class ProgressBar:
@@ -60,6 +63,7 @@ def show_results(name: str, summary: Summary, pictures: Mapping[str, Path]) -> N
     }
     if summary.failures:
         tables["Failures"] = _table(["Stage", "Name", "Cause"], [(f.stage, f.name, f.cause) for f in summary.failures])
+    pictures = pictures if shows_pictures.get() else {}
     with _at_best():
         unchanged = [title for title, path in pictures.items() if not _store_if_new(_key(name, title), title, path)]
         if unchanged:

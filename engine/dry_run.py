@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ..schemas.estimate import Estimate
 from ..schemas.manifest import TaskTrace
 from .future import Future
 from .run import Run
@@ -19,6 +20,7 @@ class Step:
     stage: str
     name: str
     reason: str
+    estimate: Estimate
 
 
 class DryRun(Run):
@@ -40,6 +42,11 @@ class DryRun(Run):
         self.up_to_date = self.undecided = 0
         self.complete = True
         self.restored: list[str] = []
+
+    @property
+    def estimate(self) -> Estimate:
+        """What all the steps would take."""
+        return Estimate(*map(sum, zip(*(step.estimate for step in self.steps), strict=True)))
 
     def follow(self, flow: Callable[[], object]) -> None:
         """Go through a flow as far as the store allows, and note the products that a run would only put back."""
@@ -64,7 +71,9 @@ class DryRun(Run):
             self._accept(task, trace, manifest)
             return
         last = self._last.get(job.stage.name, {}).get(task.name)
-        self.steps.append(Step(job.stage.name, task.name, self._reason(trace, last, task.force)))
+        self.steps.append(
+            Step(job.stage.name, task.name, self._reason(trace, last, task.force), job.stage.estimate_of(job))
+        )
         if job.stage.quick and not self._guessing:
             self._accept(task, trace, job.preview())
         else:

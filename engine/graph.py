@@ -31,6 +31,12 @@ def as_completed(tasks: Mapping[Key, Future[Value]]) -> Iterator[Key]:
     return (keys[id(task)] for task in this_run().as_they_end(tasks.values()) if task.work)
 
 
+def succeeding(tasks: Mapping[Key, Future[Value]]) -> dict[Key, Future[Value]]:
+    """Wait for some tasks, and give those that have work, in their own order. A failure does not halt the flow."""
+    well = set(as_completed(tasks))
+    return {key: task for key, task in tasks.items() if key in well}
+
+
 def derived(made: Made, *sources: object) -> Made:
     """An object that the flow has worked out from some futures or their records. They are parents of its takers.
 
@@ -48,19 +54,19 @@ def published() -> dict[str, File]:
     return dict(sorted(run.results().outputs.items()))
 
 
-def tell(findings: Findings, work: Product[Any] | None = None) -> None:
-    """Give findings that depend on more than one task can know. Any files are those of `work`."""
-    this_run().entries.append((findings, work))
+def output_folder() -> Path:
+    """That of the run."""
+    return this_run().store.root
 
 
 def state(**figures: Any) -> None:
     """Put figures in the summary that are no one task's."""
-    tell(Findings(figures=figures))
+    this_run().entries.append(Findings(figures=figures))
 
 
 def warn(*warnings: str) -> None:
     """The same for warnings."""
-    tell(Findings(warnings=warnings))
+    this_run().entries.append(Findings(warnings=warnings))
 
 
 def leave_out(name: str, reason: str) -> None:

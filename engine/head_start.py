@@ -32,7 +32,7 @@ class HeadStart(DirectRun):
     """Follows a flow until it is `halted`. Whatever fails is left for the flow to retry and report."""
 
     def __init__(self, store: Store, threads: int) -> None:
-        super().__init__(store.root, threads)
+        super().__init__(store.root, threads, until=lambda job: job.stage.is_subflow)
         self.began, self.after_interruption = time.time(), store.mark_unlisted()
         self._done: dict[tuple[str, str], DoneEarly] = {}
 

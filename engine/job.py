@@ -59,7 +59,7 @@ class Job(Generic[Value]):
     def trace(self) -> TaskTrace:
         """The key, from the stage's version and the content of each argument."""
         digests = {"version": str(self.stage.version)}
-        digests |= {name: text_digest(json.dumps(_content(value)))[:16] for name, value in self.arguments.items()}
+        digests |= {name: text_digest(json.dumps(content_of(value)))[:16] for name, value in self.arguments.items()}
         return TaskTrace(key=text_digest(json.dumps([self.stage.name, digests])), arguments=digests)
 
     def entry(self, store: Store, trace: TaskTrace) -> Path:
@@ -108,7 +108,7 @@ class Job(Generic[Value]):
         return self.stage.returns.dump_python(self.stage.function(folder, **self.arguments), mode="json")  # pyright: ignore[reportCallIssue]
 
 
-def _content(value: Any) -> Any:
+def content_of(value: Any) -> Any:
     """All that a task can learn from an argument, as JSON."""
     match value:
         case None | bool() | str():
@@ -122,11 +122,11 @@ def _content(value: Any) -> Any:
         case BaseModel():
             return value.model_dump(mode="json")
         case Mapping():
-            return [(key, _content(item)) for key, item in value.items()]
+            return [(key, content_of(item)) for key, item in value.items()]
         case list() | tuple():
-            return [_content(item) for item in value]
+            return [content_of(item) for item in value]
         case int() | float():
             return float(value)
         case _ if is_dataclass(value):
-            return [_content(getattr(value, field.name)) for field in fields(value)]
+            return [content_of(getattr(value, field.name)) for field in fields(value)]
     raise TypeError(f"a stage cannot take a {type(value).__name__}, whose content its key would not cover")

@@ -23,6 +23,7 @@ from .prefect_task import perform, record_done
 from .progress import Cost, Tally
 from .run import Run
 from .store.folder import Store
+from .threads import AbandonedError
 from .workers import Workers
 
 _LOOK_UP_EVERY_S = 1.0
@@ -46,7 +47,7 @@ class LiveRun(Run):
         """Record a failure."""
         cause = str(error) if isinstance(error, CythereaError) else f"{type(error).__name__}: {error}"
         self.failures.append(Failure(stage=stage, name=name, cause=cause))
-        self.halted |= isinstance(error, StoreError)
+        self.halted |= isinstance(error, StoreError | AbandonedError)
         if isinstance(error, InputError):
             self.to_raise = error
 
@@ -122,6 +123,6 @@ def _task_named(stage: str) -> Task[..., Any]:
 
 def _result(ended: PrefectWrappedFuture[Any, Any]) -> Outcome | BaseException:
     try:
-        return state_data(ended.wrapped_future.result())
+        return state_data(ended.wrapped_future.result()) or AbandonedError("its run was interrupted")
     except Exception as error:  # the runner itself failed
         return explained(error)

@@ -15,7 +15,6 @@ from .future import Future, current_run
 from .job import Job
 from .lineage import Lineage
 from .store.folder import Store
-from .store.product import Product
 
 Value = TypeVar("Value")
 
@@ -40,7 +39,7 @@ class Run(ABC):
     def __init__(self, store: Store, in_flight: int) -> None:
         self.store, self.lineage = store, Lineage()
         self.excluded: list[str] = []  # at the campaign's own wish, which no strict run holds against it
-        self.entries: list[Future[Any] | tuple[Findings, Product[Any] | None] | SetAside] = []  # in the flow's order
+        self.entries: list[Future[Any] | Findings | SetAside] = []  # in the flow's order
         self.halted = False  # no further task starts
         self._room = in_flight
         self._names: set[tuple[str, str]] = set()
@@ -164,8 +163,8 @@ class Run(ABC):
         """The findings so far. Those of a task that has not ended are there if they are known in advance."""
         results = Results()
         for entry in self.entries:
-            if isinstance(entry, tuple):
-                results.add(*entry)
+            if isinstance(entry, Findings):
+                results.add(entry, None)
             elif isinstance(entry, Future):
                 counts = entry.work or (not entry.ended and entry.job.stage.tells_in_advance)
                 if counts and (found := entry.job.stage.findings_of(entry)):

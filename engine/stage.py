@@ -9,6 +9,7 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, get_type_hints
 
 from pydantic import TypeAdapter
 
+from ..schemas.estimate import Estimate
 from .findings import Findings
 from .future import Future
 from .job import Job
@@ -16,6 +17,7 @@ from .run import this_run
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
+Estimator = TypeVar("Estimator", bound=Callable[..., Estimate])
 Teller = TypeVar("Teller", bound=Callable[..., Findings])
 
 
@@ -29,13 +31,15 @@ class Stage(Generic[Arguments, Value]):
         version: int,
         sets_aside: bool,
         quick: bool,
+        is_subflow: bool,
         findings: Findings | None,
     ) -> None:
         self.function, self.name, self.version = function, name, version
-        self.sets_aside, self.quick = sets_aside, quick
+        self.sets_aside, self.quick, self.is_subflow = sets_aside, quick, is_subflow
         self._signature = signature(function)
         self._tell: Callable[..., Findings] | None = (lambda: findings) if findings else None
         self._told_from: tuple[str, ...] = ()
+        self._estimate: Callable[..., Estimate] = lambda: Estimate()
 
     def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Future[Value]:
         """Add a task to the run. It starts once the futures among its arguments, however nested, have ended."""
@@ -65,6 +69,15 @@ class Stage(Generic[Arguments, Value]):
             raise TypeError(f"the stage {self.name} has no argument {unknown.pop()}")
         return tell
 
+    def estimate(self, guess: Estimator) -> Estimator:
+        """Have a function say what a task and all that follows from it will take. It takes arguments by name too."""
+        self._estimate = guess
+        return guess
+
+    def estimate_of(self, job: Job[Value]) -> Estimate:
+        """That of one task; nothing, for a stage whose cost another counts."""
+        return self._estimate(**{name: job.arguments[name] for name in signature(self._estimate).parameters})
+
     @property
     def tells_in_advance(self) -> bool:
         """Whether a task's findings are known before it ends."""
@@ -87,15 +100,22 @@ class Stage(Generic[Arguments, Value]):
 
 
 def stage(
-    name: str, *, version: int, sets_aside: bool = False, quick: bool = False, findings: Findings | None = None
+    name: str,
+    *,
+    version: int,
+    sets_aside: bool = False,
+    quick: bool = False,
+    is_subflow: bool = False,
+    findings: Findings | None = None,
 ) -> Callable[[Callable[Concatenate[Path, Arguments], Value]], Stage[Arguments, Value]]:
     """Make a function a stage. Raise `version` whenever it would give another result for the same arguments.
 
     With `sets_aside`, an input that the function refuses is left out of the run, and the refusal is kept like a result.
     A `quick` function writes no file and takes no time to speak of, so a dry run calls it to see what follows from it.
+    One that `is_subflow` runs a flow of its own, and so must wait for a Prefect server.
     `findings` are those of every task; where they vary, see `Stage.findings`.
     """
-    return lambda function: Stage(function, name, version, sets_aside, quick, findings)
+    return lambda function: Stage(function, name, version, sets_aside, quick, is_subflow, findings)
 
 
 def _imported(module: str, name: str) -> Any:

@@ -3,7 +3,7 @@
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, InvalidStateError, wait
 from contextvars import ContextVar, copy_context
 from functools import cache
 from queue import SimpleQueue
@@ -33,6 +33,8 @@ class StageThreads:
         self._abandoned, self._count = Future[Any](), count
         for _ in range(count):
             threading.Thread(target=self._serve, name="stage", daemon=True).start()
+        if outer := stage_threads.get():  # this run is a task of another
+            outer._abandoned.add_done_callback(lambda _: self.abandon())
 
     def submit(self, function: Callable[[], Result]) -> Future[Result]:
         """Have it called, with this thread's context variables."""
@@ -50,7 +52,10 @@ class StageThreads:
 
     def abandon(self) -> None:
         """Release every caller. Each thread ends when it next has nothing to do."""
-        self._abandoned.set_result(None)
+        try:
+            self._abandoned.set_result(None)
+        except InvalidStateError:  # it has been done
+            return
         for _ in range(self._count):
             self._calls.put(None)
 

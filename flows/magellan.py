@@ -21,12 +21,14 @@ from ..schemas.sheet import Rendering, Terrained
 from ..schemas.summary import Summary
 from ..schemas.venus import RADIUS_KM
 from ..tasks.magellan import orbits, orthoimages, placement, stereo, tone
+from ..tasks.magellan.blocks import divide_orbits
 from ..tasks.magellan.inventory import input_files, tell_of_looks
 from ..tasks.magellan.self_check import check_terrain
 from ..tasks.magellan.source import OrbitSource
 from ..tasks.radar.sheets import Assembly
 from ..tasks.radar.terrain_model import terrain_model, tile_of
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
+from .steps.blocks import BLOCK_PRODUCTS, map_in_blocks
 from .steps.changes import CHANGE_PRODUCTS, ChangeSearch
 from .steps.control import Coverage, measure_overlaps
 from .steps.magellan_control import SEED_POST_PX, adjust_block
@@ -49,6 +51,13 @@ def magellan(campaign: MagellanCampaign, out: Path, options: RunOptions = DEFAUL
 
 
 def _graph(campaign: MagellanCampaign, options: RunOptions) -> None:
+    if blocks := divide_orbits(campaign):
+        map_in_blocks(campaign, blocks, _TAGS | campaign_tags(campaign), options)
+    else:
+        _map_one_block(campaign, options)
+
+
+def _map_one_block(campaign: MagellanCampaign, options: RunOptions) -> None:
     placed, tags = read_strips(campaign), _TAGS | campaign_tags(campaign)
     looks = group_looks([strip.placement.value for strip in placed])
     tell_of_looks(looks)
@@ -104,4 +113,4 @@ def _first_look_on_top(strips: list[OrbitSource], looks: Sequence[Look]) -> list
 
 
 _OWN_PRODUCTS = (orbits.TABLE, orbits.KERNEL, orthoimages.FOLDER, *TERRAIN_PRODUCTS, *CHANGE_PRODUCTS)
-KIND = Kind(magellan, _graph, input_files, (*RADAR_PRODUCTS, *_OWN_PRODUCTS))
+KIND = Kind(magellan, _graph, input_files, (*RADAR_PRODUCTS, *_OWN_PRODUCTS, *BLOCK_PRODUCTS))

@@ -29,10 +29,12 @@ from ..tasks.radar.overrides import hold
 from ..tasks.radar.sheets import Assembly, sheet
 from ..tasks.radar.terrain_model import terrain_model, tile_of
 from ..tasks.region import ground, inventory, looks, stereo, swaths, tone
+from ..tasks.region.blocks import divide_region
 from ..tasks.region.inventory import by_look, look_title
 from ..tasks.region.source import SwathSource
 from ..tasks.region.ties import on_bland_ground
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
+from .steps.blocks import BLOCK_PRODUCTS, map_in_blocks
 from .steps.changes import CHANGE_PRODUCTS, ChangeSearch
 from .steps.control import Coverage, edited_ties, find_ties, measure_overlaps, publish_ties
 from .steps.publication import RADAR_PRODUCTS, publish, publish_relief
@@ -58,6 +60,13 @@ def region(campaign: RegionCampaign, out: Path, options: RunOptions = DEFAULT_OP
 
 
 def _graph(campaign: RegionCampaign, options: RunOptions) -> None:
+    if blocks := divide_region(campaign):
+        map_in_blocks(campaign, blocks, _TAGS | campaign_tags(campaign), options)
+    else:
+        _map_one_block(campaign, options)
+
+
+def _map_one_block(campaign: RegionCampaign, options: RunOptions) -> None:
     grid = inventory.region_grid(campaign)
     altimetry, placed = _read(campaign, grid)
     tags = _TAGS | campaign_tags(campaign) | (SIMULATED_TAGS if any(s.look.value.simulated for s in placed) else {})
@@ -174,4 +183,4 @@ def _shown(sources: list[SwathSource], grid: MapGrid, model: Product[Terrained])
 
 
 _OWN_PRODUCTS = (swaths.TABLE, swaths.SEAMS, _ORTHO, *TERRAIN_PRODUCTS, *CHANGE_PRODUCTS)
-KIND = Kind(region, _graph, inventory.input_files, (*RADAR_PRODUCTS, *_OWN_PRODUCTS))
+KIND = Kind(region, _graph, inventory.input_files, (*RADAR_PRODUCTS, *_OWN_PRODUCTS, *BLOCK_PRODUCTS))

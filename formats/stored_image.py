@@ -124,6 +124,10 @@ class StoredImage:
             return 0
         return remote(self.path).missing_bytes(spans_of(self.pixels, *map(range, self.shape)))
 
+    def is_unwritten(self) -> bool:
+        """Whether a GeoTIFF's index shows that it holds no pixel here."""
+        return self.format == "GTiff" and not spans_of(self.pixels, *map(range, self.shape))
+
     def read(self, rows: slice, cols: slice) -> Array:
         """The stored values of a window, clipped to the image as NumPy would clip it."""
         down, across = range(self.shape[0])[rows], range(self.shape[1])[cols]

@@ -49,7 +49,7 @@ for (const [title, features] of Object.entries(lines)) {
 
 const note = (sentence) => byId("map-note").append(`${sentence} `);
 note(`A pixel is ${Number(backdrop.pixel_km.toPrecision(3))} km.`);
-if (backdrop.reduction > 1) note(`The picture is ${backdrop.reduction} times coarser than mosaic.tif.`);
+if (backdrop.reduction > 1 && !byId("blocks-data")) note(`The picture is ${backdrop.reduction} times coarser than mosaic.tif.`);
 if (ties) {
   const drawn = ties.points.map(([col, row, residual, accepted, first, second]) => {
     const colour = accepted ? RESIDUALS.find(([most]) => residual < most)[1] : REJECTED;

@@ -1,4 +1,4 @@
-"""report.html: one file, which needs nothing else."""
+"""report.html: one file, which needs nothing else but for the finer pictures of a campaign in blocks."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,7 +12,12 @@ from ..schemas.summary import Summary
 from .data_urls import data_url
 
 _MAP_SCRIPTS = ("elements.js", "ground.js", "map.js", "graticule.js")  # they share one scope, in this order
-_VIEW_SCRIPTS = {"looks": ("looks.js",), "candidates": ("candidates.js",), "terrain": ("terrain.js", "profile.js")}
+_VIEW_SCRIPTS = {
+    "blocks": ("blocks.js",),
+    "looks": ("looks.js",),
+    "candidates": ("candidates.js",),
+    "terrain": ("terrain.js", "profile.js"),
+}
 
 
 def render_report(summary: Summary, pictures: Mapping[str, Path], views: Mapping[str, Path]) -> str:

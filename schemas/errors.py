@@ -20,6 +20,10 @@ class InputError(CythereaError):
         return f"{self.path}{', ' if self.where else ''}{self.where}: {self.cause}"
 
 
+class NoImageError(InputError):
+    """The files are sound, but show nothing of the ground that is asked for."""
+
+
 class UnusableDataError(CythereaError):
     """A method found nothing it can work with. The caller knows which file that was."""
 

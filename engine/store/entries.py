@@ -89,17 +89,23 @@ def keep_if_edited(store: Store, name: str, published_digest: str) -> str | None
 
 
 def publish(store: Store, name: str, source: Path) -> None:
-    """Put a file of finished work at the top of the folder, in one step. It is a hard link where that can be had."""
+    """Put a file of finished work at the top of the folder, in one step."""
     if is_published(store, name, source):
         return
     target = store.root / name
     with draft(store) as folder:
-        try:
-            os.link(source, folder / "product")
-        except OSError:
-            shutil.copyfile(source, folder / "product")
+        link(source, folder / "product")
         target.parent.mkdir(parents=True, exist_ok=True)
         (folder / "product").replace(target)
+
+
+def link(source: Path, target: Path) -> None:
+    """A hard link where that can be had, and else a copy."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
 
 
 def _claim(draft: Path) -> Path:

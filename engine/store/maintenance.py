@@ -8,6 +8,7 @@ from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
+from ...schemas.blocks import BLOCKS
 from ...schemas.errors import StoreError
 from ...schemas.manifest import Journal
 from ...schemas.summary import Summary
@@ -56,11 +57,33 @@ def clean(out: Path) -> int:
         journal = latest_journal(store)
         keep_since = store.unlisted.stat().st_mtime_ns if store.unlisted.exists() else math.inf
         needed = {(stage, trace.key) for stage, traces in journal.tasks.items() for trace in traces.values()}
-        for entry in list(store.work.glob("*/*")):
-            unused = _KEY.fullmatch(entry.name) and (entry.parent.name, entry.name) not in needed
-            if unused and entry.is_dir() and not entry.is_symlink() and entry.stat().st_mtime_ns < keep_since:
-                freed += _own_bytes(entry)
-                shutil.rmtree(entry)
+        freed += _remove(store, needed, keep_since) + _clean_blocks(store, journal)
+    return freed
+
+
+def shed(store: Store) -> int:
+    """Remove all of a folder's work, and return the bytes freed. Its products, report and summary stay."""
+    with store.locked(), store.writing():
+        return _remove(store, set(), math.inf)
+
+
+def _clean_blocks(store: Store, journal: Journal) -> int:
+    """Blocks shed their work if the campaign asks it of finished ones, or if its latest run had no use for them."""
+    freed, finished, summary = 0, journal.tasks.get("block", {}), store.summary()
+    is_complete = journal.finished and summary is not None and summary.status == "done"
+    for block in (Store(folder) for folder in sorted(store.root.glob(f"{BLOCKS}/*")) if Store(folder).journal()):
+        sheds = journal.settings.get("shed_blocks") if block.root.name in finished else is_complete
+        freed += shed(block) if sheds else clean(block.root)
+    return freed
+
+
+def _remove(store: Store, needed: set[tuple[str, str]], keep_since_ns: float) -> int:
+    freed = 0
+    for entry in list(store.work.glob("*/*")):
+        unused = _KEY.fullmatch(entry.name) and (entry.parent.name, entry.name) not in needed
+        if unused and entry.is_dir() and not entry.is_symlink() and entry.stat().st_mtime_ns < keep_since_ns:
+            freed += _own_bytes(entry)
+            shutil.rmtree(entry)
     return freed
 
 

@@ -31,6 +31,7 @@ _MEDIA_TYPES = {
     ".jpg": pystac.MediaType.JPEG,
     ".json": pystac.MediaType.JSON,
     ".xml": pystac.MediaType.XML,
+    ".vrt": pystac.MediaType.XML,
     ".csv": "text/csv",
 }
 

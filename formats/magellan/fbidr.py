@@ -29,6 +29,7 @@ _PIXELS_KM = np.array([PIXEL_M, 3 * PIXEL_M]) / 1000  # of an F-BIDR and of a C-
 _PREFIX_BYTES = 4
 _KM_A_DEG = np.radians(RADIUS_KM)
 _MISPLACED_DEG = 0.1
+_ACROSS = np.array([0, 0.2, 0.5, 0.8, 1])
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,19 @@ def bidr_orbit(path: Path) -> int:
         for header in _headers(path, file):
             return header.orbit
     raise InputError(path, "it has no image record. Name each orbit's FILE_15.")
+
+
+def bidr_track(part: BidrPart) -> tuple[int, Floats, Floats]:
+    """From the headers alone: the orbit, and the latitudes and longitudes of places across each record's first line.
+
+    The first and last of each row are the record's edges, which lie outside its swath.
+    """
+    with reading(part.path) as file:
+        headers, pixel_km = _chosen(part.path, file, part.latitudes_deg)
+    line, pixel, width = np.array([(h.line, h.pixel, h.line_bytes - _PREFIX_BYTES) for h in headers]).T[..., None]
+    lat_deg, east_deg = line * pixel_km / _KM_A_DEG, (pixel + width * _ACROSS) * pixel_km / _KM_A_DEG
+    lon_deg = _angles_deg(headers)[0][:, None] + east_deg / np.cos(np.radians(lat_deg))
+    return headers[0].orbit, np.broadcast_to(lat_deg, lon_deg.shape), lon_deg
 
 
 def is_compressed(layout: StripLayout) -> bool:

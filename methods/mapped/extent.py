@@ -37,6 +37,13 @@ def covering_grid(
     return MapGrid(crs=crs, left=left * pixel, top=top * pixel, pixel=pixel, rows=rows, cols=cols)
 
 
+def stepped_grid(points: Floats, crs: str, pixel_m: float, multiple_px: int) -> MapGrid:
+    """The least grid that holds map positions, of shape (2, n), with its corner and sides at multiples of pixels."""
+    coarse = covering_grid([], crs, pixel_m * multiple_px, (*points.min(axis=1), *points.max(axis=1)))
+    rows, cols = coarse.rows * multiple_px, coarse.cols * multiple_px
+    return coarse.model_copy(update={"pixel": pixel_m / 1000 / projection(crs).unit_km, "rows": rows, "cols": cols})
+
+
 def _middle_lon_deg(models: Sequence[MappedModel]) -> float:
     """The longitude opposite the widest gap, so that a map in degrees is not cut in two; 0 if there is no gap."""
     lon_deg = np.concatenate([lat_lon_deg(model.directions(model.lattice(_NODES)))[1].ravel() for model in models])

@@ -20,6 +20,12 @@ def bilinear(window: Floats, y: Floats, x: Floats) -> Floats:
     return values
 
 
+def sharp_samples(window: Floats, rows: Floats, cols: Floats) -> Floats:
+    """Cubic, which keeps the detail of an image that will be resampled again; bilinear beside its gaps."""
+    cubic = cv2.remap(window, cols, rows, cv2.INTER_CUBIC, borderMode=cv2.BORDER_CONSTANT, borderValue=math.nan)
+    return np.where(np.isnan(cubic), bilinear(window, rows, cols), cubic)
+
+
 @numba.njit(nogil=True, cache=True, error_model="numpy")
 def _mend_rims(window: Floats, ys: Floats, xs: Floats, values: Floats) -> None:
     """Interpolate again wherever a missing pixel has spoilt the value."""

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, cast
 
-import cv2
 import numpy as np
 
 from ...schemas.arrays import Floats
@@ -17,7 +16,7 @@ from ..geometry.sphere import direction, lat_lon_deg
 from ..mapped.model import MappedModel
 from ..mosaicking.blocks import interpolation_matrix, node_positions
 from ..mosaicking.reduce import block_means
-from ..mosaicking.sampling import bilinear
+from ..mosaicking.sampling import sharp_samples
 from .nominal import Track, nominal_track
 
 KM_A_DEGREE = math.radians(RADIUS_KM)
@@ -114,9 +113,3 @@ def lay_square(
         for a, place in zip(first, places, strict=True)
     )
     return sharp_samples(window, rows, cols)
-
-
-def sharp_samples(window: Floats, rows: Floats, cols: Floats) -> Floats:
-    """Cubic, which keeps the detail of an image that will be resampled again; bilinear beside its gaps."""
-    cubic = cv2.remap(window, cols, rows, cv2.INTER_CUBIC, borderMode=cv2.BORDER_CONSTANT, borderValue=math.nan)
-    return np.where(np.isnan(cubic), bilinear(window, rows, cols), cubic)

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from ..crs import venus_crs
 from ..record import Record
 from .keys import Patterns, Raster, Rasters
-from .radar import RadarCampaign
+from .radar import DividedCampaign
 
 
 class OrbitMosaic(Record):
@@ -20,7 +20,7 @@ class OrbitMosaic(Record):
     )
 
 
-class MagellanCampaign(RadarCampaign):
+class MagellanCampaign(DividedCampaign):
     """Magellan strips to adjusted orbits, a terrain model, orthoimages, a controlled mosaic and changes."""
 
     kind: Literal["magellan"] = "magellan"

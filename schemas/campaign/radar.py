@@ -32,3 +32,17 @@ class RadarCampaign(Record):
     def prints_maps(self) -> bool:
         """Whether each sheet gets a PDF."""
         return self.sheet_scheme not in (None, "polar49") if self.maps is None else self.maps
+
+
+class DividedCampaign(RadarCampaign):
+    """A campaign that may divide its ground into blocks."""
+
+    block_km: float | None = Field(
+        None, ge=30, le=600, description="The side of a block; by default one block if that fits, and else 400."
+    )
+    shed_blocks: bool = Field(False, description="Delete a block's intermediates once it is finished.")
+
+    @property
+    def side_km(self) -> float:
+        """That of its blocks, if it is divided."""
+        return self.block_km or 400.0

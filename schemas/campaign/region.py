@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 from ..crs import venus_crs
 from ..venus import RADIUS_KM
 from .keys import Rasters
-from .radar import RadarCampaign
+from .radar import DividedCampaign
 
 LookName = Literal["left", "right", "stereo"]
 LOOKS: tuple[LookName, ...] = ("left", "right", "stereo")  # in the order of their cycles
@@ -21,18 +21,20 @@ _Incidence = Annotated[float, Field(ge=10, le=60)] | None
 
 
 def _latitudes(limits: tuple[float, float]) -> tuple[float, float]:
-    if not -FARTHEST_LATITUDE_DEG <= limits[0] < limits[1] <= FARTHEST_LATITUDE_DEG:
-        raise ValueError(f"which is not south and then north, within {FARTHEST_LATITUDE_DEG:g} degrees of the equator")
+    if not -90 <= limits[0] < limits[1] <= 90:
+        raise ValueError("which is not south and then north, from -90 to 90")
     return limits
 
 
 def _longitudes(limits: tuple[float, float]) -> tuple[float, float]:
     if not all(-360 <= limit <= 720 for limit in limits):
         raise ValueError("which is not west and then east, in degrees east")
+    if limits[0] > limits[1] and (limits[1] - limits[0]) % 360 > 180:
+        raise ValueError("which is not west and then east. To go most of the way round, add 360 to the second")
     return limits
 
 
-class RegionCampaign(RadarCampaign):
+class RegionCampaign(DividedCampaign):
     """Magellan's published mosaics and altimetry map to a terrain model, orthoimages and changes."""
 
     kind: Literal["region"] = "region"
@@ -64,7 +66,19 @@ class RegionCampaign(RadarCampaign):
     @property
     def span_deg(self) -> float:
         """From the west limit eastward to the east limit."""
-        return (self.longitudes[1] - self.longitudes[0]) % 360
+        west, east = self.longitudes
+        return (east - west) % 360 or 360.0 * (east > west)
+
+    @property
+    def sides_km(self) -> tuple[float, float]:
+        """From west to east at the middle latitude, and from south to north."""
+        (south, north), km_a_degree = self.latitudes, math.radians(RADIUS_KM)
+        return self.span_deg * km_a_degree * math.cos(math.radians((south + north) / 2)), (north - south) * km_a_degree
+
+    @property
+    def fits_one_block(self) -> bool:
+        """Whether it can be mapped without being divided."""
+        return max(self.sides_km) <= WIDEST_KM and max(map(abs, self.latitudes)) <= FARTHEST_LATITUDE_DEG
 
     def incidence_deg(self, look: LookName) -> float | None:
         """That which is given for a look."""
@@ -74,12 +88,9 @@ class RegionCampaign(RadarCampaign):
     def _can_be_mapped(self) -> Self:
         if not self.looks:
             raise ValueError("no look is given. Add left, stereo or right: any two give heights.")
-        (south, north), km_a_degree = self.latitudes, math.radians(RADIUS_KM)
-        tall_km = (north - south) * km_a_degree
-        wide_km = self.span_deg * km_a_degree * math.cos(math.radians((south + north) / 2))
-        if not (min(tall_km, wide_km) >= _NARROWEST_KM and max(tall_km, wide_km) <= WIDEST_KM):
+        if min(self.sides_km) < _NARROWEST_KM:
             raise ValueError(
-                f"the region is {wide_km:,.0f} km from west to east and {tall_km:,.0f} km from south to north. "
-                f"Each side must be {_NARROWEST_KM:g} to {WIDEST_KM:g} km, and longitudes go west and then east."
+                "the region is {:,.0f} km from west to east and {:,.0f} km from south to north. ".format(*self.sides_km)
+                + f"Each side must be at least {_NARROWEST_KM:g} km."
             )
         return self

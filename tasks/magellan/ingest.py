@@ -14,8 +14,10 @@ from ...formats.pds.spice import spk_spans
 from ...methods.magellan.arcdr import altimeter_footprints, ephemeris_of
 from ...methods.magellan.scene import Swath
 from ...schemas.errors import InputError
+from ...schemas.estimate import Estimate
 from ...schemas.magellan import OrbitTable, Span, Strip, StripLayout
 from ..pixels import PIXELS
+from ..radar.rates import mapping_estimate, strip_km2
 
 
 def save_strip(work: Path, strip: Strip) -> StripLayout:
@@ -36,6 +38,11 @@ def strip(work: Path, part: BidrPart) -> StripLayout:
 def _strip_findings(value: StripLayout) -> Findings:
     untried = "C-BIDRs are used. No real one has been tried, and their 225 m pixels give coarser and less sure heights."
     return Findings(warnings=[untried] if is_compressed(value) else [])
+
+
+@strip.estimate
+def _strip_estimate(part: BidrPart) -> Estimate:
+    return mapping_estimate(strip_km2(part))
 
 
 @stage("ephemeris", version=2, sets_aside=True)

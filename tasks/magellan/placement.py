@@ -15,7 +15,7 @@ from ...methods.magellan.bursts import Bursts, burst_times, record_rows, states_
 from ...methods.magellan.passes import likely_span, pass_times, stretch_covering
 from ...methods.magellan.scene import Swath
 from ...methods.magellan.sensor import MagellanModel, strip_directions
-from ...methods.mapped.extent import covering_grid
+from ...methods.mapped.extent import stepped_grid
 from ...methods.mapped.model import MappedModel
 from ...schemas.arrays import Floats
 from ...schemas.errors import UnusableDataError
@@ -30,7 +30,7 @@ _INCIDENCE_DEG = (8.0, 55.0)  # Magellan's profiles span 11 to 49
 _FARTHEST_IMPROVEMENT_KM = 100.0
 _MARGIN_KM = 4.0
 _MARGIN_S = 10.0
-_WIDEST_BLOCK_KM = 4000.0
+WIDEST_BLOCK_KM = 4000.0
 
 
 @dataclass(frozen=True)
@@ -106,11 +106,9 @@ def grid(_work: Path, sources: list[OrbitSource], crs: str | None, pixel_m: floa
     crs = crs or f"+proj=stere +lat_0={lat_deg:g} +lon_0={lon_deg:g} +R={RADIUS_KM * 1000:.0f} +units=m"
     shown = projection(crs)
     points, margin = np.array(shown.forward(outline)), _MARGIN_KM / shown.unit_km
-    if shown.crs.is_geographic or not np.ptp(points, axis=1).max() * shown.unit_km < _WIDEST_BLOCK_KM:
+    if shown.crs.is_geographic or not np.ptp(points, axis=1).max() * shown.unit_km < WIDEST_BLOCK_KM:
         raise UnusableDataError(
-            f"The block must fit in {_WIDEST_BLOCK_KM:.0f} km of a conformal map. "
-            "Narrow `latitudes`, use fewer orbits, or leave `crs` out."
+            f"The block must fit in {WIDEST_BLOCK_KM:.0f} km of a conformal map. "
+            "Give `block_km`, narrow `latitudes`, or leave `crs` out."
         )
-    coarse = covering_grid([], crs, pixel_m * multiple_px, (*points.min(axis=1) - margin, *points.max(axis=1) + margin))
-    rows, cols = coarse.rows * multiple_px, coarse.cols * multiple_px
-    return coarse.model_copy(update={"pixel": pixel_m / 1000 / shown.unit_km, "rows": rows, "cols": cols})
+    return stepped_grid(np.hstack([points - margin, points + margin]), crs, pixel_m, multiple_px)

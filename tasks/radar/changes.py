@@ -97,13 +97,17 @@ def gather(
 @stage("outlines", version=1, findings=Findings(products=[OUTLINES]))
 def outlines(work: Path, ranked: Sequence[Change], crs: str) -> None:
     """Write a polygon for each row of `TABLE`."""
-    rows, shapes = change_rows(ranked), np.array([shapely.from_wkt(change.shape_wkt) for change in ranked], object)
+    write_outlines(work / OUTLINES, change_rows(ranked), [shapely.from_wkt(c.shape_wkt) for c in ranked], crs)
+
+
+def write_outlines(path: Path, rows: Sequence[Mapping[str, Any]], shapes: Sequence[shapely.Geometry], crs: str) -> None:
+    """From the rows of `TABLE` and their polygons."""
     columns = {"rank": np.arange(len(rows), dtype=np.int32) + 1}
     for name in ("lat_deg", "lon_deg", "area_km2", "change_db", "significance"):
         columns[name] = np.array([row[name] for row in rows], float)
     for name in ("look_before", "look_after", "picture"):
         columns[name] = np.array([row[name] for row in rows], object)
-    write_shapes(work / OUTLINES, "changes", "MultiPolygon", [(shapes, columns)], crs)
+    write_shapes(path, "changes", "MultiPolygon", [(np.array(shapes, object), columns)], crs)
 
 
 def view_of(change: Change) -> MapGrid:

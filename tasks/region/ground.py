@@ -19,8 +19,8 @@ from ...methods.geometry.projection import grid_directions, grid_positions, pixe
 from ...methods.mapped.model import MappedModel
 from ...methods.matching.ties import Ties
 from ...methods.mosaicking.reduce import block_means
+from ...methods.mosaicking.sampling import sharp_samples
 from ...methods.region.altimetry import bridged, likely_pits, processing_guess_km, smoothed
-from ...methods.region.frame import sharp_samples
 from ...methods.region.hanging import hang
 from ...methods.region.seed import map_heights, seed_heights
 from ...methods.region.swath_errors import from_images

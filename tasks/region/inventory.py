@@ -11,13 +11,13 @@ from ...engine.graph import state, warn
 from ...engine.store.product import Product
 from ...formats.image_search import files_behind, find_images
 from ...methods.geometry.projection import projection
-from ...methods.mapped.extent import covering_grid
+from ...methods.mapped.extent import stepped_grid
 from ...methods.mapped.regions import Region, between, under
 from ...methods.region.frame import frame_over
 from ...methods.region.nominal import nominal_track
 from ...methods.stereo.views import CELL_PX
 from ...schemas.campaign.region import LookName, RegionCampaign
-from ...schemas.errors import InputError
+from ...schemas.errors import InputError, NoImageError
 from ...schemas.grid import MapGrid
 from ...schemas.magellan import PIXEL_M
 from ...schemas.region import Hung, Laid, Swath, TrackFrame
@@ -53,9 +53,7 @@ def region_grid(campaign: RegionCampaign) -> MapGrid:
     points = points.reshape(2, -1)
     if shown.crs.is_geographic or not np.ptp(points, axis=1).max() * shown.unit_km < 2000:
         raise InputError("The campaign's crs", "it does not show the region whole and in metres. Leave `crs` out.")
-    coarse = covering_grid([], crs, pixel_m * multiple, (*points.min(axis=1), *points.max(axis=1)))
-    rows, cols = coarse.rows * multiple, coarse.cols * multiple
-    return coarse.model_copy(update={"pixel": pixel_m / 1000 / shown.unit_km, "rows": rows, "cols": cols})
+    return stepped_grid(points, crs, pixel_m, multiple)
 
 
 def tie_grid(grid: MapGrid) -> MapGrid:
@@ -109,12 +107,7 @@ def by_look(sources: Sequence[SwathSource]) -> dict[LookName, list[SwathSource]]
 def tell_of_looks(campaign: RegionCampaign, shown: Sequence[SwathSource]) -> None:
     """Which looks the region has, given the swaths that show on its map. With none, it is refused."""
     if not shown:
-        (south, north), (west, east) = campaign.latitudes, campaign.longitudes
-        raise InputError(
-            next(iter(campaign.looks.values()))[0],
-            f"no look has an image from {south:g} to {north:g} degrees north and {west:g} to {east:g} east. "
-            "Check those limits, or give another look.",
-        )
+        raise no_image(campaign)
     looks = by_look(shown)
     state(looks=[look_title(sources[0].frame) for sources in looks.values()])
     warn(*(f"The {look} look has no image of the region." for look in campaign.looks if look not in looks))
@@ -123,6 +116,16 @@ def tell_of_looks(campaign: RegionCampaign, shown: Sequence[SwathSource]) -> Non
             f"Only the {next(iter(looks))} look shows the region, so there is no stereo and no search for change. "
             "The terrain is the altimetry map's, and the picture is laid on that."
         )
+
+
+def no_image(campaign: RegionCampaign) -> NoImageError:
+    """The error for a region that no look shows."""
+    (south, north), (west, east) = campaign.latitudes, campaign.longitudes
+    return NoImageError(
+        next(iter(campaign.looks.values()))[0],
+        f"no look has an image from {south:g} to {north:g} degrees north and {west:g} to {east:g} east. "
+        "Check those limits, or give another look.",
+    )
 
 
 def look_title(frame: TrackFrame) -> str:

@@ -17,11 +17,13 @@ from ...methods.mapped.model import MappedModel
 from ...methods.region.frame import lay_square
 from ...schemas.arrays import Floats
 from ...schemas.errors import InputError
-from ...schemas.magellan import DB_A_COUNT, DB_AT_ZERO
+from ...schemas.estimate import Estimate
+from ...schemas.magellan import DB_A_COUNT, DB_AT_ZERO, PIXEL_M
 from ...schemas.mapped import MappedImage
 from ...schemas.region import Laid, TrackFrame
 from ...schemas.tags import is_simulated
 from ..pixels import PIXELS, chunk_at, pieces
+from ..radar.rates import mapping_estimate
 from ..radar.windows import RasterWindow
 
 
@@ -51,6 +53,12 @@ def lay(work: Path, windows: Sequence[RasterWindow], frame: TrackFrame) -> Laid:
 @lay.findings
 def _lay_findings(value: Laid) -> Findings:
     return Findings({"simulated": True} if value.simulated else {}, value.warnings)
+
+
+@lay.estimate
+def _lay_estimate(windows: Sequence[RasterWindow], frame: TrackFrame) -> Estimate:
+    image_km2 = frame.rows * frame.cols * (PIXEL_M / 1000) ** 2 * bool(windows)
+    return mapping_estimate(image_km2, sum(window.bytes_to_fetch() for window in windows))
 
 
 def read_laid(look: Product[Laid], rows: range, cols: range) -> Floats:

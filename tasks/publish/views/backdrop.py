@@ -36,16 +36,21 @@ def reduction(grid: MapGrid, most_px: int = _BACKDROP_PX) -> int:
 @stage("picture", version=4, findings=Findings(pictures={"Map": MAP_PICTURE}, views=[BACKDROP], leads=True))
 def backdrop(work: Path, sheets: Sequence[Product[Sheet]]) -> None:
     """Draw `MAP_PICTURE` with its graticule, and write `BACKDROP`."""
-    grid = extent(sheets)
-    factor, fine = reduction(grid, _PICTURE_PX), reduction(grid)
+    fine = reduction(grid := extent(sheets))
     large = np.full(grid.coarser(fine).shape, np.nan, np.float32)
     for sheet in sheets:
-        _paste(large, block_means(read_layer(sheet), fine, fine), grid.offset_of(sheet.value.window), fine)
+        paste(large, block_means(read_layer(sheet), fine, fine), grid.offset_of(sheet.value.window), fine)
+    write_backdrop(work, large, grid)
+
+
+def write_backdrop(work: Path, large: Floats, grid: MapGrid, limits: tuple[float, float] | None = None) -> None:
+    """From a mosaic at its `reduction`. The levels that show as black and as white may be given."""
+    factor, fine = reduction(grid, _PICTURE_PX), reduction(grid)
     small = block_means(large, factor // fine, factor // fine)
     _draw(work / MAP_PICTURE, small, grid, factor)
 
     low, high = grey_limits(small)
-    limits = (low - (high - low) / 8, high + (high - low) / 8)  # finer pixels scatter more
+    limits = limits or (low - (high - low) / 8, high + (high - low) / 8)  # finer pixels scatter more
     picture = np.vstack([greys(large[row : row + _BAND_ROWS], limits) for row in range(0, len(large), _BAND_ROWS)])
     rows, cols = (np.linspace(0, side, _CURSOR_NODES) - 0.5 for side in grid.shape)
     directions = grid_directions(grid, rows[:, None], cols).astype("<f4")
@@ -63,7 +68,8 @@ def backdrop(work: Path, sheets: Sequence[Product[Sheet]]) -> None:
     (work / f"{BACKDROP}.json").write_text(json.dumps(view))
 
 
-def _paste(whole: Array, tile: Array, offset: tuple[int, int], factor: int) -> None:
+def paste(whole: Array, tile: Array, offset: tuple[int, int], factor: int) -> None:
+    """Put a reduced tile into a reduced map. The offset is in the pixels of the full map."""
     part = whole[offset[0] // factor :, offset[1] // factor :][: tile.shape[0], : tile.shape[1]]
     part[:] = tile[: part.shape[0], : part.shape[1]]
 

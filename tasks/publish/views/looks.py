@@ -12,7 +12,7 @@ from ....report.data_urls import data_url
 from ....report.panels import grey_limits, greys, jpeg
 from ....schemas.grid import MapGrid
 from .backdrop import reduction
-from .published import reduced
+from .published import path_of, reduced
 
 LOOKS = "looks"
 _SAMPLES = 200_000
@@ -24,7 +24,7 @@ def looks_view(work: Path, looks: Mapping[str, Sequence[File]], grid: MapGrid) -
     """Write `LOOKS`, from each look's title and orthoimages. Each lies where the backdrop's picture does."""
     view, span_db = [], None
     for title, files in looks.items():
-        level_db = reduced(files, grid, reduction(grid))
+        level_db = reduced(list(map(path_of, files)), grid, reduction(grid))
         known_db = level_db[np.isfinite(level_db)][:: level_db.size // _SAMPLES + 1]
         middle_db = float(np.median(known_db)) if len(known_db) else 0.0
         # One stretch about each look's median, so that ground which is the same does not flicker.

@@ -27,9 +27,9 @@ def grid_of(image: StoredImage) -> MapGrid:
     return MapGrid(crs=image.crs, left=place.c, top=place.f, pixel=place.a, rows=rows, cols=cols)
 
 
-def reduced(files: Sequence[File], grid: MapGrid, factor: int, average: bool = True) -> Floats:
+def reduced(paths: Sequence[Path], grid: MapGrid, factor: int, average: bool = True) -> Floats:
     """The mean of rasters on `grid`'s pixels, in squares of `factor`; or else each square's first pixel."""
-    images, coarse = [open_image(path_of(file)) for file in files], grid.coarser(factor)
+    images, coarse = [open_image(path) for path in paths], grid.coarser(factor)
     small = np.full(coarse.shape, np.nan, np.float32)
     for window in grid.sheets(max(_WINDOW_PX, factor)).values():
         if shared := [(image, parts) for image in images if (parts := window.overlap(grid_of(image)))]:

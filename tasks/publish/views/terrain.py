@@ -14,24 +14,32 @@ from ....methods.geometry.projection import pixel_km
 from ....methods.relief.shading import TINTS, shaded_relief, tint_limits_m
 from ....report.data_urls import data_url, packed
 from ....report.panels import jpeg
+from ....schemas.arrays import Floats
 from ....schemas.grid import MapGrid
 from .backdrop import reduction
 from .published import grid_of, path_of, reduced
 
 TERRAIN = "terrain"
 HEIGHTS, SIGMAS, SOURCES = TERRAIN_FILES = ("dem.tif", "dem_sigma.tif", "layers/dem_source.tif")
-_MOST_POSTS = 2400  # on a side
+MOST_POSTS = 2400  # on a side
 
 
 @stage("terrain view", version=1, findings=Findings(views=[TERRAIN]))
 def terrain_view(work: Path, files: Mapping[str, File], grid: MapGrid) -> None:
     """Write `TERRAIN` for a mosaic on `grid`, from `HEIGHTS` and any of the other `TERRAIN_FILES`."""
     posts = grid_of(open_image(path_of(files[HEIGHTS])))
-    factor = reduction(posts, _MOST_POSTS)
-    values = {name: reduced([file], posts, factor, average=name != SOURCES) for name, file in files.items()}
+    factor = reduction(posts, MOST_POSTS)
+    values = {name: reduced([path_of(file)], posts, factor, average=name != SOURCES) for name, file in files.items()}
+    key = open_image(path_of(files[SOURCES])).units if SOURCES in files else ""
+    write_terrain_view(work, values, posts, factor, grid, key)
+
+
+def write_terrain_view(
+    work: Path, values: Mapping[str, Floats], posts: MapGrid, factor: int, grid: MapGrid, key: str
+) -> None:
+    """`values` are some of `TERRAIN_FILES`, `factor` times coarser than `posts`. `key` names the sources' numbers."""
     post_km, limits_m = factor * pixel_km(posts), tint_limits_m(values[HEIGHTS])
     blue_green_red = shaded_relief(values[HEIGHTS], 1000 * post_km, limits_m)[2::-1]
-    key = open_image(path_of(files[SOURCES])).units if SOURCES in files else ""
     view = {
         "image": data_url(jpeg(np.dstack(list(blue_green_red)), 85)),
         "size": values[HEIGHTS].shape[::-1],

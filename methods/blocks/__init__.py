@@ -1,0 +1,1 @@
+"""Dividing ground into blocks, and joining the maps that they give."""

@@ -1,0 +1,83 @@
+"""A block's products, as the work of its task."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ...engine.store.entries import link
+from ...engine.store.product import Product
+from ...formats.images import open_image
+from ...formats.stored_image import StoredImage
+from ...formats.values import physical
+from ...methods.blocks.layers import BRIGHTNESS, HEIGHTS, MOSAIC, SIGMAS, SOURCES, Layer
+from ...methods.stereo.dense import STEREO
+from ...report.panels import grey_limits
+from ...schemas.arrays import Floats
+from ...schemas.blocks import MappedBlock
+from ...schemas.errors import UnusableDataError
+from ...schemas.summary import Summary
+from ..publish.views.candidates import CHANGE_FILES
+from ..publish.views.published import grid_of
+from .plan import BlockCampaign
+
+# Each layer's name among the products, of a block and of the joined map alike, without its suffix.
+STEMS = {HEIGHTS: HEIGHTS, SIGMAS: SIGMAS, SOURCES: f"layers/{SOURCES}", MOSAIC: MOSAIC}
+STEMS |= {look: f"ortho/{look}" for look in BRIGHTNESS[1:]}
+_SAMPLED_ROWS = 256
+
+
+def keep_products(work: Path, planned: BlockCampaign, home: Path, summary: Summary) -> MappedBlock:
+    """Link into `work` those that the joined map is made from, and describe them."""
+    layers = [name for name, stem in STEMS.items() if f"{stem}.tif" in summary.outputs]
+    for name in (
+        *(f"{STEMS[name]}.tif" for name in layers),
+        *(n for n in summary.outputs if n.startswith(CHANGE_FILES)),
+    ):
+        link(home / name, work / name)
+    if (units := (mosaic := open_image(work / f"{MOSAIC}.tif")).units) != "dB":
+        raise UnusableDataError(f'its images are in "{units}", and blocks are joined in dB. Give images that say so.')
+    sample = {name: _sample(_layer(work, name)) for name in layers if name in (MOSAIC, SIGMAS, SOURCES)}
+
+    def own_part(figure: str) -> float:
+        return planned.own_share * value if isinstance(value := summary.quality.get(figure), int | float) else 0
+
+    return MappedBlock(
+        block=planned.block,
+        grid=grid_of(mosaic),
+        layers=layers,
+        grey_limits_db=grey_limits(sample[MOSAIC]),
+        sigma_m=round(float(np.median(sample[SIGMAS])), 1) if len(sample.get(SIGMAS, ())) else None,
+        stereo_share=round(float(np.mean(sample[SOURCES] == STEREO)), 3) if len(sample.get(SOURCES, ())) else None,
+        changes_expected_by_chance=own_part("changes_expected_by_chance"),
+        change_searched_km2=own_part("change_searched_km2"),
+        simulated=bool(summary.quality.get("simulated")),
+        warnings=summary.warnings,
+        set_aside=summary.set_aside,
+    )
+
+
+def layers_of(block: Product[MappedBlock]) -> dict[str, Layer]:
+    """Its rasters."""
+    return {name: _layer(block.folder, name) for name in block.value.layers}
+
+
+def layer_in(path: Path) -> Layer:
+    """One of our own rasters."""
+    image = open_image(path)
+    return Layer(grid_of(image), partial(_read, image))
+
+
+def _layer(folder: Path, name: str) -> Layer:
+    return layer_in(folder / f"{STEMS[name]}.tif")
+
+
+def _read(image: StoredImage, rows: slice, cols: slice) -> Floats:
+    return physical(image.read(rows, cols), image.scale, image.offset, image.nodata)
+
+
+def _sample(layer: Layer) -> Floats:
+    """An even sample of its values."""
+    step = -(-layer.grid.rows // _SAMPLED_ROWS)
+    values = layer.read(slice(None, None, step), slice(None, None, step))
+    return values[np.isfinite(values)]

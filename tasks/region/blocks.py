@@ -1,0 +1,159 @@
+"""Dividing a `region` campaign into blocks, each with the images that show it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...engine.graph import leave_out, warn
+from ...formats.image_search import find_images
+from ...formats.images import open_placed
+from ...formats.stored_image import StoredImage
+from ...methods.blocks.division import MARGIN_KM, Division, area_km2, centre, places, radius_km
+from ...methods.geometry.projection import projection
+from ...methods.geometry.sphere import lat_lon_deg
+from ...methods.mapped.extent import covering_grid
+from ...methods.mapped.model import MappedModel
+from ...methods.mapped.regions import between, under, windows_over
+from ...schemas.arrays import Floats
+from ...schemas.blocks import Block
+from ...schemas.campaign import MosaicCampaign, RegionCampaign
+from ...schemas.campaign.region import FARTHEST_LATITUDE_DEG, LOOKS, LookName
+from ...schemas.errors import InputError, UnusableDataError
+from ...schemas.estimate import Estimate
+from ...schemas.magellan import PIXEL_M
+from ...schemas.venus import RADIUS_KM
+from ..blocks.plan import OF_THE_WHOLE, BlockCampaign, BlockPlan, check_divisible
+from ..radar.rates import mapping_estimate
+from ..radar.windows import RasterWindow, find_windows
+from .inventory import no_image, windows_to_read
+
+_READ_BEYOND_KM = 100.0  # more than a block reads round its own ground
+_PROBE_EVERY_KM = 5.0
+_FEWEST_PROBES = 8
+
+
+@dataclass(frozen=True)
+class _Block(BlockCampaign):
+    def inputs(self) -> list[tuple[str, list[RasterWindow]]]:
+        if isinstance(own := self.campaign, RegionCampaign):
+            return [(key, list(windows.values())) for key, windows in windows_to_read(own).items()]
+        assert isinstance(own, MosaicCampaign)
+        ground = under(covering_grid([], own.crs, own.pixel_m, own.bounds), 1)
+        return [("images", list(find_windows(own.images, ground).values()))]
+
+    def estimate(self) -> Estimate:
+        inputs = dict(self.inputs())
+        image_km2 = area_km2(self.block.latitudes, self.block.longitudes) / self.own_share
+        fetched_bytes = sum(window.bytes_to_fetch() for windows in inputs.values() for window in windows)
+        return mapping_estimate(image_km2 * len(inputs.keys() - {"topography"}), fetched_bytes, blocks=1)
+
+
+@dataclass(frozen=True)
+class _Image:
+    stored: StoredImage
+    model: MappedModel
+
+    def shows(self, block: Block) -> bool:
+        """Whether any pixel is there, on rows some km apart. A part that cannot be read is left for its block."""
+        for rows, cols in windows_over(self.model, between(block.latitudes, block.longitudes)):
+            window = self.stored.window(rows, cols)
+            count = min(max(math.ceil(len(rows) * self.model.pixel_km / _PROBE_EVERY_KM), _FEWEST_PROBES), len(rows))
+            probes = (np.arange(count) + 0.5) * len(rows) // count
+            try:
+                if not window.is_unwritten() and any(_has_data(window, int(row)) for row in probes):
+                    return True
+            except InputError:
+                return True
+        return False
+
+
+def divide_region(campaign: RegionCampaign) -> BlockPlan | None:
+    """Its blocks, unless it is mapped as one."""
+    if campaign.block_km is None and campaign.fits_one_block:
+        return None
+    breaks_deg = (-FARTHEST_LATITUDE_DEG, FARTHEST_LATITUDE_DEG)
+    division = Division(
+        campaign.latitudes, campaign.longitudes[0] % 360, campaign.span_deg, campaign.side_km, breaks_deg
+    )
+    if len(blocks := division.blocks) == 1 and campaign.fits_one_block:
+        return None
+    check_divisible(campaign, "exclude", "hold")
+    near = {key: _near_each(_open_all(getattr(campaign, key), key in LOOKS), blocks) for key in (*LOOKS, "topography")}
+    planned, empty = [], []
+    for number, block in enumerate(blocks):
+        looks: list[LookName] = [look for look in LOOKS if any(image.shows(block) for image in near[look][number])]
+        files = {key: tuple(i.stored.path for i in near[key][number] if key in (*looks, "topography")) for key in near}
+        if looks:
+            planned.append(_block_campaign(campaign, division, block, files))
+        else:
+            empty.append(block)
+    if not planned:
+        raise no_image(campaign)
+    if polar := sum(isinstance(one.campaign, MosaicCampaign) for one in planned):
+        warn(
+            f"Past {FARTHEST_LATITUDE_DEG:g} degrees the tracks turn, and no swath can be followed. The {polar} blocks "
+            "there give the picture alone, with no heights and no search for change."
+        )
+    return BlockPlan(planned, empty, np.concatenate([places(one.block).reshape(-1, 3) for one in planned]))
+
+
+def _open_all(patterns: Sequence[Path], may_be_set_aside: bool) -> list[_Image]:
+    """One bad tile of a look must not stop a planet. If all are bad, it is the campaign that is wrong."""
+    opened, faults = [], {}
+    for name, path in find_images(patterns).items() if patterns else ():
+        try:
+            image, crs, transform = open_placed(path)
+            opened.append(_Image(image, MappedModel(crs, transform, image.shape)))
+        except (InputError, UnusableDataError) as error:
+            faults[name] = error if isinstance(error, InputError) else InputError(path, str(error))
+    if faults and not (opened and may_be_set_aside):
+        raise next(iter(faults.values()))
+    for name, error in faults.items():
+        leave_out(name, error.cause)
+    return opened
+
+
+def _near_each(images: Sequence[_Image], blocks: Sequence[Block]) -> list[list[_Image]]:
+    """For each block, the images that its campaign may read."""
+    centres = np.array([centre(block) for block in blocks])
+    reaches = (np.array([radius_km(block) for block in blocks]) + _READ_BEYOND_KM) / RADIUS_KM
+    found: list[list[_Image]] = [[] for _ in blocks]
+    for image in images:
+        footprint = image.model.footprint
+        apart = np.sqrt(np.maximum(2 - 2 * (centres @ footprint.centres.T).max(axis=1), 0))
+        for number in np.flatnonzero(apart < reaches + footprint.radius):
+            found[number].append(image)
+    return found
+
+
+def _has_data(image: StoredImage, row: int) -> bool:
+    values = image.read(slice(row, row + 1), slice(None))
+    return bool((np.isfinite(values) & (values != image.nodata) & ((values != 0) | (image.units == "dB"))).any())
+
+
+def _block_campaign(
+    whole: RegionCampaign, division: Division, block: Block, files: dict[str, tuple[Path, ...]]
+) -> _Block:
+    latitudes, longitudes = division.mapped_limits(block)
+    if max(map(abs, block.latitudes)) <= FARTHEST_LATITUDE_DEG:
+        latitudes = (max(latitudes[0], -FARTHEST_LATITUDE_DEG), min(latitudes[1], FARTHEST_LATITUDE_DEG))
+        own = whole.model_copy(update=OF_THE_WHOLE | files | {"latitudes": latitudes, "longitudes": longitudes})
+    else:
+        images = next(files[look] for look in LOOKS if files[look])
+        own = _picture_campaign(whole, images, centre(block), places(block, MARGIN_KM, 33))
+    return _Block(block, own, area_km2(block.latitudes, block.longitudes) / area_km2(latitudes, longitudes))
+
+
+def _picture_campaign(
+    whole: RegionCampaign, images: tuple[Path, ...], middle: Floats, ground: Floats
+) -> MosaicCampaign:
+    lat_deg, lon_deg = lat_lon_deg(middle)
+    crs = f"+proj=stere +lat_0={lat_deg:.1f} +lon_0={lon_deg:.1f} +R={RADIUS_KM * 1000:.0f} +units=m"
+    x, y = np.rint(projection(crs).forward(ground))
+    bounds = (float(x.min()), float(y.min()), float(x.max()), float(y.max()))
+    return MosaicCampaign.model_validate(
+        {"images": images, "crs": crs, "pixel_m": PIXEL_M, "bounds": bounds, "compression": whole.compression}
+    )
