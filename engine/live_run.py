@@ -60,7 +60,13 @@ class LiveRun(Run):
             self._record(task, done.outcome, done.cost)
             self._recorded.append(task)
             return
-        submitted = copy_context().run(self._submit, task)
+        try:
+            submitted = copy_context().run(self._submit, task)
+        except Exception as error:  # the runner is gone, or cannot send the task
+            self.halted = True
+            self._record(task, error)
+            self._recorded.append(task)
+            return
         self._run_ids[id(task)], self._in_flight[id(task)] = submitted.task_run_id, (task, submitted)
         submitted.add_done_callback(lambda _: self._ended.put((id(task), None)))
 

@@ -27,16 +27,7 @@ def _may_pass(_task: Task[..., Any], _run: TaskRun, state: State[Any]) -> bool:
     return not isinstance(state_data(state), CythereaError)
 
 
-# Prefect's own cache cannot see that stored work has been damaged, so the store keeps it instead.
-@task(
-    cache_policy=NO_CACHE,
-    persist_result=False,
-    retries=len(RETRY_DELAYS_S),
-    retry_delay_seconds=RETRY_DELAYS_S,
-    retry_condition_fn=_may_pass,
-    task_run_name="{label}",
-)
-def perform(label: str, job: Job[Any], out: str, force: bool) -> State[Outcome]:
+def _perform(label: str, job: Job[Any], out: str, force: bool) -> State[Outcome]:
     """Do one job in an output folder, or find it done."""
     started, store = time.perf_counter(), Store(Path(out))
     one_thread_a_task()
@@ -50,6 +41,17 @@ def perform(label: str, job: Job[Any], out: str, force: bool) -> State[Outcome]:
         with within_worker_memory():
             outcome = job.perform(store, force)
     return _final_state(job, outcome, time.perf_counter() - started, get_run_logger())
+
+
+# The function keeps a name of its own, so that Dask sends its workers that name and not its code and globals.
+perform = task(
+    cache_policy=NO_CACHE,  # which cannot see that stored work has been damaged, as the store can
+    persist_result=False,
+    retries=len(RETRY_DELAYS_S),
+    retry_delay_seconds=RETRY_DELAYS_S,
+    retry_condition_fn=_may_pass,
+    task_run_name="{label}",
+)(_perform)
 
 
 def record_done(label: str, job: Job[Any], outcome: Outcome, cost: Cost, parents: Collection[UUID]) -> UUID:
