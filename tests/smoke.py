@@ -30,6 +30,12 @@ def main(folder):
     assert json.loads(cytherea("info", "magellan/out/dem.tif", "--json"))["units"] == "m"
     assert json.loads(cytherea("status", "clouds/out", "--json"))["quality"]["vectors"] > 100
 
+    import xarray
+    from cytherea.library import open_run
+
+    assert open_run(folder / "magellan/out")["terrain/dem"].count() > 1000
+    assert xarray.open_zarr(next(folder.glob("magellan/out/work/terrain/*/heights")), consolidated=False).sizes["row"]
+
 
 with tempfile.TemporaryDirectory() as scratch:
     main(Path(scratch))

@@ -5,7 +5,7 @@ the array. What is written is plain zarr 3, which that package opens.
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
@@ -20,6 +20,7 @@ from ...schemas.arrays import Array
 
 Part = EllipsisType | slice | tuple[slice, ...]
 _METADATA = "zarr.json"
+RASTER_DIMENSIONS = ("layer", "row", "col")
 _LEVEL = 5
 blosc.use_threads = False
 
@@ -34,12 +35,17 @@ class ChunkedArray:
     chunks: tuple[int, ...]
 
     @classmethod
-    def create(cls, path: Path, shape: tuple[int, ...], dtype: Any, chunks: tuple[int, ...]) -> Self:
-        """An array of zeros."""
+    def create(
+        cls, path: Path, shape: tuple[int, ...], dtype: Any, chunks: tuple[int, ...], dimensions: Sequence[str] = ()
+    ) -> Self:
+        """An array of zeros, by default of layers, rows and columns. Its folder becomes a group, for xarray."""
         array = cls(path, tuple(map(int, shape)), np.dtype(dtype).newbyteorder("<"), tuple(map(int, chunks)))
         grid = {"name": "regular", "configuration": {"chunk_shape": array.chunks}}
         path.mkdir(parents=True, exist_ok=True)
-        (path / _METADATA).write_text(json.dumps(_described(array.dtype) | {"shape": array.shape, "chunk_grid": grid}))
+        own = {"shape": array.shape, "chunk_grid": grid}
+        own["dimension_names"] = list(dimensions or RASTER_DIMENSIONS[len(RASTER_DIMENSIONS) - len(shape) :])
+        (path / _METADATA).write_text(json.dumps(_described(array.dtype) | own))
+        (path.parent / _METADATA).write_text(json.dumps({"zarr_format": 3, "node_type": "group"}))
         return array
 
     @classmethod

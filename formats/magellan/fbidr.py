@@ -16,10 +16,11 @@ from affine import Affine
 
 from ...schemas.arrays import Array, Floats
 from ...schemas.errors import InputError
-from ...schemas.magellan import PIXEL_M, WIDEST_STRIP_PX, Strip, StripLayout, StripRows
+from ...schemas.magellan import DB_A_COUNT, DB_AT_ZERO, PIXEL_M, WIDEST_STRIP_PX, Strip, StripLayout, StripRows
 from ...schemas.venus import RADIUS_KM
 from ..files import find_beside, read_head, reading
 from ..pds.vax import decode_vax
+from ..stored_image import StoredImage
 
 TAG = b"NJPL1I000"
 _HEADER = struct.Struct("<12s8s3H2B2H16s2iI32s")
@@ -205,6 +206,44 @@ def _record(file: BinaryIO, header: _Header) -> _Record:
     content = os.pread(file.fileno(), header.lines * header.line_bytes, header.at + _HEADER.size)
     body = np.frombuffer(content, np.uint8).reshape(header.lines, header.line_bytes)
     return _Record(body[:, _PREFIX_BYTES:], body[:, :_PREFIX_BYTES].view("<u2").astype(int))
+
+
+@dataclass(frozen=True)
+class _StripPixels:
+    """Each row of a strip starts at a pixel of its own."""
+
+    strip: Strip
+    left_pixel: int
+
+    def read(self, rows: range, cols: range) -> Array:
+        counts = self.strip.counts[rows.start : rows.stop]
+        starts = np.rint(self.strip.rows.first_pixel[rows.start : rows.stop]).astype(int) - self.left_pixel
+        values = np.zeros((len(rows), len(cols)), np.uint8)
+        for row, start in enumerate((starts - cols.start).tolist()):
+            if (first := max(start, 0)) < (stop := min(start + counts.shape[1], len(cols))):
+                values[row, first:stop] = counts[row, first - start : stop - start]
+        return values
+
+
+def strip_image(path: Path, strip: Strip) -> StoredImage:
+    """A strip on its own sinusoidal grid."""
+    layout, (left, width) = strip.layout, strip.extent_px()
+    return StoredImage(
+        path=path,
+        files=(path,),
+        format="C-BIDR" if is_compressed(layout) else "F-BIDR",
+        product_id=f"orbit {layout.orbit}",
+        shape=(layout.rows, width),
+        dtype=np.dtype(np.uint8),
+        crs=strip_crs(layout),
+        transform=strip_transform(layout, left),
+        scale=DB_A_COUNT,
+        offset=DB_AT_ZERO,
+        nodata=0,
+        units="dB",
+        pixels=_StripPixels(strip, left),
+        tags={"ORBIT": str(layout.orbit), "NAVIGATION_SOLUTION_ID": layout.navigation_id},
+    )
 
 
 def strip_crs(layout: StripLayout) -> str:

@@ -56,7 +56,7 @@ class Style:
 
 def overview_path(folder: Path, layer: str) -> Path:
     """Where a tile keeps a small copy of a layer."""
-    return folder / f"{layer}.zarr"
+    return folder / layer / "overview.zarr"
 
 
 @stage("tile", version=1)

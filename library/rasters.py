@@ -1,0 +1,91 @@
+"""Rasters as xarray, read only where they are used."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from ..formats.stored_image import StoredImage
+from ..formats.values import physical
+from ..methods.geometry.sphere import direction, lat_lon_deg, length
+from ..methods.mapped.model import MappedModel
+from ..methods.mosaicking.sampling import bilinear
+from ..schemas.arrays import Floats
+from ..schemas.errors import CythereaError
+from ..schemas.venus import RADIUS_KM
+
+_POINTS_A_READ = 256
+
+
+class _Values(BackendArray):
+    def __init__(self, image: StoredImage) -> None:
+        self._image, self.shape, self.dtype = image, image.shape, np.dtype(np.float32)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
+
+    def _read(self, key: tuple[int | slice, ...]) -> Floats:
+        image, parts = self._image, [part if isinstance(part, slice) else slice(part, part + 1) for part in key]
+        values = physical(image.read(*parts), image.scale, image.offset, image.nodata)
+        return values[*(slice(None) if isinstance(part, slice) else 0 for part in key)]
+
+
+def as_data_array(image: StoredImage, name: str | None = None) -> xr.DataArray:
+    """Its physical values, with NaN for the missing ones. A north-up map has y and x, and others row and col."""
+    place, (rows, cols) = image.transform, image.shape
+    attrs: dict[str, Any] = {**image.tags, "units": image.units, **({"crs": image.crs} if image.crs else {})}
+    if image.datum_km:
+        attrs["datum_km"] = image.datum_km
+    if image.crs and place and not (place.b or place.d):
+        coords = {"y": place.f + place.e * (np.arange(rows) + 0.5), "x": place.c + place.a * (np.arange(cols) + 0.5)}
+    else:
+        coords = {"row": np.arange(rows), "col": np.arange(cols)}
+        attrs |= {"transform": tuple(place[:6])} if image.crs and place else {}
+    variable = xr.Variable(tuple(coords), indexing.LazilyIndexedArray(_Values(image)), attrs)
+    return xr.DataArray(variable, coords, name=name)
+
+
+def profile(
+    raster: xr.DataArray, start: Sequence[float], end: Sequence[float], step_km: float | None = None
+) -> xr.DataArray:
+    """A map's values along the great circle between two places, each (latitude, east longitude) in degrees.
+
+    They are bilinear, a pixel apart by default, and NaN off the map.
+    """
+    if raster.dims != ("y", "x") or "crs" not in raster.attrs or min(raster.shape) < 2:
+        raise CythereaError("A profile needs a map from `open_image` or `open_run`, with its y, x and crs.")
+    (top, below), (left, beside) = (raster[axis].values[:2].tolist() for axis in ("y", "x"))
+    transform = (beside - left, 0.0, left - (beside - left) / 2, 0.0, below - top, top - (below - top) / 2)
+    model, ends = (
+        MappedModel(raster.attrs["crs"], transform, (len(raster.y), len(raster.x))),
+        direction(*np.transpose([start, end])),
+    )
+    arc_rad = 2 * float(np.arcsin(length(ends[1] - ends[0]) / 2))
+    if not 1e-9 < arc_rad < np.pi - 1e-6:
+        raise CythereaError("The ends of a profile must be two places that are not opposite each other.")
+    along_rad = np.linspace(0, arc_rad, max(round(RADIUS_KM * arc_rad / (step_km or model.pixel_km)), 1) + 1)
+    places = np.sin([arc_rad - along_rad, along_rad]).T @ ends / np.sin(arc_rad)
+    parts = np.array_split(model.to_image(places), -(-len(places) // _POINTS_A_READ))
+    lat_deg, lon_deg = lat_lon_deg(places)
+    coords = {
+        "distance_km": RADIUS_KM * along_rad,
+        "lat_deg": ("distance_km", lat_deg),
+        "lon_deg": ("distance_km", lon_deg),
+    }
+    values = np.concatenate([_sampled(raster, positions) for positions in parts])
+    return xr.DataArray(values, coords, ("distance_km",), raster.name, {"units": raster.attrs.get("units", "")})
+
+
+def _sampled(raster: xr.DataArray, positions: Floats) -> Floats:
+    inside = ((positions > -1) & (positions < raster.shape)).all(axis=1)
+    if not inside.any():
+        return np.full(len(positions), np.nan, np.float32)
+    first, stop = (
+        np.maximum(positions[inside].min(axis=0), 0).astype(int),
+        positions[inside].max(axis=0).astype(int) + 2,
+    )
+    rows, cols = np.where(inside[:, None], positions - first, -9).T[:, None]
+    return bilinear(raster[first[0] : stop[0], first[1] : stop[1]].values, rows, cols)[0]

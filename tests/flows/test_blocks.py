@@ -1,0 +1,168 @@
+import csv
+import json
+import shutil
+
+import numpy as np
+import pystac
+import pytest
+import rasterio
+from browser import needs_chromium, open_page
+from cytherea.engine.store.maintenance import clean
+from cytherea.flows import rerun_campaign
+from cytherea.flows.launch import plan_campaign
+from cytherea.formats.campaign import read_campaign
+from cytherea.library import compare_dems, open_image, open_run, profile
+from cytherea.schemas import InputError, RegionCampaign
+from cytherea.simulate.magellan.block import simulate_magellan
+from cytherea.simulate.region.mosaics import simulate_region
+from rasterio.windows import Window
+from services import Api, until
+
+
+def table(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def blocks_to_run(campaign, out):
+    return [step.name for step in plan_campaign(campaign, out).steps if step.stage == "block"]
+
+
+@pytest.fixture(scope="module")
+def given(tmp_path_factory):
+    """Two blocks with data, across longitude 0, and empty ones south of them. The stereo look is in two files."""
+    folder = tmp_path_factory.mktemp("region")
+    campaign = read_campaign(simulate_region(folder, orbits=4, lines=560, lon_deg=0.0, looks=("left", "stereo")))
+    with rasterio.open(campaign.stereo[0]) as whole:
+        for name, (first, stop) in {"west": (0, whole.width - 300), "east": (whole.width - 300, whole.width)}.items():
+            window = Window(first, 0, stop - first, whole.height)
+            place = (whole.crs, whole.window_transform(window), "uint8", 0)
+            with rasterio.open(
+                folder / f"stereo-{name}.tif", "w", "GTiff", window.width, window.height, 1, *place
+            ) as f:
+                f.write(whole.read(1, window=window), 1)
+    south, north = campaign.latitudes
+    keys = {"stereo": (folder / "stereo-*.tif",), "latitudes": (south - 2.05 * (north - south), north), "block_km": 50}
+    return campaign.model_copy(update=keys)
+
+
+@pytest.fixture(scope="module")
+def joined(given, run, tmp_path_factory):
+    """A block failed at first, since a file stood where its folder goes."""
+    out = tmp_path_factory.mktemp("joined")
+    (out / "blocks").mkdir()
+    (out / "blocks/r01c02").touch()
+    failed = run(given, out), table(out / "blocks.csv"), (out / "report.html").read_text()
+    (out / "blocks/r01c02").unlink()
+    return out, failed, rerun_campaign(out)
+
+
+def test_a_dry_run_lists_the_blocks_with_data_and_says_what_they_take(given, tmp_path):
+    plan = plan_campaign(given, tmp_path)
+    assert blocks_to_run(given, tmp_path)[:2] == ["r01c01", "r01c02"]
+    assert "r03c01" not in blocks_to_run(given, tmp_path)
+    assert 5 < plan.estimate.seconds < 300 and 2e7 < plan.estimate.stored_bytes < 1e9
+    assert not plan.estimate.fetched_bytes and not any(tmp_path.iterdir())
+
+
+def test_keys_that_need_one_map_and_a_region_with_no_image_are_refused(given, tmp_path):
+    with pytest.raises(InputError, match=r"pds4.*divided into blocks"):
+        plan_campaign(given.model_copy(update={"pds4": True}), tmp_path)
+    with pytest.raises(InputError, match="no look has an image"):
+        plan_campaign(given.model_copy(update={"latitudes": (40, 60)}), tmp_path)
+
+
+@pytest.mark.service
+def test_a_failed_block_stops_no_other_and_rerun_does_only_it(joined):
+    out, (first, rows, page), second = joined
+    assert first.status == "failed" and [(f.stage, f.name) for f in first.failures] == [("block", "r01c02")]
+    assert "dem.tif" in first.outputs and any("hole" in warning for warning in first.warnings)
+    assert {row["block"]: row["state"] for row in rows}.items() >= {"r01c01": "done", "r01c02": "failed"}.items()
+    assert rows[-1]["state"] == "empty" and '"state":"failed"' in page
+    assert second.status == "done" and next(stage.ran for stage in second.stages if stage.name == "block") == 1
+    assert rerun_campaign(out).tasks.ran == 0
+
+
+@pytest.mark.service
+def test_the_blocks_give_one_terrain_model_one_catalogue_and_each_change_once(given, joined):
+    out, _, summary = joined
+    truth = given.left[0].parent / "truth"
+    assert compare_dems(truth / "dem.tif", out / "dem.tif").nmad_m < 70
+    assert summary.quality["block_ties"] > 3 and summary.quality["join_place_after_m"] < 150
+    for name in ("dem", "mosaic", "ortho/stereo", "layers/dem_source"):
+        with rasterio.open(out / f"{name}.vrt") as tiled, rasterio.open(out / f"{name}.tif") as whole:
+            assert np.array_equal(tiled.read(1), whole.read(1), equal_nan=True) and tiled.transform == whole.transform
+    middle_deg = given.latitudes[1] - 0.2
+    assert profile(open_run(out)["terrain/dem"], (middle_deg, -0.25), (middle_deg, 0.25)).notnull().all()
+    assets = [asset for item in pystac.read_file(out / "catalog.json").get_items() for asset in item.assets]
+    assert {"dem.vrt", "tiles/dem/r01c01.tif", "changes.csv"} <= set(assets)
+    found = np.array([[float(row["lat_deg"]), float(row["lon_deg"])] for row in table(out / "changes.csv")])
+    for planted in table(truth / "changes.csv"):
+        apart_deg = (found - [float(planted["lat_deg"]), float(planted["lon_deg"])] + 180) % 360 - 180
+        assert (np.hypot(*apart_deg.T) < 0.015).sum() == 1
+
+
+@pytest.mark.service
+def test_each_block_is_a_subflow(joined, server):
+    run_id = json.loads((joined[0] / "blocks/r01c01/work/journal.json").read_text())["flow_run_id"]
+    assert until(lambda: Api(server.ui_url).ended(run_id))["parent_task_run_id"]
+
+
+@pytest.mark.service
+def test_a_changed_file_redoes_only_the_blocks_that_it_touches_and_finished_ones_shed(given, joined, tmp_path):
+    inputs, out = shutil.copytree(given.left[0].parent, tmp_path / "in"), shutil.copytree(joined[0], tmp_path / "out")
+    moved = given.model_copy(update={"stereo": (inputs / "stereo-*.tif",)})
+    assert blocks_to_run(moved, out) == []
+    (inputs / "stereo-east.tif").unlink()
+    assert "r01c02" in blocks_to_run(moved, out) and "r01c01" not in blocks_to_run(moved, out)
+
+    journal = json.loads((out / "work/journal.json").read_text())
+    (out / "work/journal.json").write_text(
+        json.dumps(journal | {"settings": journal["settings"] | {"shed_blocks": True}})
+    )
+    assert clean(out) > 1e7 and not list(out.glob("blocks/*/work/*/*/manifest.json"))
+    assert (out / "blocks/r01c01/dem.tif").is_file() and rerun_campaign(out).tasks.ran == 0
+
+
+@pytest.mark.service
+def test_a_pole_is_pictured_by_its_blocks_and_said_to_have_no_heights(run, tmp_path):
+    counts = np.random.default_rng(0).integers(80, 120, (80, 80), np.uint8).repeat(10, 0).repeat(10, 1)
+    place = ("+proj=stere +lat_0=-90 +R=6051000", rasterio.Affine(75, 0, -30000, 0, -75, 30000), "float32")
+    with rasterio.open(tmp_path / "pole.tif", "w", "GTiff", 800, 800, 1, *place) as file:
+        file.write(counts / 5 - 20, 1)
+        file.units = ("dB",)
+    keys = {"latitudes": (-90, -89.8), "longitudes": (0, 360), "left": tmp_path / "pole.tif", "shed_blocks": True}
+    summary = run(RegionCampaign(**keys, block_km=50), tmp_path / "out")
+    assert summary.status == "done" and summary.quality["blocks"] == 3 and "dem.tif" not in summary.outputs
+    assert any("picture alone" in warning for warning in summary.warnings)
+    ours, theirs = open_run(tmp_path / "out")["images/mosaic"], open_image(keys["left"])
+    across = [profile(image, (-89.85, 10), (-89.85, 190), 0.05) for image in (ours, theirs)]
+    assert np.abs(across[0] - across[1]).mean(skipna=False) < 0.2
+
+
+@pytest.mark.service
+def test_magellans_orbits_are_divided_and_joined(run, tmp_path):
+    campaign = read_campaign(simulate_magellan(tmp_path / "in", orbits=2, lines=1100, lat_deg=0.0, lon_deg=80.0))
+    summary = run(campaign.model_copy(update={"block_km": 300}), tmp_path / "out")
+    assert summary.status == "done" and summary.quality["blocks"] >= 2
+    found = compare_dems(tmp_path / "in/truth/dem.tif", tmp_path / "out/dem.tif")
+    assert found.nmad_m < 50 and summary.quality["join_height_after_m"] < 30
+
+
+@pytest.mark.service
+@needs_chromium
+def test_the_report_opens_on_the_blocks_and_loads_finer_pictures_as_it_zooms(given, run, joined, tmp_path, monkeypatch):
+    out = shutil.copytree(joined[0], tmp_path / "out")
+    monkeypatch.setattr("cytherea.tasks.publish.views.backdrop.reduction.__defaults__", (400,))
+    assert run(given, out).status == "done"
+    with open_page() as page:
+        errors = []
+        page.on("pageerror", lambda error: errors.append(error))
+        page.goto((out / "report.html").as_uri())
+        assert "0 failed" in page.text_content("#block-key")
+        page.select_option("#block-colours", "quality")
+        assert "under ± 40 m" in page.text_content("#block-key")
+        page.click("#locate-candidate")
+        page.wait_for_function(
+            "[...document.querySelectorAll('img.detail')].some((i) => i.naturalWidth && /\\/1-/.test(i.src))"
+        )
+        assert not errors and not page.outbound
