@@ -1,7 +1,5 @@
 """A 100 km crop from a planet-wide mosaic, against the same crop from a small file, and by address.
 
-    python benchmarks/crop.py MOSAIC.tif LAT_DEG LON_DEG
-
 Each run is a process of its own, without Prefect, whose fixed cost would only bring the ratios nearer to 1.
 """
 
@@ -9,16 +7,17 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pyproj
 import rasterio
 from rasterio.windows import Window
+from timing import published_set, reference_set
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
-SMALL_PX = 1800
+SMALL_PX, LAT_DEG, LON_DEG = 1800, 15.0, 12.96
 RUN = "import sys; from pathlib import Path; from direct import run_directly; run_directly(*map(Path, sys.argv[1:]))"
 
 
@@ -45,24 +44,17 @@ def crop(image: str, crs: str, out: Path) -> tuple[np.ndarray, str]:
         return file.read(1), f"{usage.ru_utime + usage.ru_stime:.1f} s of CPU, {usage.ru_maxrss / 1024:.0f} MiB"
 
 
-def main(mosaic: Path, lat_deg: float, lon_deg: float) -> None:
-    """Print each run's cost, and how far its map is from the small file's."""
-    sys.path.insert(0, str(TESTS))
+def measure(scratch: Path) -> Iterator[dict[str, object]]:
+    """Each run's cost, and how far its map is from the small file's."""
+    sys.path.append(str(TESTS))
     from web import Web
 
-    crs, web = f"+proj=stere +lat_0={lat_deg} +lon_0={lon_deg} +R=6051000", Web(mosaic.parent)
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        cut_small(mosaic, lat_deg, lon_deg, small := folder / mosaic.name)
-        expected, _ = crop(str(small), crs, folder / "warm")
-        print(f"{np.isfinite(expected).mean():.0%} of {expected.size:,} pixels have data")
-        url = web.url(mosaic.name)
-        for title, image in {"small": str(small), "whole": str(mosaic), "address": url, "again": url}.items():
-            web.sent_bytes = 0
-            values, cost = crop(image, crs, folder / title)
-            unequal = np.count_nonzero(np.nan_to_num(values, nan=99) != np.nan_to_num(expected, nan=99))
-            print(f"{title}: {cost}, {web.sent_bytes / 1e6:.1f} MB fetched, {unequal} pixels differ", flush=True)
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]).absolute(), float(sys.argv[2]), float(sys.argv[3]))
+    [mosaic] = published_set(reference_set("magellan/magellan.py", "--seed", 0), "--rows").glob("*LeftLook*.tif")
+    crs, web = f"+proj=stere +lat_0={LAT_DEG} +lon_0={LON_DEG} +R=6051000", Web(mosaic.parent)
+    cut_small(mosaic, LAT_DEG, LON_DEG, small := scratch / mosaic.name)
+    expected, url = crop(str(small), crs, scratch / "warm")[0], web.url(mosaic.name)
+    for title, image in {"small": str(small), "whole": str(mosaic), "address": url, "again": url}.items():
+        web.sent_bytes = 0
+        values, cost = crop(image, crs, scratch / title)
+        unequal = int(np.count_nonzero(np.nan_to_num(values, nan=99) != np.nan_to_num(expected, nan=99)))
+        yield {"from": title, "cost": cost, "fetched_mb": round(web.sent_bytes / 1e6, 1), "pixels_that_differ": unequal}

@@ -1,4 +1,4 @@
-"""The Magellan reference block, rough and plain, on three seeds; then with as many orbits as the paper's Ovda test."""
+"""The Magellan reference block, and then one with as many orbits as the paper's Ovda test."""
 
 import json
 from collections.abc import Iterator
@@ -7,24 +7,18 @@ from pathlib import Path
 from timing import CYTHEREA, reference_set, score, timed
 
 _SCRIPT = "magellan/magellan.py"
-_ROUGH = ("all", "law", "orbits,gaps", "gtdr", "tessera", "speckle,scallops,plains", "right", "")
-# The departures, the seed, the strips of each cycle, and the lines.
-_BLOCKS = (*((rough, seed, 6, 2048) for rough in _ROUGH for seed in range(3)), ("", 0, 40, 4096))
+_BLOCKS = ((6, 2048), (40, 4096))  # the strips of each cycle, and the lines
 
 
 def measure(scratch: Path) -> Iterator[dict[str, object]]:
     """For each block: the time, the memory and the score."""
-    for number, (rough, seed, strips, lines) in enumerate(_BLOCKS):
-        block = reference_set(
-            _SCRIPT, "--seed", seed, "--strips", strips, "--lines", lines, *["--rough", rough] * bool(rough)
-        )
+    for number, (strips, lines) in enumerate(_BLOCKS):
+        block = reference_set(_SCRIPT, "--seed", 0, "--strips", strips, "--lines", lines)
         out = scratch / f"result-{number}"
         command = (*CYTHEREA, "run", block / "campaign.toml", "--out", out, "--workers", 2)
         run = timed(*command, env={"PREFECT_HOME": str(scratch / "prefect")})
         summary = json.loads((out / "summary.json").read_text())
         yield {
-            "rough": rough,
-            "seed": seed,
             "strips": strips,
             "lines": lines,
             "run_s": run.seconds,

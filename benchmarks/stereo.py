@@ -1,4 +1,4 @@
-"""Dense stereo on the Magellan reference block, beside OpenCV's semi-global matcher.
+"""Dense stereo on the rough Magellan reference block, beside OpenCV's semi-global matcher.
 
 Both start from the views and the seed that the campaign's stereo stage has, and end with heights on the same cells.
 Both run on one thread, and the block's own scorer judges them. SGBM's settings are the best that a search finds
@@ -69,7 +69,7 @@ class Settings:
 
 def measure(scratch: Path) -> Iterator[dict[str, object]]:
     """The times and the errors of both. `sgbm_compute_s` is the part of `sgbm_s` inside OpenCV's matcher."""
-    made = reference_set(_SCRIPT, "--seed", 0)
+    made = reference_set(_SCRIPT, "--seed", 0, "--rough", "all")
     tiles = _tiles(made, scratch / "store")
     ours = _score(made, scratch / "cytherea", tiles, [_cytherea(tile) for tile in tiles])
     truths = [_truth_km(made, tile, ours["shift_east_m"], ours["shift_north_m"]) for tile in tiles]
@@ -209,7 +209,7 @@ def _tiles(made: Path, out: Path) -> list[Tile]:
     jobs = run_directly(made / "campaign.toml", out, until=lambda job: job.stage.name == "stereo").reached
     tiles = []
     for given in (job.arguments for job in jobs):
-        laid = lay_tile(given["sources"], given["tile"], given["seed"])
+        laid = lay_tile(given["sources"], given["tile"], given["control"].seed)
         cycles = sorted({source.placement.value.cycle for source in laid.views})
         looks = [[view for s, view in laid.views.items() if s.placement.value.cycle == cycle] for cycle in cycles]
         tiles.append(Tile(given["tile"].coarser(CELL_PX), looks, laid.seed, laid.level_km))

@@ -67,6 +67,14 @@ def reference_set(script: str, *options: object) -> Path:
     return folder
 
 
+def published_set(made: Path, *options: str) -> Path:
+    """A Magellan reference set as USGS's mosaics."""
+    folder = made.with_name("-".join([made.name, "published", *(word.strip("-") for word in options)]))
+    if not (folder / "campaign.toml").exists():
+        timed(sys.executable, SHARED / "reference/magellan/published.py", made, folder, *options)
+    return folder
+
+
 def score(script: str, made: Path, out: Path) -> dict[str, object]:
     """What a reference set's own scorer says of a run."""
     return json.loads(timed(sys.executable, SHARED / "reference" / script, "score", made, out).stdout.splitlines()[-1])

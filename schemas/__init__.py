@@ -1,6 +1,6 @@
 """Frozen records, constants and errors that every layer shares."""
 
-from .campaign import CloudsCampaign, FidelityCampaign, MagellanCampaign, MosaicCampaign, VeneraCampaign
+from .campaign import CloudsCampaign, FidelityCampaign, MagellanCampaign, MosaicCampaign, RegionCampaign, VeneraCampaign
 from .errors import CythereaError, InputError
 from .options import RunOptions
 from .summary import Summary
@@ -12,6 +12,7 @@ __all__ = [
     "InputError",
     "MagellanCampaign",
     "MosaicCampaign",
+    "RegionCampaign",
     "RunOptions",
     "Summary",
     "VeneraCampaign",

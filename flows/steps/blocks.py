@@ -21,7 +21,7 @@ from ...methods.blocks import layout
 from ...methods.blocks.layers import HEIGHTS
 from ...schemas.blocks import BLOCKS, Levelled, MappedBlock, Tile
 from ...schemas.campaign import MagellanCampaign, RegionCampaign
-from ...schemas.errors import CythereaError, InputError, NoImageError
+from ...schemas.errors import CythereaError, InputError, NoImageError, StoreError
 from ...schemas.estimate import Estimate
 from ...schemas.grid import MapGrid
 from ...schemas.magellan import PIXEL_M
@@ -64,7 +64,7 @@ def block(work: Path, planned: BlockCampaign, home: _Home, code: str) -> MappedB
         summary = run_within_task(Kind.of(planned.campaign).flow, planned.campaign, home.folder)
     except NoImageError:
         return MappedBlock(block=planned.block)
-    except InputError as error:  # which would end the whole campaign as bad input
+    except (InputError, StoreError) as error:  # either would end the whole campaign
         raise CythereaError(str(error)) from error
     mapped = keep_products(work, planned, home.folder, summary)
     if home.sheds:

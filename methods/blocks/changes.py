@@ -48,5 +48,5 @@ def _one(parts: Sequence[Candidate]) -> Candidate:
     """The row of the strongest, with the outline and the area of them all."""
     best = max(parts, key=lambda candidate: candidate.significance)
     shape = polygons(shapely.union_all([shapely.make_valid(part.shape) for part in parts]))
-    area_km2 = round(float(best.row["area_km2"]) * shape.area / best.shape.area, 1)
+    area_km2 = round(float(best.row["area_km2"]) * float(shapely.area(shape) / shapely.area(best.shape)), 1)
     return replace(best, row=best.row | {"area_km2": area_km2}, shape=shape)

@@ -113,7 +113,9 @@ def inside_km(block: Block, directions: Floats) -> Floats:
     lat_deg, lon_deg = lat_lon_deg(directions)
     (south, north), (west, east) = block.latitudes, block.longitudes
     within_deg = (east - west) / 2 - np.abs((lon_deg - (west + east) / 2 + 180) % 360 - 180)
-    return KM_A_DEGREE * np.array([np.minimum(lat_deg - south, north - lat_deg), within_deg * _cos(lat_deg)])
+    return KM_A_DEGREE * np.array(
+        [np.minimum(lat_deg - south, north - lat_deg), within_deg * np.cos(np.radians(lat_deg))]
+    )
 
 
 def share(block: Block, directions: Floats) -> Floats:
@@ -122,5 +124,5 @@ def share(block: Block, directions: Floats) -> Floats:
     return np.prod(ramps**2 * (3 - 2 * ramps), axis=0)
 
 
-def _cos(angle_deg: Floats | float) -> Floats:
-    return np.cos(np.radians(angle_deg))
+def _cos(angle_deg: float) -> float:
+    return math.cos(math.radians(angle_deg))

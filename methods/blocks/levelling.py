@@ -79,7 +79,8 @@ def level(blocks: Sequence[TiedBlock]) -> dict[str, Floats]:
         solved, trust = np.zeros(len(prior_sigma)), np.ones(len(known))
         for _ in range(_ROUNDS if len(known) else 0):
             weighted = rows.T @ sparse.diags_array(trust / (_TIES_ALIKE * sigma**2))
-            solved = spsolve((weighted @ rows + sparse.diags_array(prior_sigma**-2.0)).tocsc(), weighted @ observed)
+            normal = sparse.csc_array(weighted @ rows + sparse.diags_array(prior_sigma**-2.0))
+            solved = np.asarray(spsolve(normal, weighted @ observed))
             trust = cauchy_weight((observed - rows @ solved) / sigma)
         planes[:, quantity] = np.reshape(solved, (-1, 3)).round(decimals) + 0.0
     return {block.block.name: plane for block, plane in zip(blocks, planes, strict=True)}

@@ -16,7 +16,7 @@ from ...methods.blocks.changes import Candidate, merged
 from ...methods.blocks.division import inside_km
 from ...methods.geometry.projection import projection
 from ...methods.geometry.sphere import direction, lat_lon_deg
-from ...schemas.arrays import Floats
+from ...schemas.arrays import Array, Floats
 from ...schemas.venus import RADIUS_KM
 from ..radar.changes import COLUMNS, MOST_PICTURES, OUTLINES, TABLE, picture_name, write_outlines
 from .levelling import Placed
@@ -68,8 +68,8 @@ def _candidates(block: Placed, crs: str) -> Iterator[Candidate]:
         if (inside_km(own.block, place + move) < -_BEYOND_KM).any():
             continue
 
-        def onto_joined_map(points: Floats, move: Floats = move) -> Floats:
-            return np.column_stack(projection(crs).forward(own_map.inverse(*points.T, np.inf) + move))
+        def onto_joined_map(points: Array, move: Floats = move) -> Array:
+            return np.column_stack(projection(crs).forward(own_map.inverse(points[:, 0], points[:, 1], np.inf) + move))
 
         lat_deg, lon_deg = (round(float(angle), 4) for angle in lat_lon_deg(place + move))
         row |= {"lat_deg": lat_deg, "lon_deg": lon_deg}

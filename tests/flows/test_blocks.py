@@ -142,7 +142,7 @@ def test_a_pole_is_pictured_by_its_blocks_and_said_to_have_no_heights(run, tmp_p
 @pytest.mark.service
 def test_magellans_orbits_are_divided_and_joined(run, tmp_path):
     campaign = read_campaign(simulate_magellan(tmp_path / "in", orbits=2, lines=1100, lat_deg=0.0, lon_deg=80.0))
-    summary = run(campaign.model_copy(update={"block_km": 300}), tmp_path / "out")
+    summary = run(campaign.model_copy(update={"block_km": 390}), tmp_path / "out")
     assert summary.status == "done" and summary.quality["blocks"] >= 2
     found = compare_dems(tmp_path / "in/truth/dem.tif", tmp_path / "out/dem.tif")
     assert found.nmad_m < 50 and summary.quality["join_height_after_m"] < 30
@@ -153,6 +153,7 @@ def test_magellans_orbits_are_divided_and_joined(run, tmp_path):
 def test_the_report_opens_on_the_blocks_and_loads_finer_pictures_as_it_zooms(given, run, joined, tmp_path, monkeypatch):
     out = shutil.copytree(joined[0], tmp_path / "out")
     monkeypatch.setattr("cytherea.tasks.publish.views.backdrop.reduction.__defaults__", (400,))
+    monkeypatch.setattr("cytherea.tasks.publish.views.backdrop._PICTURE_PX", 400)
     assert run(given, out).status == "done"
     with open_page() as page:
         errors = []

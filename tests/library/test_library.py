@@ -63,12 +63,12 @@ def test_magellans_sensor_shows_the_relief_displacement_in_the_pixels_of_the_ope
     folder = simulate_magellan(tmp_path, **TINY).parent
     strip, truth = min(folder.glob("bidr/*/FILE_15")), next(csv.DictReader((folder / "truth/orbits.csv").open()))
     image, sensor = library.open_image(strip), library.magellan_sensor(strip, folder / "arcdr", None)
-    assert image.ORBIT == truth["orbit"].lstrip("0") and image.units == "dB"
+    assert truth["orbit"].lstrip("0") == image.ORBIT and image.units == "dB"
     row, col = len(image.y) // 2, int(np.median(np.flatnonzero(image[len(image.y) // 2].notnull())))
     lat_deg, lon_deg = sensor.to_ground(row, col)
     assert np.radians(lat_deg) * 6051e3 == pytest.approx(image.y[row].item(), abs=1)
-    assert library.profile(image, (lat_deg, lon_deg), (lat_deg, lon_deg + 0.01))[0] == pytest.approx(
-        image[row, col], abs=0.1
+    assert library.profile(image, (lat_deg, lon_deg), (lat_deg, lon_deg + 0.01))[0].item() == pytest.approx(
+        image[row, col].item(), abs=0.1
     )
     _, raised = sensor.to_image(lat_deg, lon_deg, [0, 750])
     assert raised[0] == pytest.approx(col, abs=1e-3) and raised[1] - col == pytest.approx(

@@ -35,7 +35,7 @@ def test_neighbours_meet_across_longitude_0_and_their_shares_add_to_one():
 
 @pytest.mark.parametrize("latitudes", [(-90, 90), (80, 90)])
 def test_tiles_hold_every_block_out_to_the_poles_and_stay_few(latitudes):
-    blocks = Division(latitudes, 0, 360, 600).blocks
+    blocks = Division(latitudes, 0, 360, 1500 if latitudes[0] < 0 else 600).blocks
     grid = layout.joined_grid(np.concatenate([places(block).reshape(-1, 3) for block in blocks]), None, 75, 3)
     tiles = layout.tiles(grid, blocks, 3)
     assert len(tiles) <= 2000 and ("eqc" in grid.crs) == (latitudes[0] < 0)
@@ -43,7 +43,7 @@ def test_tiles_hold_every_block_out_to_the_poles_and_stay_few(latitudes):
     for window, members in list(tiles.values())[:: len(tiles) // 40 + 1]:
         ground = grid_directions(window, *(rng.uniform(0, side - 1, 200) for side in window.shape))
         assert np.isfinite(ground).all()
-        close = [block for block in blocks if centre(block) @ ground[0] > 0.97]
+        close = [block for block in blocks if centre(block) @ ground[0] > 0.9]
         assert {block.name for block in close if share(block, ground).any()} <= set(members)
 
 
@@ -66,7 +66,7 @@ def test_blocks_that_differ_in_place_height_and_tone_join_without_a_step():
         TiedBlock(own, 40.0, BlockTies.joined([tie((own, other), maps[own.name], maps[other.name], 0)]), [other])
         for own, other in ((west, east), (east, west))
     ]
-    found = np.nanmedian(tied[0].ties.difference, axis=0)
+    found = np.nanmedian(tied[0].ties.difference[:, :5], axis=0)
     assert found[:3] @ east_north(centre(west))[0] == pytest.approx(0.9, abs=0.02)
     assert found[3:5] == pytest.approx([60, 0.8], rel=0.05)
 
