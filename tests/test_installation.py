@@ -87,11 +87,15 @@ def released(server, tmp_path_factory):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_folder_that_the_release_wrote_opens_and_loses_nothing(released, cytherea, kind):
     out = released / "out" / kind
-    before, work, summary = products(out), entries(out), json.loads((out / "summary.json").read_text())
+    before, summary = products(out), json.loads((out / "summary.json").read_text())
+    # Not all entries: the release could leave one that nothing refers to, by the order in which its tasks ended.
+    listed = json.loads((out / "work/journal.json").read_text())["tasks"]
+    work = {Path("work", stage, trace["key"]) for stage, traces in listed.items() for trace in traces.values()}
     shown = json.loads(cytherea("status", out, "--json").stdout)
     assert {key: shown[key] for key in summary} == summary
-    assert cytherea("clean", out).stdout == "Freed 0.0 MB.\n"
-    assert (products(out), entries(out)) == (before, work)
+    assert cytherea("clean", out).returncode == 0
+    assert entries(out) == work
+    assert products(out) == before
 
     assert cytherea("rerun", out).returncode == 0
     after = products(out)
