@@ -9,7 +9,7 @@ from ...schemas.arrays import Bools, Floats
 
 _PIT_WIDTH_KM = 50.0  # gridding spreads a few false echoes over up to this
 _PIT_DEPTH_KM = 1.2  # few craters on Venus are deeper
-_PIT_AREA_KM2 = 1500.0  # a larger hollow is taken for a chasma
+_PIT_LENGTH_KM = 2.5 * _PIT_WIDTH_KM  # a longer hollow is taken for a chasma
 _RIM_SHARE = 0.4  # of the least depth, at which a pit's outline is drawn
 _SKIRT_KM = 5.5
 _PROCESSING_KM = 30.0  # the processor's topography had posts a degree apart
@@ -25,10 +25,9 @@ def likely_pits(height_km: Floats, post_km: float) -> Bools:
     """Closed hollows that are too deep for their width. The altimeter makes them where bright ground meets dark."""
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(_PIT_WIDTH_KM / 2 / post_km) + 1,) * 2)
     depth_km = cv2.morphologyEx(height_km, cv2.MORPH_BLACKHAT, disc, borderType=cv2.BORDER_REPLICATE)
-    count, hollows = cv2.connectedComponents((depth_km > _PIT_DEPTH_KM / 2).astype(np.uint8), connectivity=4)
-    hollows = np.asarray(hollows, int)
-    small = np.bincount(hollows.ravel(), minlength=count) * post_km**2 < _PIT_AREA_KM2
-    return pits_of(depth_km * small[hollows], _PIT_DEPTH_KM, post_km, rim_share=0.5)
+    _, hollows, boxes, _ = cv2.connectedComponentsWithStats((depth_km > _PIT_DEPTH_KM / 2).astype("u1"), connectivity=4)
+    short = np.hypot(boxes[:, cv2.CC_STAT_WIDTH], boxes[:, cv2.CC_STAT_HEIGHT]) * post_km < _PIT_LENGTH_KM
+    return pits_of(depth_km * short[np.asarray(hollows, int)], _PIT_DEPTH_KM, post_km, rim_share=0.5)
 
 
 def pits_of(depth_km: Floats, least_km: float, post_km: float, rim_share: float = _RIM_SHARE) -> Bools:

@@ -40,7 +40,7 @@ _LEVEL_SMOOTHING_POSTS = 2.0
 _DOUBTFUL_MISFIT_KM = 0.15
 
 
-@stage("altimetry", version=1)
+@stage("altimetry", version=2)
 def altimetry(work: Path, windows: Sequence[RasterWindow], posts: MapGrid) -> Hung:
     """Save the map as `Heights` with its likely pits bridged, and the `Datum` that it suggests."""
     map_km, warnings, post_km = np.full(posts.shape, np.nan, np.float32), [], pixel_km(posts)
@@ -65,7 +65,7 @@ def altimetry(work: Path, windows: Sequence[RasterWindow], posts: MapGrid) -> Hu
     return Hung(grid=posts, warnings=warnings)
 
 
-@stage("hang", version=6)
+@stage("hang", version=7)
 def hang_ties(
     work: Path, priors: Priors, adjustment: Product[Adjustment], last: Product[Hung], bad_terrain: Inputs | None
 ) -> Hung:

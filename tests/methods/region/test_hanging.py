@@ -22,6 +22,11 @@ def test_a_deep_small_hollow_is_a_likely_pit_and_a_crater_or_a_chasma_is_not():
     assert pits[20, 20] and not pits[60, 20] and not pits[:, 55:].any()
 
 
+def test_a_pit_of_two_lobes_is_found_however_much_ground_it_covers():
+    pits = likely_pits((hollow(35, 30, 3, 6) + hollow(42, 48, 3, 6)).astype(np.float32), 1.8)
+    assert pits[35, 30] and pits[42, 48]
+
+
 def test_a_step_is_measured_on_a_hillside_that_has_a_ridge_beside_it():
     rng = np.random.default_rng(1)
     places_km = rng.uniform(0, 60, (2500, 2))
