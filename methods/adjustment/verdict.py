@@ -95,12 +95,13 @@ def unconnected_groups(adjustment: Adjustment) -> list[list[str]]:
 
 def doubts(adjustment: Adjustment) -> list[str]:
     """What a user should know about an adjustment that succeeded."""
+    apart = [group for group in unconnected_groups(adjustment) if not set(group) <= set(adjustment.held)]
+    alone = [name for group in apart if len(group) == 1 for name in group]
     return [
         *_weaknesses(adjustment),
         *(
             f"No tie point joins {_listed(group)} to the rest. Only a-priori values and any control there place it."
-            for group in unconnected_groups(adjustment)
-            if not set(group) <= set(adjustment.held)
+            for group in filter(None, (*(group for group in apart if len(group) > 1), alone))
         ),
         *(
             f"{image.rejected_ties} of the {image.ties + image.rejected_ties} tie points of {name} were rejected."

@@ -13,7 +13,7 @@ from ...methods.adjustment.levelling import LEAST_STEREO_PARALLAX
 from ...methods.change.cells import CELL_PX as CHANGE_CELL_PX
 from ...methods.change.cells import reduced
 from ...methods.magellan.ortho import orthorectify, strip_windows
-from ...methods.relief.raster import RasterTerrain
+from ...methods.relief.raster import Heights, RasterTerrain
 from ...methods.stereo.dense import FILLED, NO_DATA, match_densely
 from ...methods.stereo.views import CELL_PX
 from ...schemas.grid import MapGrid
@@ -29,7 +29,7 @@ from .source import Datum, SwathSource
 _CHUNK_CELLS = 240
 
 
-@stage("region stereo", version=3)
+@stage("region stereo", version=4)
 def stereo(
     work: Path, sources: Sequence[SwathSource], tile: MapGrid, ground: Product[Hung], bad_terrain: Inputs | None
 ) -> MapGrid:
@@ -40,7 +40,11 @@ def stereo(
     surface = match_densely(list(laid.views.values()), laid.seed, LEAST_STEREO_PARALLAX, barred)
     surface.source[surface.source == NO_DATA] = FILLED
     level = datum.processing(ground.value.grid)
-    error_km = np.hypot(surface.error_km, level.resampled(cells)[1] * (surface.parallax > 0))
+    unmapped = RasterTerrain(
+        ground.value.grid, Heights(np.isnan(datum.map_km).astype(np.float32), level.heights.error_km)
+    )
+    rests_on_ties = np.maximum(surface.parallax > 0, np.clip(unmapped.resampled(cells)[0], 0, 1))
+    error_km = np.hypot(surface.error_km, level.resampled(cells)[1] * rests_on_ties)
     save_bundle(work, replace(surface, height_km=surface.height_km + np.float32(laid.level_km), error_km=error_km))
     return cells
 

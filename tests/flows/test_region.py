@@ -83,6 +83,12 @@ def test_one_look_says_so_and_is_laid_on_the_altimetry(given, tmp_path):
     assert run.quality["terrain_from_stereo_percent"] == 0 and not table(tmp_path / "changes.csv")
 
 
+def test_with_no_altimetry_the_filled_ground_is_no_surer_than_the_measured(given, tmp_path):
+    run_directly(read_campaign(given).model_copy(update={"topography": (), "right": ()}), tmp_path)
+    with rasterio.open(tmp_path / "dem_sigma.tif") as sigma:
+        assert sigma.read(1).min() > 1500
+
+
 def test_a_region_that_no_look_shows_is_refused(given, tmp_path):
     with pytest.raises(InputError, match="no look has an image from 40 to"):
         run_directly(read_campaign(given).model_copy(update={"latitudes": (40, 40.2)}), tmp_path)
