@@ -15,12 +15,13 @@ from pathlib import Path
 
 import psutil
 from cytherea.formats.campaign_text import campaign_text
+from cytherea.schemas.venus import KM_A_DEGREE
 from distributed import Client, LocalCluster
 from reprojection import dashboard
 from timing import CYTHEREA, published_set, reference_set, score, timed
 
 _SCRIPT = "magellan/magellan.py"
-_SMALL_KM, _BANDS = 30, 10
+_SMALL_KM, _BANDS, _COLUMNS = 30, 10, 20
 _LOOPBACK = "127.0.0.1"
 
 
@@ -42,12 +43,17 @@ def against_one_block(scratch: Path, home: dict[str, str]) -> Iterator[dict[str,
 
 def on_a_cluster(scratch: Path, home: dict[str, str]) -> Iterator[dict[str, object]]:
     """A tenth of the ground, and then all of it."""
-    made = reference_set(_SCRIPT, "--seed", 1, "--strips", 25, "--lines", 4096)
-    south, north = tomllib.loads((published_set(made) / "campaign.toml").read_text())["latitudes"]
-    band_deg, middle_deg = min((north - south) / _BANDS, _SMALL_KM / 105.6), (south + north) / 2
+    made = reference_set(_SCRIPT, "--seed", 0, "--strips", 40, "--lines", 4096)
+    given, side_deg = tomllib.loads((published_set(made) / "campaign.toml").read_text()), _SMALL_KM / KM_A_DEGREE
+
+    def limits(key: str, blocks: int) -> list[float]:
+        return [round(sum(given[key]) / 2 + side * blocks * side_deg / 2, 4) for side in (-1, 1)]
+
     for bands in (1, _BANDS):
-        out, limits = scratch / f"bands-{bands}", [middle_deg + side * bands * band_deg / 2 for side in (-1, 1)]
-        campaign = _edited(made, out, {"block_km": _SMALL_KM, "latitudes": limits, "shed_blocks": True})
+        ground = {"latitudes": limits("latitudes", bands), "longitudes": limits("longitudes", _COLUMNS)}
+        campaign = _edited(
+            made, out := scratch / f"bands-{bands}", ground | {"block_km": _SMALL_KM, "shed_blocks": True}
+        )
         with _Cluster(out, home, kill_after=100 if bands > 1 else None) as cluster:
             run = timed(*CYTHEREA, "run", campaign, "--out", out, "--scheduler", cluster.address, env=home)
         costs = {"run_s": run.seconds, "flow_peak_gib": run.peak_gib, "worker_peak_gib": cluster.peak_gib}

@@ -17,7 +17,7 @@ from affine import Affine
 from ...schemas.arrays import Array, Floats
 from ...schemas.errors import InputError
 from ...schemas.magellan import DB_A_COUNT, DB_AT_ZERO, PIXEL_M, WIDEST_STRIP_PX, Strip, StripLayout, StripRows
-from ...schemas.venus import RADIUS_KM
+from ...schemas.venus import KM_A_DEGREE, RADIUS_KM
 from ..files import find_beside, read_head, reading
 from ..pds.vax import decode_vax
 from ..stored_image import StoredImage
@@ -28,7 +28,6 @@ _IMAGE_TYPE = 2
 _OBLIQUE_CLASSES = (66, 98)
 _PIXELS_KM = np.array([PIXEL_M, 3 * PIXEL_M]) / 1000  # of an F-BIDR and of a C-BIDR
 _PREFIX_BYTES = 4
-_KM_A_DEG = np.radians(RADIUS_KM)
 _MISPLACED_DEG = 0.1
 _ACROSS = np.array([0, 0.2, 0.5, 0.8, 1])
 
@@ -100,7 +99,7 @@ def bidr_track(part: BidrPart) -> tuple[int, Floats, Floats]:
     with reading(part.path) as file:
         headers, pixel_km = _chosen(part.path, file, part.latitudes_deg)
     line, pixel, width = np.array([(h.line, h.pixel, h.line_bytes - _PREFIX_BYTES) for h in headers]).T[..., None]
-    lat_deg, east_deg = line * pixel_km / _KM_A_DEG, (pixel + width * _ACROSS) * pixel_km / _KM_A_DEG
+    lat_deg, east_deg = line * pixel_km / KM_A_DEGREE, (pixel + width * _ACROSS) * pixel_km / KM_A_DEGREE
     lon_deg = _angles_deg(headers)[0][:, None] + east_deg / np.cos(np.radians(lat_deg))
     return headers[0].orbit, np.broadcast_to(lat_deg, lon_deg.shape), lon_deg
 
@@ -143,14 +142,14 @@ def _chosen(path: Path, file: BinaryIO, latitudes_deg: tuple[float, float]) -> t
     # No field states the size, but each record gives both its line and its latitude.
     lines, pixels = np.reshape([(header.line, header.pixel) for header in headers], (-1, 2)).T
     meridians_deg, lat_deg = _angles_deg(headers)
-    miss_deg = np.abs(_PIXELS_KM[:, None] * lines / _KM_A_DEG - lat_deg)
+    miss_deg = np.abs(_PIXELS_KM[:, None] * lines / KM_A_DEGREE - lat_deg)
     best = np.minimum(miss_deg, 1).sum(axis=1).argmin()
     pixel_km = float(_PIXELS_KM[best])
-    is_wild = (np.abs(pixels) * pixel_km > 180 * _KM_A_DEG) | (np.abs(meridians_deg) > 360)
+    is_wild = (np.abs(pixels) * pixel_km > 180 * KM_A_DEGREE) | (np.abs(meridians_deg) > 360)
     if len(wrong := np.flatnonzero(is_wild | (miss_deg[best] > _MISPLACED_DEG))):
         cause = "a record's place is on neither the 75 m grid nor the 225 m one. The file is damaged: copy it again."
         raise InputError(path, cause, f"byte {headers[wrong[0]].at:,}")
-    south, north = np.multiply(latitudes_deg, _KM_A_DEG / pixel_km)
+    south, north = np.multiply(latitudes_deg, KM_A_DEGREE / pixel_km)
     if not (within := [header for header in headers if south <= header.line <= north]):
         raise InputError(path, "it has no image record between {:g} and {:g} degrees north.".format(*latitudes_deg))
     return sorted(within, key=lambda header: -header.line), pixel_km

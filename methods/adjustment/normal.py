@@ -53,7 +53,8 @@ class Normal:
         if vectors.shape[2] == 1:
             _add_product(sized, self.couples, self.shared, vectors.reshape(-1), product.reshape(-1))
         else:
-            _add_products(sized, self.couples, self.shared, vectors, product)
+            wide = unrolled(vectors.shape[2])
+            _add_products(sized, wide, self.couples, self.shared, vectors.reshape(-1), product.reshape(-1))
         for parameter, matrix in self.alike.items():
             product[:, parameter] += matrix @ vectors[:, parameter]
         return product
@@ -143,15 +144,20 @@ def _add_product(sized: tuple[int, ...], couples: Ints, shared: Floats, vector: 
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True)
-def _add_products(sized: tuple[int, ...], couples: Ints, shared: Floats, vectors: Floats, product: Floats) -> None:
+def _add_products(
+    sized: tuple[int, ...], wide: tuple[int, ...], couples: Ints, shared: Floats, vectors: Floats, product: Floats
+) -> None:
+    count, width, entries = len(sized), len(wide), shared.reshape(-1)
     for couple in range(len(couples)):
         for side in range(2):
-            source, target = vectors[couples[couple, 1 - side]], product[couples[couple, side]]
-            for p in range(len(sized)):
-                for q in range(len(sized)):
-                    entry = shared[couple, q, p] if side else shared[couple, p, q]
-                    for k in range(vectors.shape[2]):
-                        target[p, k] += entry * source[q, k]
+            source, target = couples[couple, 1 - side] * count * width, couples[couple, side] * count * width
+            for p in range(count):
+                at, step = (couple * count * count + p, count) if side else ((couple * count + p) * count, 1)
+                for k in range(width):
+                    total = 0.0
+                    for q in range(count):
+                        total += entries[np.uint64(at + q * step)] * vectors[np.uint64(source + q * width + k)]
+                    product[np.uint64(target + p * width + k)] += total
 
 
 @numba.njit(nogil=True, cache=True)

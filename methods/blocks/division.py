@@ -9,13 +9,12 @@ import numpy as np
 
 from ...schemas.arrays import Floats, Ints
 from ...schemas.blocks import Block
-from ...schemas.venus import RADIUS_KM
+from ...schemas.venus import KM_A_DEGREE, RADIUS_KM
 from ..geometry.sphere import direction, east_north, lat_lon_deg, length
 from ..mapped.regions import between
 
 MARGIN_KM = 12.0  # that a block maps beyond its own ground, so that it can be tied to its neighbours
 FEATHER_KM = 7.0  # on each side of a boundary; the rest of the margin is left for the blocks' displacements
-KM_A_DEGREE = math.radians(RADIUS_KM)
 _SLACK = 1.02  # ground that is barely over a whole number of blocks gets no further one
 
 Limits = tuple[float, float]

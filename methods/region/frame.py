@@ -11,7 +11,7 @@ from ...schemas.arrays import Floats
 from ...schemas.campaign.region import LookName
 from ...schemas.magellan import PIXEL_M
 from ...schemas.region import TrackFrame
-from ...schemas.venus import RADIUS_KM
+from ...schemas.venus import KM_A_DEGREE
 from ..geometry.sphere import direction, lat_lon_deg
 from ..mapped.model import MappedModel
 from ..mosaicking.blocks import interpolation_matrix, node_positions
@@ -19,7 +19,6 @@ from ..mosaicking.reduce import block_means
 from ..mosaicking.sampling import sharp_samples
 from .nominal import Track, nominal_track
 
-KM_A_DEGREE = math.radians(RADIUS_KM)
 _NODE_ROWS = 16
 _NODES = 7
 _SMOOTH_PX = 0.02

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...schemas.arrays import Bools, Floats
 from ...schemas.grid import MapGrid
+from ...schemas.venus import KM_A_DEGREE
 from ..geometry.projection import grid_directions, pixel_km
 from ..geometry.sphere import lat_lon_deg
 from ..statistics import robust_sigma
 from .altimetry import bridged, likely_pits, pits_of, smoothed
-from .frame import KM_A_DEGREE
 from .nominal import ORBIT_SPACING_DEG, nominal_track
 
 LEAST_SHARE = 0.4  # of a post's footprint, that stereo must cover for the map to be judged there

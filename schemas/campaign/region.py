@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from ..crs import venus_crs
-from ..venus import RADIUS_KM
+from ..venus import KM_A_DEGREE
 from .keys import Rasters
 from .radar import DividedCampaign
 
@@ -72,8 +72,8 @@ class RegionCampaign(DividedCampaign):
     @property
     def sides_km(self) -> tuple[float, float]:
         """From west to east at the middle latitude, and from south to north."""
-        (south, north), km_a_degree = self.latitudes, math.radians(RADIUS_KM)
-        return self.span_deg * km_a_degree * math.cos(math.radians((south + north) / 2)), (north - south) * km_a_degree
+        south, north = self.latitudes
+        return self.span_deg * KM_A_DEGREE * math.cos(math.radians((south + north) / 2)), (north - south) * KM_A_DEGREE
 
     @property
     def fits_one_block(self) -> bool:

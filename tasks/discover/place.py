@@ -18,12 +18,11 @@ from ...methods.mapped.model import MappedModel
 from ...methods.mapped.regions import between
 from ...schemas.campaign.region import FARTHEST_LATITUDE_DEG, LOOKS
 from ...schemas.errors import CythereaError, InputError
-from ...schemas.venus import RADIUS_KM
+from ...schemas.venus import KM_A_DEGREE, RADIUS_KM
 from ..radar.windows import windows_of
 
 DEFAULT_KM, LARGEST_KM = 200.0, 500.0
 _SMALLEST_NAMED_KM = 100.0  # the altimetry map's cells are 4.6 km, and the heights hang on many
-_KM_A_DEGREE = math.radians(RADIUS_KM)
 _NEAREST_NAMES = 5
 _MOST_POSTS = 2**26
 
@@ -39,7 +38,7 @@ class Place:
 
     def limits(self) -> dict[str, tuple[float, float]]:
         """The keys `latitudes` and `longitudes`."""
-        half_deg = self.size_km / 2 / _KM_A_DEGREE
+        half_deg = self.size_km / 2 / KM_A_DEGREE
         if abs(self.lat_deg) + half_deg > FARTHEST_LATITUDE_DEG:
             raise CythereaError(
                 f"{self} reaches past {FARTHEST_LATITUDE_DEG:g} degrees of latitude, where the mosaics end. "
