@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from ...schemas.arrays import Bools, Floats
@@ -16,6 +17,7 @@ _SPOT_CELLS, _SURROUND = (2.0, 3.4, 5.0, 9.0), 4  # the widths of spots, and of 
 _GREATEST_LEAD = 3.0  # of the joint score over the lesser of the two
 _EXCUSED_SHARE = 0.5  # not the whole, since the ground's own tone may pass for the slope
 _LOCAL_CELLS, _LEAST_LOCAL_SHARE = 24.0, 0.85  # the noise is raised where many spots stand out within this reach
+_USUAL_RAGGEDNESS = 1.5  # of the median cell
 _MEAN_SIZE = 0.8  # of a standard normal error
 _FEWEST_CELLS = 400
 _FITTED_CELLS = 20_000
@@ -53,6 +55,7 @@ def difference(before: Seen, after: Seen) -> Difference:
     spots = np.array([_spots(change_db, shade_db, before, after, weight, classes, size) for size in _SPOT_CELLS])
     surest = np.abs(spots[:, 0] / spots[:, 1]).argmax(axis=0)
     spot_db, noise_db = np.take_along_axis(spots, surest[None, None], axis=0)[0]
+    noise_db = noise_db * _raggedness(change_db, weight, judged)
     smooth_db = local_mean(change_db + shade_db / 2, weight, _SMOOTHING_CELLS)
     layers = (change_db, change_db + shade_db, smooth_db, spot_db, noise_db)
     return Difference(*(np.where(judged, layer, np.nan).astype(np.float32) for layer in layers))
@@ -80,6 +83,13 @@ def _spots(
     spot_db = score / (trusts[0] + trusts[1])
     spot_db *= 1 - _EXCUSED_SHARE * _share_of_slope(before, after, weight, contrast)
     return spot_db, spread * np.maximum(local, _LEAST_LOCAL_SHARE) / trust
+
+
+def _raggedness(change_db: Floats, weight: Floats, judged: Bools) -> Floats:
+    """How much more than usual neighbouring cells disagree. Within a change they agree; where stereo failed, not."""
+    level_db = (change_db * weight).astype(np.float32)
+    scatter_db = local_mean(np.abs(level_db - cv2.medianBlur(level_db, 3)), weight, _ROUGHNESS_CELLS)
+    return np.maximum(scatter_db / (_USUAL_RAGGEDNESS * max(float(np.median(scatter_db[judged])), _LEAST_NOISE_DB)), 1)
 
 
 def _share_of_slope(before: Seen, after: Seen, weight: Floats, contrast: Callable[[Floats], Floats]) -> Floats:

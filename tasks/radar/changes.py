@@ -63,7 +63,7 @@ def reach_of(sheet: MapGrid) -> MapGrid:
     return cells.window(-_MARGIN_CELLS, -_MARGIN_CELLS, *(side + 2 * _MARGIN_CELLS for side in cells.shape))
 
 
-@stage("compare", version=2)
+@stage("compare", version=3)
 def compare(
     work: Path,
     before: Sequence[OrbitCells],
