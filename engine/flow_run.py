@@ -30,11 +30,13 @@ from .store.entries import keep_if_edited, publish
 from .store.folder import Store
 from .workers import Workers
 
+# Named once: pydantic pickles it by the module that first makes it, which a Dask worker must agree on.
+FinalState = State[Summary]
 Result = TypeVar("Result")
 _EDITABLE = (".csv", ".gpkg")
 
 
-def run_as_flow(graph: Callable[[], object], campaign: Campaign, out: Path, options: RunOptions) -> State[Summary]:
+def run_as_flow(graph: Callable[[], object], campaign: Campaign, out: Path, options: RunOptions) -> FinalState:
     """Follow a campaign's graph within a Prefect flow run, and give the state that it ends in."""
     try:
         summary = _run(graph, campaign, out, options)

@@ -5,13 +5,12 @@ from contextvars import copy_context
 from functools import cache
 from pathlib import Path
 
-from prefect import State
-
 from ..schemas.campaign import Campaign
 from ..schemas.errors import CythereaError, StoreError
 from ..schemas.options import RunOptions
 from ..schemas.summary import Summary
 from .artifacts import shows_pictures
+from .flow_run import FinalState
 from .head_start import current_head_start
 from .prefect_internals import state_data
 from .progress import progress
@@ -21,10 +20,10 @@ from .store.folder import Store
 _DECIDING_FOLDERS = ("flows", "tasks", "methods", "formats", "schemas")
 
 
-def run_within_task(flow: Callable[..., State[Summary]], campaign: Campaign, out: Path) -> Summary:
+def run_within_task(flow: Callable[..., FinalState], campaign: Campaign, out: Path) -> Summary:
     """Run a campaign's flow on one worker. The dashboard shows it as a subflow. Any failure is raised."""
 
-    def call() -> State[Summary]:
+    def call() -> FinalState:
         progress.set(None)
         current_head_start.set(None)
         shows_pictures.set(False)

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from prefect import State
-
+from ..engine.flow_run import FinalState
 from ..engine.graph import leave_out, nothing_usable, set_aside, usable
 from ..engine.store.product import Inputs, Product
 from ..formats.cameras.reseau import reseau_file
@@ -13,7 +12,6 @@ from ..schemas.campaign import CloudsCampaign
 from ..schemas.clouds import Navigation, Sighting
 from ..schemas.errors import InputError
 from ..schemas.options import RunOptions
-from ..schemas.summary import Summary
 from ..tasks.cameras import marks
 from ..tasks.cameras.frames import Frame, frame
 from ..tasks.cameras.listing import by_stem, is_table, path_of
@@ -42,7 +40,7 @@ class _Series:
 
 
 @campaign_flow
-def clouds(campaign: CloudsCampaign, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> State[Summary]:
+def clouds(campaign: CloudsCampaign, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> FinalState:
     """Frames of the clouds to navigation, normalised brightness and winds, in the folder `out`."""
     return KIND.run(campaign, out, options)
 

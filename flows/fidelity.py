@@ -2,14 +2,12 @@
 
 from pathlib import Path
 
-from prefect import State
-
+from ..engine.flow_run import FinalState
 from ..engine.graph import nothing_usable
 from ..engine.store.product import Inputs
 from ..formats.cameras.reseau import reseau_file
 from ..schemas.campaign import FidelityCampaign
 from ..schemas.options import RunOptions
-from ..schemas.summary import Summary
 from ..tasks.cameras import marks
 from ..tasks.cameras.listing import is_table
 from ..tasks.fidelity import analysis, inventory
@@ -20,7 +18,7 @@ from .steps.tags import campaign_tags
 
 
 @campaign_flow
-def fidelity(campaign: FidelityCampaign, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> State[Summary]:
+def fidelity(campaign: FidelityCampaign, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> FinalState:
     """Vidicon frames to their marks, their geometric fidelity and corrected frames, in the folder `out`."""
     return KIND.run(campaign, out, options)
 

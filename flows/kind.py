@@ -6,24 +6,23 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, ParamSpec
 
-from prefect import Flow, State, flow
+from prefect import Flow, flow
 from prefect.runtime import flow_run
 
-from ..engine.flow_run import run_as_flow
+from ..engine.flow_run import FinalState, run_as_flow
 from ..formats.campaign import missing_input
 from ..formats.gis.gazetteer import read_gazetteer
 from ..formats.gis.sheet_schemes import read_scheme
 from ..schemas.campaign import Campaign
 from ..schemas.errors import InputError
 from ..schemas.options import RunOptions
-from ..schemas.summary import Summary
 
 Parameters = ParamSpec("Parameters")
 DEFAULT_OPTIONS = RunOptions()
 _OF_EVERY_RUN = ("work", "summary.json", "report.html")
 
 
-def campaign_flow(function: Callable[Parameters, State[Summary]]) -> Flow[Parameters, State[Summary]]:
+def campaign_flow(function: Callable[Parameters, FinalState]) -> Flow[Parameters, FinalState]:
     """A flow whose runs are named after their output folder."""
     return flow(persist_result=False, flow_run_name=lambda: Path(flow_run.parameters["out"]).absolute().name)(function)
 
@@ -32,7 +31,7 @@ def campaign_flow(function: Callable[Parameters, State[Summary]]) -> Flow[Parame
 class Kind:
     """A flow, its graph, the paths that a campaign reads, and the files and folders that a run writes."""
 
-    flow: Flow[..., State[Summary]]
+    flow: Flow[..., FinalState]
     graph: Callable[[Any, RunOptions], None]
     inputs: Callable[[Any], Sequence[Path]]
     products: tuple[str, ...]
@@ -57,7 +56,7 @@ class Kind:
         if gazetteer := getattr(campaign, "gazetteer", None):
             read_gazetteer(gazetteer)
 
-    def run(self, campaign: Campaign, out: Path, options: RunOptions) -> State[Summary]:
+    def run(self, campaign: Campaign, out: Path, options: RunOptions) -> FinalState:
         """The body of the flow."""
         self.check(campaign, out)
         return run_as_flow(lambda: self.graph(campaign, options), campaign, out, options)

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from prefect import State
-
+from ..engine.flow_run import FinalState
 from ..engine.graph import derived
 from ..engine.store.product import Inputs, Product
 from ..formats.gis.shapes import shape_files
@@ -18,7 +17,6 @@ from ..schemas.grid import MapGrid
 from ..schemas.magellan import PIXEL_M
 from ..schemas.options import RunOptions
 from ..schemas.sheet import Rendering, Terrained
-from ..schemas.summary import Summary
 from ..schemas.venus import RADIUS_KM
 from ..tasks.magellan import orbits, orthoimages, placement, stereo, tone
 from ..tasks.magellan.blocks import divide_orbits
@@ -45,7 +43,7 @@ _TAGS = {"RADIUS_KM": f"{RADIUS_KM:g}", "ROTATION_MODEL": "IAU 1985", "HEIGHT_DA
 
 
 @campaign_flow
-def magellan(campaign: MagellanCampaign, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> State[Summary]:
+def magellan(campaign: MagellanCampaign, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> FinalState:
     """Magellan strips to a terrain model, orthoimages, a controlled mosaic and changes, in the folder `out`."""
     return KIND.run(campaign, out, options)
 

@@ -4,8 +4,7 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-from prefect import State
-
+from ..engine.flow_run import FinalState
 from ..engine.graph import derived, usable
 from ..engine.store.product import Product
 from ..methods.mapped.model import MappedModel
@@ -14,7 +13,6 @@ from ..schemas.adjustment import Adjustment
 from ..schemas.campaign import MosaicCampaign
 from ..schemas.grid import MapGrid
 from ..schemas.options import RunOptions
-from ..schemas.summary import Summary
 from ..tasks.mosaic import images
 from ..tasks.mosaic.checks import SHEET_PX, affordable, can_destripe, check_bounds, priors_of, tell_of_stripes
 from ..tasks.mosaic.inventory import input_files, join_frames, key_row, rendering
@@ -36,7 +34,7 @@ _SEARCH_SIGMAS = 3.0
 
 
 @campaign_flow
-def mosaic(campaign: MosaicCampaign, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> State[Summary]:
+def mosaic(campaign: MosaicCampaign, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> FinalState:
     """Map-projected radar images to one mosaic in any CRS, in the folder `out`."""
     return KIND.run(campaign, out, options)
 

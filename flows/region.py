@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from prefect import State
-
+from ..engine.flow_run import FinalState
 from ..engine.graph import derived
 from ..engine.store.product import Inputs, Product
 from ..formats.gis.shapes import shape_files
@@ -19,7 +18,6 @@ from ..schemas.magellan import PIXEL_M
 from ..schemas.options import RunOptions
 from ..schemas.region import CYCLES, Hung
 from ..schemas.sheet import Rendering, Terrained
-from ..schemas.summary import Summary
 from ..schemas.tags import HEIGHT_TAGS, SIMULATED_TAGS
 from ..schemas.venus import RADIUS_KM
 from ..tasks.publish import rasters
@@ -54,7 +52,7 @@ _ORTHO = "ortho"
 
 
 @campaign_flow
-def region(campaign: RegionCampaign, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> State[Summary]:
+def region(campaign: RegionCampaign, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> FinalState:
     """Magellan's published mosaics to a terrain model, orthoimages, a mosaic and changes, in the folder `out`."""
     return KIND.run(campaign, out, options)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from uuid import UUID
 
 import httpx
-from prefect import State, get_client
+from prefect import get_client
 from prefect.client.orchestration import PrefectClient
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import TERMINAL_STATES, FlowRun
@@ -24,6 +24,7 @@ from prefect.states import Cancelled
 from prefect.types.entrypoint import EntrypointType
 from pydantic import ValidationError
 
+from ..engine.flow_run import FinalState
 from ..engine.prefect_internals import cron_ever_comes
 from ..engine.server import Server
 from ..engine.store.digests import text_digest
@@ -31,7 +32,6 @@ from ..engine.store.folder import Store
 from ..formats.campaign import read_campaign
 from ..schemas.errors import CythereaError, ServerError
 from ..schemas.options import RunOptions
-from ..schemas.summary import Summary
 from .kind import DEFAULT_OPTIONS, Kind, campaign_flow
 
 _POLL_S = 2
@@ -40,7 +40,7 @@ _MOST_RECENT = 20
 
 
 @campaign_flow
-def campaign_file(file: Path, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> State[Summary]:
+def campaign_file(file: Path, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> FinalState:
     """Run the campaign that `file` holds when the run starts, in the folder `out`."""
     campaign = read_campaign(file)
     return Kind.of(campaign).run(campaign, out, options)

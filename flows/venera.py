@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from prefect import State
-
+from ..engine.flow_run import FinalState
 from ..engine.graph import nothing_usable, usable
 from ..engine.store.product import Inputs, Product
 from ..methods.matching.ties import Search
@@ -13,7 +12,6 @@ from ..schemas.campaign import VeneraCampaign
 from ..schemas.options import RunOptions
 from ..schemas.overrides import EditedTies
 from ..schemas.sheet import Sheet
-from ..schemas.summary import Summary
 from ..schemas.venera import StripQuality
 from ..tasks.radar.adjust import adjust
 from ..tasks.radar.sheets import Assembly
@@ -42,7 +40,7 @@ Prepared = dict[str, Product[StripQuality]]
 
 
 @campaign_flow
-def venera(campaign: VeneraCampaign, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> State[Summary]:
+def venera(campaign: VeneraCampaign, out: Path, options: RunOptions = DEFAULT_OPTIONS) -> FinalState:
     """Venera 15/16 radar strips to a controlled map, in the folder `out`."""
     return KIND.run(campaign, out, options)
 

@@ -124,14 +124,14 @@ def test_a_changed_file_redoes_only_the_blocks_that_it_touches_and_finished_ones
 
 
 @pytest.mark.service
-def test_a_pole_is_pictured_by_its_blocks_and_said_to_have_no_heights(run, tmp_path):
+def test_a_pole_is_pictured_by_its_blocks_on_dask_and_said_to_have_no_heights(run, tmp_path):
     counts = np.random.default_rng(0).integers(80, 120, (80, 80), np.uint8).repeat(10, 0).repeat(10, 1)
     place = ("+proj=stere +lat_0=-90 +R=6051000", rasterio.Affine(75, 0, -30000, 0, -75, 30000), "float32")
     with rasterio.open(tmp_path / "pole.tif", "w", "GTiff", 800, 800, 1, *place) as file:
         file.write(counts / 5 - 20, 1)
         file.units = ("dB",)
     keys = {"latitudes": (-90, -89.8), "longitudes": (0, 360), "left": tmp_path / "pole.tif", "shed_blocks": True}
-    summary = run(RegionCampaign(**keys, block_km=50), tmp_path / "out")
+    summary = run(RegionCampaign(**keys, block_km=50), tmp_path / "out", runner="dask", workers=1)
     assert summary.status == "done" and summary.quality["blocks"] == 3 and "dem.tif" not in summary.outputs
     assert any("picture alone" in warning for warning in summary.warnings)
     ours, theirs = open_run(tmp_path / "out")["images/mosaic"], open_image(keys["left"])
