@@ -21,7 +21,7 @@ from reprojection import dashboard
 from timing import CYTHEREA, published_set, reference_set, score, timed
 
 _SCRIPT = "magellan/magellan.py"
-_SMALL_KM, _BANDS, _COLUMNS = 30, 10, 20
+_SMALL_KM, _BANDS, _COLUMNS = 30, 10, 21
 _LOOPBACK = "127.0.0.1"
 
 
