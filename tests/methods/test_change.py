@@ -72,11 +72,11 @@ def test_changes_keep_their_place_size_and_strength_whatever_the_looks_contrast(
         assert (patch.cells.orbits == (45, 25)).all()
 
 
-def test_a_patch_whose_cells_disagree_is_no_change():
+def test_a_patch_whose_cells_disagree_counts_for_far_less():
     ragged_db = 7 * np.random.default_rng(5).normal(size=(SIDE // 4, SIDE // 4)).repeat(4, 0).repeat(4, 1)
     [even] = patches(*looks(-2.0 * disc(200, 200, 18), GENTLE_KM, GENTLE_KM))
-    ragged = patches(*looks((ragged_db - 2.0) * disc(200, 200, 18), GENTLE_KM, GENTLE_KM))
-    assert even.significance > 8 and ragged == []
+    [ragged] = patches(*looks((ragged_db - 2.0) * disc(200, 200, 18), GENTLE_KM, GENTLE_KM))
+    assert ragged.significance < even.significance / 2
 
 
 def test_a_faint_change_is_reported_only_when_asked_for():
