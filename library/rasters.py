@@ -80,7 +80,7 @@ def profile(
 
 
 def _sampled(raster: xr.DataArray, positions: Floats) -> Floats:
-    inside = ((positions > -1) & (positions < raster.shape)).all(axis=1)
+    inside = np.asarray(((positions > -1) & (positions < raster.shape)).all(axis=1))
     if not inside.any():
         return np.full(len(positions), np.nan, np.float32)
     first, stop = (

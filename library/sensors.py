@@ -69,6 +69,7 @@ def magellan_sensor(
     top_line, left_pixel = whole.layout.top_line, whole.extent_px()[0]
     keys = {"ephemeris": ephemeris, "processing_topography": processing_topography, "improved_orbits": improved_orbits}
     campaign = absolute_paths(MagellanCampaign.model_validate(keys | {"strips": file, "latitudes": latitudes}))
+    assert isinstance(campaign, MagellanCampaign)
     model = _worked_out(lambda: read_strips(campaign)[0].model())
     south_line, north_line = np.radians(sorted(latitudes)) * RADIUS_KM / whole.layout.pixel_km
     first, last = max(top_line - north_line, 0) - 0.5, min(top_line - south_line + 1, whole.layout.rows) - 0.5
