@@ -10,6 +10,7 @@ from ...schemas.campaign import MagellanCampaign
 from ...schemas.grid import MapGrid
 from ...schemas.magellan import PIXEL_M
 from ...tasks.magellan import seed, topography
+from ...tasks.magellan.navigation import bridged
 from ...tasks.magellan.source import OrbitSource
 from ...tasks.magellan.stereo import Control
 from ...tasks.publish.tie_points import Levelling
@@ -79,7 +80,8 @@ def adjust_block(
             found = topography.processing.named(name)(replace(block, sigmas=least).priors(), solved, ground, known)
             current = given if found.value.origin in ("given", "unchecked") else found
             block = block.on(current, found.value.orbit_sigmas)
-            solved = adjust.named(name, "again")(block.priors(), ties, ground, solved)
+            priors = bridged(block.priors(), block.strips, solved)
+            solved = adjust.named(name, "again")(priors, ties, ground, solved)
         ground = seed.seed.named(name)(posts, current, altimetry, points, seed.TieHeights(solved, ground, bad_terrain))
     assert solved is not None and found is not None
     topography.tell_of_topography(found.value)
