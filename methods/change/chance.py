@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from .discs import Discs
 from .patches import Flags, find_patches
 
 _STEP = 0.2  # of the thresholds
@@ -9,7 +10,7 @@ _SLOWEST_FALL = 0.7
 _UNSEEN = 0.5  # added to a count, since finding none does not show that none are to be expected
 
 
-def expected_by_chance(flags: Flags, least_db: float) -> float:
+def expected_by_chance(flags: Flags, discs: Discs, least_db: float) -> float:
     """The thresholds are lowered in two steps, and the patches that each adds are taken to be chance.
 
     Their number falls as a threshold rises, and that fall is carried on past the true one. Faint real changes are
@@ -17,8 +18,9 @@ def expected_by_chance(flags: Flags, least_db: float) -> float:
     """
 
     def count(share: float) -> int:
-        noise_db = flags.noise_db * share
-        return len(find_patches(replace(flags, noise_db=noise_db), least_db * share))
+        # The discs' tail is Gaussian, and falls too steeply to be carried on from far below: they take half steps.
+        eased = replace(discs, significance=discs.significance * 2 / (1 + share))
+        return len(find_patches(replace(flags, noise_db=flags.noise_db * share), eased, least_db * share))
 
     strict, middle, loose = (count(1 - steps * _STEP) for steps in range(3))
     near, far = max(middle - strict, 0) + _UNSEEN, max(loose - middle, 0) + 4 * _UNSEEN

@@ -55,7 +55,7 @@ def difference(before: Seen, after: Seen) -> Difference:
     spots = np.array([_spots(change_db, shade_db, before, after, weight, classes, size) for size in _SPOT_CELLS])
     surest = np.abs(spots[:, 0] / spots[:, 1]).argmax(axis=0)
     spot_db, noise_db = np.take_along_axis(spots, surest[None, None], axis=0)[0]
-    noise_db = noise_db * _raggedness(change_db, weight, judged)
+    noise_db = noise_db * raggedness(change_db, weight, judged)
     smooth_db = local_mean(change_db + shade_db / 2, weight, _SMOOTHING_CELLS)
     layers = (change_db, change_db + shade_db, smooth_db, spot_db, noise_db)
     return Difference(*(np.where(judged, layer, np.nan).astype(np.float32) for layer in layers))
@@ -85,7 +85,7 @@ def _spots(
     return spot_db, spread * np.maximum(local, _LEAST_LOCAL_SHARE) / trust
 
 
-def _raggedness(change_db: Floats, weight: Floats, judged: Bools) -> Floats:
+def raggedness(change_db: Floats, weight: Floats, judged: Bools) -> Floats:
     """How much more than usual neighbouring cells disagree. Within a change they agree; where stereo failed, not."""
     level_db = (change_db * weight).astype(np.float32)
     scatter_db = local_mean(np.abs(level_db - cv2.medianBlur(level_db, 3)), weight, _ROUGHNESS_CELLS)

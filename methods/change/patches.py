@@ -13,9 +13,11 @@ from scipy.spatial import KDTree
 from ...schemas.arrays import Floats, Ints
 from ..tables import Table, groups
 from .difference import Difference
+from .discs import Discs
 
 _EDGE_SIGMAS = 2.0
 _PEAK_SIGMAS = 5.0  # a block has millions of cells, and their errors have longer tails than a Gaussian
+_DISC_SIGMAS = 4.8  # the whitened difference is nearer to a Gaussian
 _FEWEST_CELLS = 12  # anything smaller has the size of the smoothing, and may be one bright point out of register
 _JOINED_CELLS = 3.0
 
@@ -37,9 +39,10 @@ class Flags(Table):
 class ChangedPatch:
     """The cells within a change's half-height outline, how much they changed, and its peak over the noise."""
 
-    cells: Flags
+    cells: Ints
     change_db: float
     significance: float
+    orbits: tuple[int, ...]  # that show most of it, before and after
 
 
 def flag(found: Difference, orbits: Ints, origin: tuple[int, int], least_db: float) -> Flags:
@@ -51,8 +54,24 @@ def flag(found: Difference, orbits: Ints, origin: tuple[int, int], least_db: flo
     return Flags(cell=np.argwhere(over) + origin, orbits=orbits[:, over].T, **values)
 
 
-def find_patches(flags: Flags, least_db: float) -> list[ChangedPatch]:
-    """The patches that changed by `least_db` or more, and by far more than their noise."""
+def find_patches(flags: Flags, discs: Discs, least_db: float) -> list[ChangedPatch]:
+    """The patches that changed by `least_db` or more, and by far more than their noise.
+
+    A disc stands for a change only where no cells have outlined it.
+    """
+    patches = _outlined(flags, least_db)
+    strong = np.flatnonzero((discs.significance >= _DISC_SIGMAS) & (np.abs(discs.change_db) >= least_db))
+    for index in strong[np.argsort(-discs.significance[strong], kind="stable")]:
+        middle, radius = discs.cell[index], discs.radius_cells[index]
+        if all(np.hypot(*(patch.cells - middle).T).min() > 2 * radius for patch in patches):
+            steps = np.argwhere(np.ones((2 * int(radius) + 1,) * 2)) - int(radius)
+            figures = float(discs.change_db[index]), float(discs.significance[index])
+            cells = middle + steps[np.hypot(*steps.T) <= radius]
+            patches.append(ChangedPatch(cells, *figures, tuple(discs.orbits[index].tolist())))
+    return patches
+
+
+def _outlined(flags: Flags, least_db: float) -> list[ChangedPatch]:
     if not len(flags):
         return []
     apart = 2 * _JOINED_CELLS * np.sign(flags.smooth_db)  # keeps brighter cells from joining darker ones
@@ -68,5 +87,6 @@ def find_patches(flags: Flags, least_db: float) -> list[ChangedPatch]:
         peak = float((np.sign(change_db) * cells.spot_db / cells.noise_db).max())
         lesser_db = min(abs(change_db), np.sign(change_db) * np.median(cells.plain_db))
         if len(cells) >= _FEWEST_CELLS and lesser_db >= least_db and peak >= _PEAK_SIGMAS:
-            patches.append(ChangedPatch(cells, change_db, peak))
+            orbits = tuple(int(np.bincount(numbers).argmax()) for numbers in cells.orbits.T)
+            patches.append(ChangedPatch(cells.cell, change_db, peak, orbits))
     return patches

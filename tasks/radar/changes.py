@@ -18,6 +18,7 @@ from ...methods.cartography.outlines import placed, polygons
 from ...methods.change.cells import CELL_PX, Seen, merged
 from ...methods.change.chance import expected_by_chance
 from ...methods.change.difference import Difference, difference
+from ...methods.change.discs import Discs, find_discs
 from ...methods.change.patches import ChangedPatch, Flags, find_patches, flag
 from ...methods.change.prediction import predicted_db
 from ...methods.geometry.projection import grid_directions, pixel_km
@@ -63,7 +64,7 @@ def reach_of(sheet: MapGrid) -> MapGrid:
     return cells.window(-_MARGIN_CELLS, -_MARGIN_CELLS, *(side + 2 * _MARGIN_CELLS for side in cells.shape))
 
 
-@stage("compare", version=3)
+@stage("compare", version=4)
 def compare(
     work: Path,
     before: Sequence[OrbitCells],
@@ -72,26 +73,30 @@ def compare(
     grid: MapGrid,
     least_db: float,
 ) -> Compared:
-    """Save the `Difference` of two looks on a sheet's cells, and its `Flags` as cells of the whole grid."""
-    looks = [_seen(strips, reach_of(sheet)) for strips in (before, after)]
-    inner = (slice(_MARGIN_CELLS, -_MARGIN_CELLS),) * 2
-    found = Difference(*(layer[inner] for layer in vars(difference(*looks)).values()))
-    orbits = np.array([look.orbit[inner] for look in looks])
+    """Save the `Difference` of two looks on a sheet's cells, and its `Flags` and `Discs` as cells of the whole grid."""
+    earlier, later = (_seen(strips, reach_of(sheet)) for strips in (before, after))
+    whole, cells = difference(earlier, later), grid.coarser(CELL_PX)
+    inner, origin = (slice(_MARGIN_CELLS, -_MARGIN_CELLS),) * 2, cells.offset_of(sheet)
+    found = Difference(*(layer[inner] for layer in vars(whole).values()))
     save_bundle(work, found)
-    save_bundle(work, flag(found, orbits, grid.coarser(CELL_PX).offset_of(sheet), least_db))
+    save_bundle(work, flag(found, np.array([earlier.orbit[inner], later.orbit[inner]]), origin, least_db))
+    discs = find_discs(whole, earlier, later, cells.offset_of(reach_of(sheet)))
+    places = discs.cell - origin
+    save_bundle(work, discs.take(((places >= 0) & (places < found.noise_db.shape)).all(axis=1)))
     noise_db = found.noise_db[np.isfinite(found.noise_db)]
     median_db = float(np.median(noise_db)) if len(noise_db) else None
     return Compared(cells=sheet.coarser(CELL_PX), judged=len(noise_db), noise_db=median_db)
 
 
-@stage("changes", version=3)
+@stage("changes", version=4)
 def gather(
     _work: Path, sheets: Sequence[Product[Compared]], grid: MapGrid, taken: Mapping[int, Acquisition], least_db: float
 ) -> Changes:
     """The changes between one pair of looks. `taken` is by the sources' numbers."""
     flags = Flags.joined([sheet.load(Flags) for sheet in sheets])
-    found = [_describe(patch, grid, taken) for patch in find_patches(flags, least_db)]
-    return Changes(found=found, by_chance=expected_by_chance(flags, least_db))
+    discs = Discs.joined([sheet.load(Discs) for sheet in sheets])
+    found = [_describe(patch, grid, taken) for patch in find_patches(flags, discs, least_db)]
+    return Changes(found=found, by_chance=expected_by_chance(flags, discs, least_db))
 
 
 @stage("outlines", version=1, findings=Findings(products=[OUTLINES]))
@@ -184,11 +189,11 @@ def _seen(strips: Sequence[OrbitCells], cells: MapGrid) -> Seen:
 
 
 def _describe(patch: ChangedPatch, grid: MapGrid, taken: Mapping[int, Acquisition]) -> Change:
-    places = patch.cells.cell
+    places = patch.cells
     row, col = places.mean(axis=0)
     middle, beside = grid_directions(grid.coarser(CELL_PX), np.array(row), col + np.arange(2.0))
     lat_deg, lon_deg = lat_lon_deg(middle)
-    before, after = (taken[int(np.bincount(orbits).argmax())] for orbits in patch.cells.orbits.T)
+    before, after = (taken[number] for number in patch.orbits)
     first, size = places.min(axis=0) * CELL_PX, (np.ptp(places, axis=0) + 1) * CELL_PX
     squares = shapely.union_all(shapely.box(*places.T[::-1], *(places.T[::-1] + 1))).simplify(0)
     return Change(

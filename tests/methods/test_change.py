@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cytherea.methods.change.cells import CELL_PX, merged, reduced
+from cytherea.methods.change.cells import CELL_PX, Seen, merged, reduced
 from cytherea.methods.change.difference import Difference, difference
+from cytherea.methods.change.discs import find_discs
 from cytherea.methods.change.patches import Flags, find_patches, flag
 from cytherea.methods.magellan.ortho import Ortho
 from cytherea.methods.relief.visibility import local_cosine, obscured
@@ -53,12 +54,14 @@ def looks(change_db, true_km, model_km, later_deg=25, contrast=1.0):
 
 
 def patches(before, after, least_db=LEAST_DB):
-    flags = flag(difference(before, after), np.array([before.orbit, after.orbit]), (0, 0), least_db)
-    return sorted(find_patches(flags, least_db), key=lambda patch: patch.change_db)
+    found = difference(before, after)
+    flags = flag(found, np.array([before.orbit, after.orbit]), (0, 0), least_db)
+    discs = find_discs(found, before, after, (0, 0))
+    return sorted(find_patches(flags, discs, least_db), key=lambda patch: patch.change_db)
 
 
 def middle_px(patch):
-    return (patch.cells.cell.mean(axis=0) + 0.5) * CELL_PX - 0.5
+    return (patch.cells.mean(axis=0) + 0.5) * CELL_PX - 0.5
 
 
 @pytest.mark.parametrize("contrast", [1.0, 0.6])
@@ -69,7 +72,7 @@ def test_changes_keep_their_place_size_and_strength_whatever_the_looks_contrast(
         assert middle_px(patch) == pytest.approx(place, abs=3)
         assert len(patch.cells) * CELL_PX**2 == pytest.approx(np.pi * radius_px**2, rel=0.2)
         assert patch.change_db == pytest.approx(planted_db, abs=0.35)
-        assert (patch.cells.orbits == (45, 25)).all()
+        assert patch.orbits == (45, 25)
 
 
 def test_a_patch_whose_cells_disagree_counts_for_far_less():
@@ -95,6 +98,27 @@ def test_steep_slopes_are_no_change_even_on_a_model_that_is_too_smooth(later_deg
     assert patches(before, after) == []
 
 
+@pytest.mark.parametrize("turned", [False, True])
+def test_between_opposite_sides_a_change_is_found_among_slopes_that_outshine_it(turned):
+    rugged_km, change_db = 0.075 * field(3, 12) + 0.018 * field(4, 4), -3.5 * disc(250, 380, 26)
+    # As stereo leaves it: the model has taken the change for a slope, which fades away on both sides.
+    step_km = np.cumsum(-change_db, axis=1) * PIXEL_KM * np.radians(1.4)
+    model_km = rugged_km + step_km - ndimage.gaussian_filter1d(step_km, 80, axis=1) + 0.06 * field(5, 30)
+    pair = looks(change_db, rugged_km, model_km, -25)
+    if turned:
+        pair = [Seen(*(np.ascontiguousarray(layer.T) for layer in vars(one).values())) for one in pair]
+    found = difference(*pair)
+    assert np.nanstd(found.plain_db) > 2.5 and np.nanmax(np.abs(found.spot_db / found.noise_db)) < 5
+    [patch] = patches(*pair)
+    assert middle_px(patch) == pytest.approx((380, 250) if turned else (250, 380), abs=10)
+    assert patch.change_db == pytest.approx(-3.5, abs=1.2) and patch.orbits == (45, 25)
+
+
+def test_a_change_between_opposite_sides_is_listed_once():
+    [patch] = patches(*looks(3.5 * disc(320, 200, 25), GENTLE_KM / 3, GENTLE_KM / 3, -25))
+    assert middle_px(patch) == pytest.approx((320, 200), abs=3)
+
+
 def test_a_slope_that_only_the_model_has_is_no_change():
     false_km = 0.25 * PIXEL_KM * (COLS - 320) * np.exp(-((np.hypot(ROWS - 320, COLS - 320) / 40) ** 2))
     before, after = looks(0, 2 * GENTLE_KM, 2 * GENTLE_KM + false_km)
@@ -118,7 +142,7 @@ def test_a_change_across_the_edge_of_a_window_is_one_patch():
         for row in (0, 80)
     ]
     assert min(map(len, halves)) > 40
-    [patch] = find_patches(Flags.joined(halves), LEAST_DB)
+    [patch] = find_patches(Flags.joined(halves), find_discs(found, before, after, (0, 0)), LEAST_DB)
     assert middle_px(patch) == pytest.approx((320, 200), abs=3)
 
 
