@@ -1,10 +1,13 @@
 """The check that a CRS is a map of Venus."""
 
+from functools import lru_cache
+
 from .venus import RADIUS_KM
 
 _RADIUS_TOLERANCE = 0.01  # admits every datum used for Venus, and not Earth's
 
 
+@lru_cache(maxsize=256)  # every tile of a mosaic asks, several times
 def venus_crs(text: str) -> str:
     """The text itself. Raises ValueError with a clause, starting "which", that says what is wrong."""
     from pyproj import CRS  # slow to import, and `status` needs the records without it

@@ -11,7 +11,8 @@ from .normal import Clusters, Normal, unrolled
 from .observations import FIXED
 
 _CLUSTER_UNKNOWNS = (250, 3000)  # the fewest and the most that are solved directly
-_IMAGES_A_CLUSTER = 8
+_IMAGES_A_CLUSTER = 32
+_MOST_STRONG_COUPLES = 12  # of one image, so that their factor stays sparse
 
 
 class Assembly:
@@ -25,6 +26,8 @@ class Assembly:
         self._couples = np.column_stack(np.divmod(codes, len(sigmas)))
         self._slot = np.zeros(len(scenes), np.int64)
         self._slot[tied] = slot
+        of_image = np.bincount(self._couples.ravel(), ties.repeat(2), len(sigmas))
+        self._strong = np.flatnonzero(ties * _MOST_STRONG_COUPLES >= of_image[self._couples].max(axis=1))
         unknowns = int(np.clip(sigmas.size // _IMAGES_A_CLUSTER, *_CLUSTER_UNKNOWNS))
         member = clusters(self._couples, ties, len(sigmas), unknowns // sigmas.shape[1])
         # What ties cannot see is the same correction in its own units, whatever each image's prior.
@@ -45,7 +48,7 @@ class Assembly:
         alike = {parameter: matrix - np.diag(np.diag(matrix)) for parameter, matrix in self._precisions.items()}
         for parameter, matrix in self._precisions.items():
             own[:, parameter, parameter] += np.diag(matrix) - 1
-        return Normal(own, self._couples, shared, alike), right
+        return Normal(own, self._couples, shared, self._strong, alike), right
 
     def prior_pull(self, corrections: Floats) -> Floats:
         """The priors' share of the right-hand side."""

@@ -1,7 +1,8 @@
 """Normal equations held as small blocks: one for each image, and one for each couple of images that share an equation.
 
-Near a pole every strip crosses every other, so no ordering keeps a Cholesky factor sparse. Conjugate gradients need
-only the blocks. They are preconditioned by each image's own block and by a direct solution for clusters of images.
+Near a pole every strip crosses every other, so no ordering keeps a whole factor sparse. Conjugate gradients need only
+the blocks. They are preconditioned by a sparse factor of the strong couples, which are neighbours, and by a direct
+solution for clusters of images.
 """
 
 from collections.abc import Mapping
@@ -12,6 +13,7 @@ from typing import SupportsInt
 import numba
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse.linalg import SuperLU, splu
 
 from ...schemas.arrays import Floats, Ints
 
@@ -44,6 +46,7 @@ class Normal:
     own: Floats  # (images, parameters, parameters)
     couples: Ints  # (n, 2)
     shared: Floats  # (n, parameters, parameters): rows of the first image, columns of the second
+    strong: Ints  # the couples that hold much of their images' weight. Their equations join no third image.
     # For some parameters, (images, images) with a diagonal of 0: terms that join only that parameter of each image.
     alike: Mapping[int, Floats] = field(default_factory=dict)
 
@@ -96,7 +99,8 @@ class Normal:
 
     def solve(self, right: Floats, clusters: Clusters, start: Floats | None = None) -> Floats:
         """Solve for vectors of shape (images, parameters, vectors)."""
-        inverse, factor = self.own_inverse, self.factor(clusters)
+        _ = self.own_inverse  # which names an image that is not determined
+        factor = self.factor(clusters)
         cluster, share = clusters.member, clusters.share[..., None]
         members = sparse.csr_array((np.ones(len(cluster)), (cluster, np.arange(len(cluster)))))
 
@@ -109,9 +113,9 @@ class Normal:
             return common(right)
         solution = np.zeros_like(right) if start is None else start.copy()
         residual, search, before = right - self @ solution, np.zeros_like(right), np.inf
-        image = search
+        image, near = search, self._strong_factor()
         for _ in range(_MOST_STEPS):
-            guess = inverse @ residual + common(residual)
+            guess = near.solve(residual.reshape(-1, right.shape[2])).reshape(right.shape) + common(residual)
             energy = np.einsum("ipk,ipk->k", guess, residual)
             if energy.max() < _LEAST_GAIN:
                 return solution
@@ -122,6 +126,20 @@ class Normal:
             residual -= stride * image
             before = energy
         raise UndeterminedError(*np.unravel_index(np.abs(search * image).argmax(), search.shape)[:2])
+
+    def _strong_factor(self) -> SuperLU:
+        (images, count), (first, second) = self.own.shape[:2], self.couples[self.strong].T
+        shared, own = self.shared[self.strong], np.arange(images)
+        rows, cols = np.concatenate([[own, own], [first, second], [second, first]], axis=1)
+        order = np.argsort(rows, kind="stable")
+        blocks = np.concatenate([self.own, shared, shared.swapaxes(1, 2)])[order]
+        starts = np.searchsorted(rows[order], np.arange(images + 1))
+        return symmetric_factor(sparse.bsr_array((blocks, cols[order], starts), shape=(images * count,) * 2))
+
+
+def symmetric_factor(matrix: sparse.sparray) -> SuperLU:
+    """Of a positive definite matrix: with no pivoting, this is Cholesky's in all but name."""
+    return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
 
 def unrolled(count: int) -> tuple[int, ...]:

@@ -71,11 +71,14 @@ class Observer:
         ground, at_ends_km = np.zeros((len(self._tie), 3)), radius_km[self._tie]
         for scene, share in self._shares:
             ground[share] = models[scene].to_ground(self._image[share], at_ends_km[share])
-            if scene in renew:
-                self._derivatives[share] = models[scene].derivatives(self._image[share], at_ends_km[share])
         given, count = np.ascontiguousarray(self._ties.direction, float), len(direction)
         direction = given.copy()
         _midway(self._ends, self._control, ground, direction)
+        for scene, share in self._shares:
+            if scene in renew:
+                ties = self._tie[share]  # a control point's direction is the landmark's, which may be far off
+                between = np.where(self._control[ties, None], ground[share] / at_ends_km[share, None], direction[ties])
+                self._derivatives[share] = _derivatives(models[scene], self._image[share], between, at_ends_km[share])
         settled_km = self._terrain.radius_km(direction)
         found = (given.copy(), np.zeros((count, 2)), np.zeros((count, 2, 2, self._derivatives.shape[2] - 1)))
         found += (np.zeros((count, 2)), np.zeros((count, 2)), np.zeros(count, bool))
@@ -86,6 +89,19 @@ class Observer:
 def linearise(models: Sequence[SensorModel], ties: Ties, terrain: Terrain, direction: Floats) -> Equations:
     """The equations, with each tie at the terrain's height near `direction`, its last known place."""
     return Observer(ties, terrain, len(models[0].parameters)).equations(models, direction, range(len(models)))
+
+
+def _derivatives(model: SensorModel, observed: Floats, between: Floats, radius_km: Floats) -> Floats:
+    """Taken midway between a tie's two places, or where it was observed if the image cannot show that.
+
+    At the observed position they would share its error with the residual. The fit would then shrink the images to
+    shrink the noise, by an amount that more ties do not reduce.
+    """
+    image = model.to_image(between * radius_km[:, None])
+    found = model.derivatives(np.where(np.isfinite(image), image, observed), radius_km)
+    if (lost := ~np.isfinite(found.sum(axis=(1, 2)))).any():
+        found[lost] = model.derivatives(observed[lost], radius_km[lost])
+    return found
 
 
 @numba.njit(nogil=True, cache=True)

@@ -3,10 +3,9 @@
 import numba
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ...schemas.arrays import Floats, Ints
-from .normal import unrolled
+from .normal import symmetric_factor, unrolled
 
 _MOST_STEPS = 5000
 
@@ -29,8 +28,7 @@ class TwoLevelSolver:
         """Prepare the direct solution. It serves for any weights that are not very different."""
         design = self._design @ self._broad
         normal = sparse.csr_array(design.T) @ (sparse.diags_array(weight) @ design)
-        normal = sparse.csc_array(normal + self._broad.T @ self._prior @ self._broad)
-        self._factor = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        self._factor = symmetric_factor(normal + self._broad.T @ self._prior @ self._broad)
 
     def solve(self, weight: Floats, observed: Floats, start: Floats, tolerance: float) -> tuple[Floats, bool]:
         """The solution, and whether its residual fell to `tolerance` of the right-hand side."""

@@ -48,7 +48,7 @@ def guess(work: Path, grid: MapGrid, altimetry: Product[int], given: ReliefProdu
     return Terrained(grid=grid)
 
 
-@stage("processing", version=2)
+@stage("processing", version=3)
 def processing(
     work: Path, priors: Priors, orbits: Product[Adjustment], ground: Product[Terrained], known: Topographies
 ) -> Processing:

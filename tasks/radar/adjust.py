@@ -45,7 +45,7 @@ class Priors:
         return bundle.Block(names, models, sigmas * share, correlations, expected * share, self.relief_sharing)
 
 
-@stage("adjust", version=7)
+@stage("adjust", version=8)
 def adjust(
     work: Path,
     priors: Priors,

@@ -65,7 +65,7 @@ def altimetry(work: Path, windows: Sequence[RasterWindow], posts: MapGrid) -> Hu
     return Hung(grid=posts, warnings=warnings)
 
 
-@stage("hang", version=7)
+@stage("hang", version=8)
 def hang_ties(
     work: Path, priors: Priors, adjustment: Product[Adjustment], last: Product[Hung], bad_terrain: Inputs | None
 ) -> Hung:

@@ -239,6 +239,13 @@ def test_iteration_and_sampling_agree_with_the_direct_solution(as_if_large, link
     assert np.mean(iterated.sigmas / direct.sigmas) == pytest.approx(1, abs=0.1)
 
 
+def test_the_noise_of_very_many_ties_does_not_shrink_the_images():
+    survey = Survey()
+    survey.ties = Ties.joined([survey._link(first, 0.0, count=20_000) for first in range(5)])
+    solution, _ = survey.solve()
+    assert np.abs((solution.corrections + survey.errors) / solution.sigmas).max() < 3.5
+
+
 def test_normal_equations_in_blocks_are_solved_as_the_dense_ones_are():
     rng, couples = np.random.default_rng(0), np.array([[0, 1], [1, 0], [1, 2], [3, 0], [1, 2]])
     shared, more = rng.normal(size=(5, 3, 3)), rng.normal(size=(2, 12))
@@ -246,7 +253,8 @@ def test_normal_equations_in_blocks_are_solved_as_the_dense_ones_are():
     for (first, second), block in zip(couples, shared, strict=True):
         dense.reshape(4, 3, 4, 3)[first, :, second] += block
         dense.reshape(4, 3, 4, 3)[second, :, first] += block.T
-    normal = Normal(np.tile(9 * np.eye(3), (4, 1, 1)), couples, shared).plus(sparse.csr_array(more.T @ more))
+    normal = Normal(np.tile(9 * np.eye(3), (4, 1, 1)), couples, shared, np.array([0, 1, 2]))
+    normal = normal.plus(sparse.csr_array(more.T @ more))
     for member, vectors in (([0, 1, 2, 3], 1), ([1, 0, 0, 1], 1), ([1, 0, 0, 1], 2)):
         right = 1e6 * rng.normal(size=(12, vectors))
         found = normal.solve(right.reshape(4, 3, -1), Clusters(np.array(member), rng.uniform(0.5, 1, (4, 3))))
