@@ -6,7 +6,7 @@ from .discs import Discs
 from .patches import Flags, find_patches
 
 _STEP = 0.2  # of the thresholds
-_SLOWEST_FALL = 0.7
+_SLOWEST_FALL = 0.55
 _UNSEEN = 0.5  # added to a count, since finding none does not show that none are to be expected
 
 

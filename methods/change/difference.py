@@ -40,6 +40,7 @@ class Difference:
     smooth_db: Floats  # midway between the two
     spot_db: Floats  # how far a spot here stands out from the ground round it, at the size at which that is surest
     noise_db: Floats  # of `spot_db`
+    scatter_db: Floats  # of one cell, midway between the two, in most of the window
 
 
 def difference(before: Seen, after: Seen) -> Difference:
@@ -48,7 +49,7 @@ def difference(before: Seen, after: Seen) -> Difference:
     weight = valid.astype(np.float32)
     judged = valid & (blur(weight, _SMOOTHING_CELLS) > _LEAST_SUPPORT)
     if judged.sum() < _FEWEST_CELLS:
-        return Difference(*[np.full(valid.shape, np.nan, np.float32)] * 5)
+        return Difference(*[np.full(valid.shape, np.nan, np.float32)] * 6)
     change_db, shade_db = _unexplained_db(before, after, valid)
     # The smoother look's, since the edge of a change makes only one of them rough.
     classes = _Classes(np.minimum(*(_roughness(look, weight) for look in (before, after))), judged)
@@ -57,7 +58,8 @@ def difference(before: Seen, after: Seen) -> Difference:
     spot_db, noise_db = np.take_along_axis(spots, surest[None, None], axis=0)[0]
     noise_db = noise_db * raggedness(change_db, weight, judged)
     smooth_db = local_mean(change_db + shade_db / 2, weight, _SMOOTHING_CELLS)
-    layers = (change_db, change_db + shade_db, smooth_db, spot_db, noise_db)
+    scatter_db = robust_sigma((change_db + shade_db / 2 - smooth_db)[judged])
+    layers = (change_db, change_db + shade_db, smooth_db, spot_db, noise_db, scatter_db)
     return Difference(*(np.where(judged, layer, np.nan).astype(np.float32) for layer in layers))
 
 

@@ -16,8 +16,9 @@ from .difference import Difference
 from .discs import Discs
 
 _EDGE_SIGMAS = 2.0
-_PEAK_SIGMAS = 5.0  # a block has millions of cells, and their errors have longer tails than a Gaussian
-_DISC_SIGMAS = 4.8  # the whitened difference is nearer to a Gaussian
+_PEAK_SIGMAS, _DISC_SIGMAS = 4.3, 5.0  # there are many more discs to choose from
+_UNEVEN_SHARE, _UNEVEN_SCATTERS = 0.65, 1.15  # a patch's cells may scatter by so much of its change, or of the usual
+_MODELLED_SHARE = 0.7  # of the faintest change, that the terrain model must leave unexplained
 _FEWEST_CELLS = 12  # anything smaller has the size of the smoothing, and may be one bright point out of register
 _JOINED_CELLS = 3.0
 
@@ -32,6 +33,7 @@ class Flags(Table):
     smooth_db: Floats
     spot_db: Floats
     noise_db: Floats
+    scatter_db: Floats
     orbits: Ints  # before and after
 
 
@@ -85,7 +87,11 @@ def _outlined(flags: Flags, least_db: float) -> list[ChangedPatch]:
         cells = flags.take(members[size_db > np.percentile(size_db, 90) / 2])
         change_db = float(np.median(cells.change_db + cells.plain_db)) / 2
         peak = float((np.sign(change_db) * cells.spot_db / cells.noise_db).max())
-        lesser_db = min(abs(change_db), np.sign(change_db) * np.median(cells.plain_db))
+        # Where stereo slips on a steep slope, a few wild cells make a spot. A change moves all its cells alike.
+        allowed_db = max(_UNEVEN_SHARE * abs(change_db), _UNEVEN_SCATTERS * float(np.median(cells.scatter_db)))
+        peak *= allowed_db / max(float(np.std(cells.change_db + cells.plain_db)) / 2, allowed_db)
+        plain_db, modelled_db = np.sign(change_db) * np.median([cells.plain_db, cells.change_db], axis=1)
+        lesser_db = min(abs(change_db), plain_db, modelled_db / _MODELLED_SHARE)
         if len(cells) >= _FEWEST_CELLS and lesser_db >= least_db and peak >= _PEAK_SIGMAS:
             orbits = tuple(int(np.bincount(numbers).argmax()) for numbers in cells.orbits.T)
             patches.append(ChangedPatch(cells.cell, change_db, peak, orbits))

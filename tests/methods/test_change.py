@@ -75,11 +75,26 @@ def test_changes_keep_their_place_size_and_strength_whatever_the_looks_contrast(
         assert patch.orbits == (45, 25)
 
 
-def test_a_patch_whose_cells_disagree_counts_for_far_less():
+def test_a_patch_whose_cells_disagree_is_no_change():
     ragged_db = 7 * np.random.default_rng(5).normal(size=(SIDE // 4, SIDE // 4)).repeat(4, 0).repeat(4, 1)
     [even] = patches(*looks(-2.0 * disc(200, 200, 18), GENTLE_KM, GENTLE_KM))
-    [ragged] = patches(*looks((ragged_db - 2.0) * disc(200, 200, 18), GENTLE_KM, GENTLE_KM))
-    assert ragged.significance < even.significance / 2
+    assert even.significance > 10
+    assert patches(*looks((ragged_db - 2.0) * disc(200, 200, 18), GENTLE_KM, GENTLE_KM)) == []
+
+
+@pytest.mark.parametrize(
+    ("modelled_db", "plain_db", "is_change"),
+    [
+        ([-2, -3, -4, -2.5], [-2, -3, -4, -2.5], True),  # an uneven flow
+        ([-9, -1.6, -1.6, -1.6], [-9, -1.6, -1.6, -1.6], False),  # a few wild cells, where stereo slipped
+        ([-0.4] * 4, [-3.5] * 4, False),  # a slope that the terrain model has
+    ],
+)
+def test_a_spot_is_a_change_only_if_all_its_cells_moved_and_no_slope_explains_it(modelled_db, plain_db, is_change):
+    ones, pair = np.ones(36), looks(0, GENTLE_KM, GENTLE_KM)
+    levels_db = np.tile(modelled_db, 9), np.tile(plain_db, 9), -2.5 * ones, -2 * ones, 0.25 * ones, 0.8 * ones
+    flags = Flags(np.argwhere(np.ones((6, 6))), *levels_db, np.ones((36, 2), int))
+    assert len(find_patches(flags, find_discs(difference(*pair), *pair, (0, 0)), LEAST_DB)) == is_change
 
 
 def test_a_faint_change_is_reported_only_when_asked_for():
