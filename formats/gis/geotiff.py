@@ -30,6 +30,7 @@ from .gdal_setup import GdalError, set_up_gdal
 BLOCK_PX = 512
 _IN_MEMORY_BYTES = 32 * 2**20  # a larger draft goes beside the target
 _SPARSE_BYTES = 2 * 10**9  # a larger image leaves its empty blocks out, which saves half the time
+_SHARED_BYTES = 2**27  # a larger image is the last task left running, so a second thread compresses it too
 _NEARLY_FULL_BYTES = 2**20
 
 
@@ -68,6 +69,7 @@ def write_cog(
     options = {"compress": compression, "level": 1, "predictor": predictor, "blocksize": BLOCK_PX}
     size_bytes = bands * math.prod(shape) * dtype.itemsize
     options |= {"sparse_ok": size_bytes > _SPARSE_BYTES, "bigtiff": "IF_SAFER", "overviews": "FORCE_USE_EXISTING"}
+    options |= {"num_threads": 2} if size_bytes > _SHARED_BYTES else {}
     with _draft(path, size_bytes) as name, replacing(path) as temporary:
         with _writing(path):
             draft = rasterio.open(name, "w", "GTiff", **profile)

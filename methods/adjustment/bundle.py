@@ -158,7 +158,8 @@ class _Iteration:
         miss = equations.misses(equations.residual_km, weigher.sigma_km, self._height_sigma_km(equations))
         accepted = self.used & equations.usable & (miss < _REJECTED_SIGMAS)
         sigmas, root = covariance_root(problem.normal, self.assembly.clusters, problem.draw_right)
-        sigmas, root, left = sigmas * block.sigmas, root * block.sigmas[..., None], step * moving[:, None]
+        root *= block.sigmas[..., None]
+        sigmas, left = sigmas * block.sigmas, step * moving[:, None]
         parallax = np.maximum(length(equations.parallax), 1e-9)
         height_km = -dot(equations.parallax, equations.residual_km) / parallax**2
         leaning = np.einsum("ni,nij->nj", equations.lean, east_north(equations.direction)) / RADIUS_KM

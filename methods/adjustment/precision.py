@@ -9,7 +9,7 @@ from ...schemas.arrays import Floats
 from ..geometry.sphere import dot
 from .normal import Clusters, Normal
 
-_MOST_EXACT_UNKNOWNS = 3000
+_MOST_EXACT_UNKNOWNS = 5200  # about where sampling becomes the quicker; the whole Venera survey has 4900
 _DRAWS = 32
 
 Draw = Callable[[np.random.Generator, int], Floats]

@@ -21,6 +21,7 @@ _FEATHER_POSTS = 4
 _REACH_KM = 200.0
 _ERROR_POSTS = 16
 _LEAST_ERROR_KM = 0.02
+_LEAST_EXPONENT = -50.0  # lower still gives subnormal products, which are very slow
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,8 @@ def _krige_patch(points: Soundings, variances: Floats, table: Floats, posts_km: 
 
 
 def _gaussians(distance_km: Floats) -> Floats:
-    return np.exp(-0.5 * np.multiply.outer(1 / WIDTHS_KM, distance_km) ** 2)
+    exponent = np.multiply.outer(-0.5 / WIDTHS_KM**2, distance_km**2)
+    return np.exp(np.maximum(exponent, _LEAST_EXPONENT, out=exponent), out=exponent)
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True)

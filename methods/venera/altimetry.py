@@ -51,7 +51,8 @@ def level_tracks(tracks: Sequence[Soundings]) -> list[Soundings]:
     track = np.repeat(np.arange(count), [len(part) for part in tracks])
     if len(every) < 2 * _NEIGHBOURS:
         return list(tracks)
-    apart_km, near = KDTree(every.place_km).query(every.place_km[::2], _NEIGHBOURS, distance_upper_bound=_CROSSING_KM)
+    tree = KDTree(every.place_km, balanced_tree=False, compact_nodes=False)  # which build slowly
+    apart_km, near = tree.query(every.place_km[::2], _NEIGHBOURS, distance_upper_bound=_CROSSING_KM)
     first, rank = np.nonzero(np.isfinite(apart_km))
     ends = np.sort(np.column_stack([2 * first, np.asarray(near)[first, rank]]), axis=1)
     ends = ends[track[ends[:, 0]] != track[ends[:, 1]]]

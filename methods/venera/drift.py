@@ -85,6 +85,8 @@ class DriftingModel(StripModel):
     def view(self, position_km: Floats) -> View:
         """The line, range and angles at which points of the body frame are seen."""
         view = super().view(position_km)
+        if not self.departures.any():
+            return view
         line, sample, radius_km = view.line, view.sample, length(position_km)
         for _ in range(2):
             lines, samples = self._shift(line, sample, radius_km)
