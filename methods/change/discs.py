@@ -46,7 +46,7 @@ class Discs(Table):
 def find_discs(found: Difference, before: Seen, after: Seen, origin: tuple[int, int]) -> Discs:
     """Those of a window whose first cell is at `origin`. Looks from one side have none: spots serve them better."""
     judged = np.isfinite(found.plain_db)
-    best, radius_cells, change_db = np.zeros((3, *judged.shape), np.float32)
+    best, radius_cells, change_db = (np.zeros(judged.shape, np.float32) for _ in range(3))
     if np.vdot(before.shade_db[judged], after.shade_db[judged]) < 0:
         weight, plain_db, modelled_db = judged.astype(np.float32), *np.nan_to_num([found.plain_db, found.change_db])
         whitened, ragged = _Whitened(plain_db, judged), raggedness(modelled_db, weight, judged)
@@ -75,26 +75,26 @@ class _Whitened:
         self._scale_db = fill_from_nearest(local_mean(detail_db, weight, _SCALE_CELLS), judged) + np.float32(_TINY)
         scaled = weight * (values_db - local_mean(values_db, weight, _BROAD_CELLS)) / self._scale_db
 
-        self._shape = tuple(fft.next_fast_len(side + _PADDING_CELLS, True) for side in judged.shape)
+        self._shape = tuple(cv2.getOptimalDFTSize(side + _PADDING_CELLS) for side in judged.shape)
         padding = [(0, whole - side) for whole, side in zip(self._shape, judged.shape, strict=True)]
         scaled, known = np.pad(scaled, padding), np.pad(weight, padding)
         solid = np.asarray(cv2.morphologyEx(known, cv2.MORPH_CLOSE, np.ones((7, 7), np.uint8)), np.float32)
         taper = np.maximum(2 * blur(solid, 4.0) - 1, np.float32(_TINY))
         filled = _filled(scaled, 1 - known, _power(scaled, taper))
-        self._power, self._spectrum = _power(filled, taper), fft.rfft2(filled)
+        self._power, self._spectrum = _power(filled, taper), np.asarray(fft.rfft2(filled))
 
     def match(self, radius_cells: float) -> tuple[Floats, Floats]:
         """For a disc round each cell: how well it fits, on no set scale, and its least-squares change in dB."""
         rows, cols = (fft.fftfreq(side, 1 / side).astype(np.float32) for side in self._shape)
         disc = special.expit((1 - np.hypot(rows[:, None], cols) / radius_cells) / _EDGE_SHARE)
-        kernel = np.real(fft.rfft2(disc)) / self._power
+        kernel = np.real(np.asarray(fft.rfft2(disc), np.complex64)) / self._power
         score = np.asarray(fft.irfft2(self._spectrum * kernel, self._shape))[self._window]
         return score, score * self._scale_db / np.vdot(fft.irfft2(kernel, self._shape), disc)
 
 
 def _power(values: Floats, taper: Floats) -> Floats:
     """The smoothed periodogram, on the frequencies of a real transform."""
-    power = ndimage.gaussian_filter(np.abs(fft.fft2(values * taper)) ** 2, _SPECTRUM_BINS, mode="wrap")
+    power = ndimage.gaussian_filter(np.abs(np.asarray(fft.fft2(values * taper))) ** 2, _SPECTRUM_BINS, mode="wrap")
     return power[:, : values.shape[1] // 2 + 1] / np.vdot(taper, taper) + np.float32(_TINY)
 
 
@@ -102,7 +102,7 @@ def _filled(values: Floats, gaps: Floats, power: Floats) -> Floats:
     """Gaps kriged by conjugate gradients. Zeros there would cut a slope off from the one that answers it."""
 
     def pull(field: Floats) -> Floats:
-        return gaps * fft.irfft2(fft.rfft2(field) / power, field.shape)
+        return gaps * np.asarray(fft.irfft2(np.asarray(fft.rfft2(field)) / power, field.shape))
 
     filled, residual = values.copy(), -pull(values)
     heading, size = residual.copy(), np.vdot(residual, residual)

@@ -25,7 +25,7 @@ def split_by_solution(
     The names are believed only as far as orbits that are both tied and of one solution are seen to agree.
     """
     solution = np.unique([name or f" {orbit}" for orbit, name in enumerate(solutions)], return_inverse=True)[1]
-    alike = [corrections[np.ix_(members, _OFFSETS)] for _, members in groups(solution * len(solutions) + tied_group)]
+    alike = [corrections[members][:, _OFFSETS] for _, members in groups(solution * len(solutions) + tied_group)]
     comparisons, whole = sum(len(offsets) - 1 for offsets in alike), float(sigmas[:, _OFFSETS].max())
     if comparisons < _FEWEST_COMPARISONS or not solution.any():  # one name for all may be a mere placeholder
         return sigmas, []

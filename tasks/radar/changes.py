@@ -82,7 +82,7 @@ def compare(
     save_bundle(work, flag(found, np.array([earlier.orbit[inner], later.orbit[inner]]), origin, least_db))
     discs = find_discs(whole, earlier, later, cells.offset_of(reach_of(sheet)))
     places = discs.cell - origin
-    save_bundle(work, discs.take(((places >= 0) & (places < found.noise_db.shape)).all(axis=1)))
+    save_bundle(work, discs.take(np.flatnonzero(((places >= 0) & (places < found.noise_db.shape)).all(axis=1))))
     noise_db = found.noise_db[np.isfinite(found.noise_db)]
     median_db = float(np.median(noise_db)) if len(noise_db) else None
     return Compared(cells=sheet.coarser(CELL_PX), judged=len(noise_db), noise_db=median_db)

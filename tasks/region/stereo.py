@@ -27,15 +27,17 @@ from ..radar.terrain_model import lay_tile
 from .source import Datum, SwathSource
 
 _CHUNK_CELLS = 240
+# With no pair from one side, a whole patch of ties may lock half a ridge away, and the hanging cannot see that.
+_MISLOCKED_KM = np.float32(0.08)
 
 
-@stage("region stereo", version=4)
+@stage("region stereo", version=5)
 def stereo(
     work: Path, sources: Sequence[SwathSource], tile: MapGrid, ground: Product[Hung], bad_terrain: Inputs | None
 ) -> MapGrid:
     """Save the `Surface` of a tile, with its heights above the sphere, and give its grid. It has no gap."""
-    cells, has_stereo = tile.coarser(CELL_PX), len({source.frame.look for source in sources}) > 1
-    laid, datum = lay_tile(sources if has_stereo else [], tile, ground), ground.load(Datum)
+    cells, looks = tile.coarser(CELL_PX), {source.frame.look for source in sources}
+    laid, datum = lay_tile(sources if len(looks) > 1 else [], tile, ground), ground.load(Datum)
     barred = struck_out(bad_terrain, cells, *np.indices(cells.shape, float))
     surface = match_densely(list(laid.views.values()), laid.seed, LEAST_STEREO_PARALLAX, barred)
     surface.source[surface.source == NO_DATA] = FILLED
@@ -45,6 +47,8 @@ def stereo(
     )
     rests_on_ties = np.maximum(surface.parallax > 0, np.clip(unmapped.resampled(cells)[0], 0, 1))
     error_km = np.hypot(surface.error_km, level.resampled(cells)[1] * rests_on_ties)
+    if not {"left", "stereo"} <= looks:
+        error_km = np.hypot(error_km, _MISLOCKED_KM * (surface.parallax > 0))
     save_bundle(work, replace(surface, height_km=surface.height_km + np.float32(laid.level_km), error_km=error_km))
     return cells
 
