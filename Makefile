@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test test-services test-lowest lint bench pins
+.PHONY: setup demo test test-long test-services test-lowest lint bench pins
 
 setup: .venv/installed
 
@@ -15,7 +15,11 @@ demo: setup
 	$(BIN)/cytherea demo
 
 test: setup
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not service"
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not (service or shared or long)"
+
+# Variations on whole campaigns, and the real files.
+test-long: setup
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "(shared or long) and not service"
 
 # Kills, schedules, clusters, PostgreSQL, a browser and the manual's examples. A test skips if its tool is not installed.
 test-services: setup

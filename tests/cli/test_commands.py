@@ -41,6 +41,7 @@ def test_quick_commands_import_nothing_heavy(words, tiny_map):
     assert not {"prefect", "numba", "numpy", "rasterio", "pyproj"}.intersection(imported)
 
 
+@pytest.mark.long
 def test_a_set_aside_strip_fails_only_a_strict_run(cytherea, server, survey, out):
     strip = sorted(survey.with_name("strips").glob("*.IMG"))[-1]
     strip.write_bytes(strip.read_bytes()[:5000])

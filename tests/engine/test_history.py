@@ -69,6 +69,7 @@ def test_an_unchanged_run_stores_no_picture_again(api, tiny_map, again):
 
 
 @pytest.mark.parametrize(("retried", "tasks", "state"), [(False, 205, "CRASHED"), (True, 2, "RUNNING")])
+@pytest.mark.long
 def test_every_open_task_run_of_a_dead_run_is_closed(api, server, retried, tasks, state):
     running = {"state": {"type": "RUNNING"}}
     dead = api.post("flow_runs/", flow_id=api.post("flows/", name="dead")["id"], **running)["id"]

@@ -147,6 +147,7 @@ def test_a_label_of_another_format_cannot_point_out_of_its_folder(tmp_path):
 
 
 @pytest.mark.parametrize(("north_deg", "down_px", "right_px"), [(0, -2, 0), (180, 2, 0), (90, 0, 2)])
+@pytest.mark.long
 def test_clouds_that_move_toward_the_north_pole_have_a_positive_v(run, tmp_path, north_deg, down_px, right_px):
     """The frames are drawn here, with no camera model. Up is north unless `north_deg` turns it clockwise."""
     rows, cols = np.indices((400, 400)) - 199.5

@@ -209,6 +209,7 @@ def test_heights_along_a_users_line_follow_the_truth(tiny):
     assert float(spread["std_m"]) == pytest.approx(true_m.std(), abs=20)
 
 
+@pytest.mark.long
 def test_bad_terrain_is_struck_out_and_filled(tiny, vary, tmp_path):
     result = vary(bad_terrain=draw(tmp_path / "bad.json", "smear", shapely.box(79.98, -5.04, 80.06, -4.96)))
     struck = result.pixels("layers/dem_source.tif") == STRUCK_OUT
@@ -220,6 +221,7 @@ def test_bad_terrain_is_struck_out_and_filled(tiny, vary, tmp_path):
     assert nmad(result.errors_m()[0]) < 28
 
 
+@pytest.mark.long
 def test_one_cycle_warns_gives_a_mosaic_and_takes_its_terrain_from_seed_points(tiny, vary, tmp_path):
     lon_deg, lat_deg = (axis.ravel() for axis in np.mgrid[79.8:80.2:9j, -5.2:-4.8:9j])
     height_m = sampled(tiny.block / "truth/dem.tif", lon_deg, lat_deg)
@@ -252,6 +254,7 @@ def test_missing_short_and_orbitless_strips_are_set_aside(tiny, vary, tmp_path):
     assert (result.out / "dem.tif").read_bytes() == (tiny.out / "dem.tif").read_bytes()
 
 
+@pytest.mark.long
 def test_without_altimetry_the_shape_holds_and_the_sigma_admits_the_level(tiny, vary):
     result = vary(altimetry=())
     error_m, sigma_m = result.errors_m()
@@ -260,6 +263,7 @@ def test_without_altimetry_the_shape_holds_and_the_sigma_admits_the_level(tiny, 
     assert sigma_m.min() > 5 * np.median(tiny.errors_m()[1]) and np.mean(np.abs(error_m) < sigma_m) > 0.55
 
 
+@pytest.mark.long
 def test_a_high_southern_block_across_longitude_0_at_675_m_posts(run, tmp_path):
     block = simulate_magellan(tmp_path / "block", **TINY, seed=2, lat_deg=-62, lon_deg=0).parent
     result = mapped(run, block, tmp_path / "out", post_m=675)
@@ -271,6 +275,7 @@ def test_a_high_southern_block_across_longitude_0_at_675_m_posts(run, tmp_path):
     assert abs(error_m.mean()) < 25 and nmad(error_m) < 25 and 0.5 < np.mean(np.abs(error_m) < sigma_m) < 0.92
 
 
+@pytest.mark.long
 def test_an_orbit_is_excluded_another_held_and_a_pairs_ties_rejected(vary, tmp_path):
     (tmp_path / "ties.csv").write_text("first,second,accepted\n4579,1000,false\n")
     result = vary(exclude=("4580",), hold=("1001",), ties=tmp_path / "ties.csv")

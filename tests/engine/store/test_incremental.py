@@ -56,6 +56,7 @@ def test_an_edited_catalogue_row_places_only_its_strip_again(run, survey, out, t
         ({"blend": "seams"}, {"pole", "sheet", "export", "picture", "seams", "stac"}, {"layers": 1}),  # the same seams
     ],
 )
+@pytest.mark.long
 def test_a_setting_runs_only_the_stages_that_read_it(run, survey, out, tiny_map, tmp_path, setting, stages, spared):
     add_setting(survey, **setting)
     planned = plan(survey, out)
@@ -127,6 +128,7 @@ def test_clean_frees_only_what_nothing_refers_to(run, command, campaign, mosaic,
     assert run(campaign, mosaic).tasks.ran == 0
 
 
+@pytest.mark.long
 def test_clean_keeps_the_work_of_interrupted_runs_until_one_succeeds(run, campaign, tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

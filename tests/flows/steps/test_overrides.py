@@ -15,6 +15,8 @@ from cytherea.schemas.errors import InputError, UnusableDataError
 from cytherea.simulate.venera.survey import distance_from_truth
 from rasters import LOCAL, Map, campaign, draw, features, ground, pixels, table, write_tif
 
+pytestmark = pytest.mark.long
+
 
 def ran(summary):
     counts = {}
