@@ -38,7 +38,7 @@ lint: setup
 	$(BIN)/pyright
 	$(BIN)/lint-imports
 
-# The peers stay off the product's path, where pandas would slow its start. Add ONLY="NAME ..." to run some.
+# The peers stay off the product's path. Add ONLY="NAME ..." to run some.
 bench: setup
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --target .venv/peers --no-deps --requirement benchmarks/peers.txt
 	$(BIN)/python benchmarks/run.py $(ONLY)

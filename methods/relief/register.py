@@ -209,10 +209,6 @@ def _detail(height_m: Floats) -> tuple[Floats, Floats]:
     return np.clip(detail, -limit, limit).astype(float), valid.astype(float)
 
 
-def _plane(directions: Floats, axes: Floats) -> Floats:
-    return np.column_stack([np.ones(len(directions)), directions @ axes.T * RADIUS_KM])
-
-
 def _robust_fit(design: Floats, values: Floats) -> Floats:
     kept = np.isfinite(design.sum(axis=1) + values)
     design, values, fit = design[kept], values[kept], np.zeros(design.shape[1])
