@@ -5,7 +5,7 @@ from dataclasses import replace
 from .discs import Discs
 from .patches import Flags, find_patches
 
-_STEP = 0.2  # of the thresholds
+_STEP = 0.1  # of the thresholds
 _SLOWEST_FALL = 0.55
 _UNSEEN = 0.5  # added to a count, since finding none does not show that none are to be expected
 
@@ -18,9 +18,8 @@ def expected_by_chance(flags: Flags, discs: Discs, least_db: float) -> float:
     """
 
     def count(share: float) -> int:
-        # The discs' tail is Gaussian, and falls too steeply to be carried on from far below: they take half steps.
-        eased = replace(discs, significance=discs.significance * 2 / (1 + share))
-        return len(find_patches(replace(flags, noise_db=flags.noise_db * share), eased, least_db * share))
+        eased = replace(flags, noise_db=flags.noise_db * share), replace(discs, significance=discs.significance / share)
+        return len(find_patches(*eased, least_db * share))
 
     strict, middle, loose = (count(1 - steps * _STEP) for steps in range(3))
     near, far = max(middle - strict, 0) + _UNSEEN, max(loose - middle, 0) + 4 * _UNSEEN

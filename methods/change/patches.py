@@ -20,6 +20,7 @@ _PEAK_SIGMAS, _DISC_SIGMAS = 4.3, 5.0  # there are many more discs to choose fro
 _UNEVEN_SHARE, _UNEVEN_SCATTERS = 0.65, 1.15  # a patch's cells may scatter by so much of its change, or of the usual
 _MODELLED_SHARE = 0.7  # of the faintest change, that the terrain model must leave unexplained
 _FEWEST_CELLS = 12  # anything smaller has the size of the smoothing, and may be one bright point out of register
+_SURE_CELLS = 64  # a smaller patch counts for less, since one ridge can make it and a map has very many
 _JOINED_CELLS = 3.0
 
 
@@ -90,6 +91,7 @@ def _outlined(flags: Flags, least_db: float) -> list[ChangedPatch]:
         # Where stereo slips on a steep slope, a few wild cells make a spot. A change moves all its cells alike.
         allowed_db = max(_UNEVEN_SHARE * abs(change_db), _UNEVEN_SCATTERS * float(np.median(cells.scatter_db)))
         peak *= allowed_db / max(float(np.std(cells.change_db + cells.plain_db)) / 2, allowed_db)
+        peak *= min(len(cells) / _SURE_CELLS, 1) ** 0.25
         plain_db, modelled_db = np.sign(change_db) * np.median([cells.plain_db, cells.change_db], axis=1)
         lesser_db = min(abs(change_db), plain_db, modelled_db / _MODELLED_SHARE)
         if len(cells) >= _FEWEST_CELLS and lesser_db >= least_db and peak >= _PEAK_SIGMAS:
