@@ -24,6 +24,7 @@ from cytherea.methods.mapped.frames import find_frames
 from cytherea.methods.mosaicking.compose import compose
 from cytherea.schemas.campaign import MosaicCampaign
 from cytherea.schemas.grid import MapGrid
+from cytherea.schemas.mapped import MappedImage
 from cytherea.tasks.mosaic import images
 from cytherea.tasks.mosaic.source import FrameSource
 from cytherea.tasks.pixels import chunk_at
@@ -107,7 +108,8 @@ def _ingested(campaign: MosaicCampaign, store: Store) -> tuple[FrameSource, MapG
             job = images.ingest.job(RasterWindow(label), campaign.pixel_m)
             done = job.perform(store)
             tiles.append(job.product(store, done.trace, done.manifest))
-    [frame] = find_frames([tile.value for tile in tiles], [""] * len(tiles))
+    placed = [MappedImage(**tile.value.model_dump(include=set(MappedImage.model_fields))) for tile in tiles]
+    [frame] = find_frames(placed, [""] * len(tiles))
     source = FrameSource(1, "frame", frame.image, tuple(tiles[index] for index in frame.tiles), tuple(frame.origins))
     return source, images.grid.function(store.root, [source], campaign.crs, campaign.pixel_m, None)
 
