@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..methods.clouds import limb
 from ..methods.clouds.calibrate import sky_level
 from ..methods.clouds.camera import Camera
-from ..methods.filters import local_mean
+from ..methods.filters import fine_detail
 from ..methods.matching.matcher import match_maps
 from ..schemas.address import located
 from ..schemas.clouds import Navigation
@@ -45,9 +45,7 @@ def match_images(
     if images[0].ndim != 2 or images[0].shape != images[1].shape or min(images[0].shape) < size:
         shapes = " and ".join(str(image.shape) for image in images)
         raise CythereaError(f"The images must have one shape, of {size} pixels a side or more. Theirs are {shapes}.")
-    texture = [
-        image - local_mean(np.nan_to_num(image), np.isfinite(image).astype(np.float32), chip_px / 8) for image in images
-    ]
+    texture = [fine_detail(image, chip_px / 8) for image in images]
     rows, cols = images[0].shape
     corners = np.mgrid[: rows - size + 1 : spacing_px, : cols - size + 1 : spacing_px].reshape(2, -1).T
     found = match_maps(np.array(texture), corners, size, reach_px)

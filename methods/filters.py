@@ -22,6 +22,16 @@ def local_mean(values: Floats, weight: Floats, sigma_px: float) -> Floats:
     return blur(values * weight, sigma_px) / np.maximum(blur(weight, sigma_px), np.float32(1e-4))
 
 
+def band_pass(values: Floats, weight: Floats, inner_px: float, outer_px: float) -> Floats:
+    """The `local_mean` at one width less that at a greater."""
+    return local_mean(values, weight, inner_px) - local_mean(values, weight, outer_px)
+
+
+def fine_detail(values: Floats, sigma_px: float) -> Floats:
+    """An image less its `local_mean`. Gaps are NaN, and stay so."""
+    return values - local_mean(np.nan_to_num(values), np.isfinite(values).astype(np.float32), sigma_px)
+
+
 def fill_from_nearest(values: Floats, valid: Bools) -> Floats:
     """The image with each gap taking the nearest valid value."""
     return values[*np.asarray(ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True))]

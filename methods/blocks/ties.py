@@ -9,7 +9,7 @@ from ...schemas.arrays import Floats, Ints
 from ...schemas.blocks import Block
 from ...schemas.grid import MapGrid
 from ...schemas.venus import RADIUS_KM
-from ..filters import local_mean
+from ..filters import fine_detail
 from ..geometry.projection import grid_directions, grid_positions
 from ..matching.matcher import match_maps
 from ..mosaicking.reduce import block_means
@@ -91,7 +91,7 @@ def _texture(mosaic: Layer, posts: MapGrid) -> Floats:
 
     coarse = Layer(mosaic.grid.coarser(_COARSENESS), read)
     level = coarse.at(*grid_positions(coarse.grid, grid_directions(posts, *np.indices(posts.shape, float))))
-    return level - local_mean(np.nan_to_num(level), np.isfinite(level).astype(np.float32), _HIGH_PASS)
+    return fine_detail(level, _HIGH_PASS)
 
 
 def _medians(samples: Floats) -> Floats:

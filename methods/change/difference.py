@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from ...schemas.arrays import Bools, Floats
-from ..filters import blur, local_mean
+from ..filters import band_pass, blur, local_mean
 from ..statistics import cauchy_weight, robust_sigma
 from .cells import Seen
 
@@ -69,7 +69,7 @@ def _spots(
     """The contrast of spots of one size with their surroundings, and its noise."""
 
     def contrast(values: Floats) -> Floats:
-        return local_mean(values, weight, size) - local_mean(values, weight, _SURROUND * size)
+        return band_pass(values, weight, size, _SURROUND * size)
 
     thin = np.sqrt(np.clip(blur(weight, size), 0.01, 1))  # fewer cells are averaged beside a gap
     modelled, plain = contrast(change_db), contrast(change_db + shade_db)
@@ -77,7 +77,7 @@ def _spots(
     scores = [modelled * trusts[0], plain * trusts[1]]
     score = scores[0] + scores[1]
     spread = max(robust_sigma(score[classes.judged]), 1.0)
-    local = local_mean(np.minimum(np.abs(score) / spread, 3).astype(np.float32), weight, _LOCAL_CELLS) / _MEAN_SIZE
+    local = local_noise(score / spread, weight, _LOCAL_CELLS)
     # Each must show it: a slope shows only in the plain difference, and a fault of the terrain model only in the other.
     side = np.sign(score)
     score = side * np.clip(_GREATEST_LEAD * spread * np.minimum(side * scores[0], side * scores[1]), 0, np.abs(score))
@@ -85,6 +85,11 @@ def _spots(
     spot_db = score / (trusts[0] + trusts[1])
     spot_db *= 1 - _EXCUSED_SHARE * _share_of_slope(before, after, weight, contrast)
     return spot_db, spread * np.maximum(local, _LEAST_LOCAL_SHARE) / trust
+
+
+def local_noise(standardised: Floats, weight: Floats, reach_cells: float) -> Floats:
+    """The scatter of scores round each cell, as a share of their standard error. A strong one counts as 3 at most."""
+    return local_mean(np.minimum(np.abs(standardised), 3).astype(np.float32), weight, reach_cells) / _MEAN_SIZE
 
 
 def raggedness(change_db: Floats, weight: Floats, judged: Bools) -> Floats:

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import fft, ndimage, special
 
 from ...schemas.arrays import Bools, Floats, Ints
-from ..filters import blur, fill_from_nearest, local_mean
+from ..filters import band_pass, blur, fill_from_nearest, local_mean
 from ..statistics import robust_sigma
 from ..tables import Table
 from .cells import Seen
-from .difference import Difference, raggedness
+from .difference import Difference, local_noise, raggedness
 
 _RADII_CELLS = np.geomspace(3.5, 9.0, 6).tolist()
 _EDGE_SHARE = 0.1  # of the radius: a real outline is no circle
@@ -26,7 +26,7 @@ _SPECTRUM_BINS = 2.5
 _FILLING_STEPS = 25
 # Stereo takes a change for a slope only in part, and leaves some of it in the modelled difference and in the tone.
 _MODELLED_WEIGHT, _TONE_WEIGHT = 0.5, 0.3
-_MEAN_SIZE, _LEAST_LOCAL_SHARE = 0.8, 0.9  # of a standard normal error; and of the noise, where the ground is quiet
+_LEAST_LOCAL_SHARE = 0.9  # of the noise, where the ground is quiet
 _LEAST_KEPT_SIGMAS = 3.5  # the count expected by chance needs those under the threshold too
 _APART_CELLS = 15
 _TINY = 1e-4
@@ -57,7 +57,7 @@ def find_discs(found: Difference, before: Seen, after: Seen, origin: tuple[int, 
             score += _TONE_WEIGHT * _spot(before.ground_db + after.ground_db, judged, radius / 2, 1.2 * radius)
             score = np.sign(fitted_db) * score / (max(robust_sigma(score[judged]), _TINY) * ragged) * weight
             # A sharp edge alone, as between two units, can fit well where the inside hardly differs.
-            inside_db = local_mean(plain_db, weight, 0.45 * radius) - local_mean(plain_db, weight, _BROAD_CELLS)
+            inside_db = band_pass(plain_db, weight, 0.45 * radius, _BROAD_CELLS)
             lesser_db = np.sign(fitted_db) * np.clip(np.sign(fitted_db) * inside_db, 0, np.abs(fitted_db))
             better = score > best
             best[better], radius_cells[better], change_db[better] = score[better], radius, lesser_db[better]
@@ -119,12 +119,11 @@ def _filled(values: Floats, gaps: Floats, power: Floats) -> Floats:
 
 def _spot(values_db: Floats, judged: Bools, inner_cells: float, outer_cells: float) -> Floats:
     weight = judged.astype(np.float32)
-    contrast_db = local_mean(values_db, weight, inner_cells) - local_mean(values_db, weight, outer_cells)
+    contrast_db = band_pass(values_db, weight, inner_cells, outer_cells)
     return _standardised(contrast_db * np.sqrt(np.maximum(blur(weight, inner_cells), 0)), judged)
 
 
 def _standardised(score: Floats, judged: Bools) -> Floats:
     """In standard errors: the window's, or more where much else stands out near by."""
     score = (score / max(robust_sigma(score[judged]), _TINY)).astype(np.float32)
-    local = local_mean(np.minimum(np.abs(score), 3), judged.astype(np.float32), _LOCAL_CELLS) / _MEAN_SIZE
-    return score / np.maximum(local, _LEAST_LOCAL_SHARE)
+    return score / np.maximum(local_noise(score, judged.astype(np.float32), _LOCAL_CELLS), _LEAST_LOCAL_SHARE)

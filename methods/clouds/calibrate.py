@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...schemas.arrays import Floats
-from ..filters import local_mean
+from ..filters import fine_detail
 from ..statistics import robust_sigma
 from .camera import Camera
 
@@ -46,7 +46,7 @@ def log_level(normalised: Floats) -> Floats:
 
 def texture(level: Floats) -> Floats:
     """The fine detail of a `log_level`."""
-    return level - local_mean(np.nan_to_num(level), np.isfinite(level).astype(np.float32), _TEXTURE_PX)
+    return fine_detail(level, _TEXTURE_PX)
 
 
 def find_blemishes(textures: Sequence[Floats]) -> Floats:

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...schemas.arrays import Floats
 from ...schemas.clouds import Navigation
 from ...schemas.errors import UnusableDataError
-from ..filters import local_mean
+from ..filters import band_pass
 from ..matching.matcher import match_chips
 from ..mosaicking.reduce import block_means
 from ..mosaicking.sampling import bilinear
@@ -57,7 +57,7 @@ def match_frame(values: Floats, start: Navigation, known: Shot, wind: WindProfil
 
 def _detail(level: Floats) -> Floats:
     valid, level = np.isfinite(level).astype(np.float32), np.nan_to_num(texture(level)).astype(np.float32)
-    detail = local_mean(level, valid, 1.0) - local_mean(level, valid, 4.0)
+    detail = band_pass(level, valid, 1.0, 4.0)
     limit = 3 * robust_sigma(detail[valid > 0]) if valid.any() else 0
     return np.where(valid, np.clip(detail, -limit, limit), np.nan).astype(np.float32)
 
