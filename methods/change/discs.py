@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 from scipy import fft, ndimage, special
+from scipy.sparse.linalg import LinearOperator, cg
 
 from ...schemas.arrays import Bools, Floats, Ints
 from ..filters import band_pass, blur, fill_from_nearest, local_mean
@@ -102,19 +103,12 @@ def _filled(values: Floats, gaps: Floats, power: Floats) -> Floats:
     """Gaps kriged by conjugate gradients. Zeros there would cut a slope off from the one that answers it."""
 
     def pull(field: Floats) -> Floats:
-        return gaps * np.asarray(fft.irfft2(np.asarray(fft.rfft2(field)) / power, field.shape))
+        spectrum = np.asarray(fft.rfft2(field.reshape(gaps.shape)))
+        return (gaps * np.asarray(fft.irfft2(spectrum / power, gaps.shape))).ravel()
 
-    filled, residual = values.copy(), -pull(values)
-    heading, size = residual.copy(), np.vdot(residual, residual)
-    for _ in range(_FILLING_STEPS):
-        if not size > _TINY:
-            break
-        effect = pull(heading)
-        length = size / np.vdot(heading, effect)
-        filled, residual, last = filled + length * heading, residual - length * effect, size
-        size = np.vdot(residual, residual)
-        heading = residual + size / last * heading
-    return filled
+    operator = LinearOperator(shape=(gaps.size,) * 2, matvec=pull, dtype=values.dtype)  # pyright: ignore[reportCallIssue]
+    filling, _ = cg(operator, -pull(values), rtol=0, atol=_TINY**0.5, maxiter=_FILLING_STEPS)  # a rough fill will do
+    return values + filling.reshape(gaps.shape)
 
 
 def _spot(values_db: Floats, judged: Bools, inner_cells: float, outer_cells: float) -> Floats:
