@@ -7,6 +7,7 @@ import pyproj
 from affine import Affine
 
 from ...schemas.arrays import Floats
+from ..geometry.sphere import shortest_arc_deg
 
 # south_deg, north_deg, west_deg and east_deg. Longitudes run from 0 to 360; a west above the east crosses 0.
 Bounds = dict[str, float]
@@ -41,9 +42,8 @@ def image_bounds(to_map: pyproj.Transformer, transform: Affine, shape: tuple[int
 
 def place_bounds(lat_deg: Floats, lon_deg: Floats) -> Bounds:
     """The span of latitudes, and the shortest arc eastward that holds the longitudes."""
-    around = np.unique(lon_deg % 360)
-    gaps = np.diff(around, append=around[0] + 360)
-    widest = gaps.argmax()
-    west, east = (0, 360) if gaps[widest] < _FULL_CIRCLE_GAP_DEG else (around[(widest + 1) % len(gaps)], around[widest])
+    west, east, gap_deg = shortest_arc_deg(lon_deg % 360)
+    if gap_deg < _FULL_CIRCLE_GAP_DEG:
+        west, east = 0, 360
     edges = {"south_deg": lat_deg.min(), "north_deg": lat_deg.max(), "west_deg": west, "east_deg": east}
     return {edge: round(float(value), 6) for edge, value in edges.items()}

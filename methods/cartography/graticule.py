@@ -8,7 +8,7 @@ import shapely
 from ...schemas.arrays import Floats
 from ...schemas.venus import RADIUS_KM
 from ..geometry.projection import projection
-from ..geometry.sphere import direction, lat_lon_deg
+from ..geometry.sphere import direction, lat_lon_deg, shortest_arc_deg
 from .paper import Paper
 
 _STEPS_DEG = np.array([0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60])
@@ -75,9 +75,8 @@ def _limits_deg(paper: Paper) -> tuple[float, float, float, float]:
     south, north = max(float(lat.min()) - margin, -90), min(float(lat.max()) + margin, 90)
     poles = paper.place(direction(np.array([-90, 90]), 0))
     has_south, has_north = (shapely.contains_xy(paper.neat_line, x, y) for x, y in poles)
-    lon = np.sort(lon % 360)
-    gaps = np.diff(lon, append=lon[0] + 360)
-    west, width = float(lon[(gaps.argmax() + 1) % len(lon)]), 360 - float(gaps.max())
+    west, _, gap_deg = shortest_arc_deg(lon % 360)
+    width = 360 - gap_deg
     if has_south or has_north or width > 320:
         return -90 if has_south else south, 90 if has_north else north, 0, 360
     return south, north, west - width / 20, west + width * 21 / 20

@@ -54,3 +54,11 @@ def from_polar_km(x_km: Floats, y_km: Floats) -> Floats:
     colatitude = np.hypot(x_km, y_km) / RADIUS_KM
     scale = np.sinc(colatitude / np.pi) / RADIUS_KM
     return np.stack([-y_km * scale, x_km * scale, np.cos(colatitude)], axis=-1)
+
+
+def shortest_arc_deg(lon_deg: Floats) -> tuple[float, float, float]:
+    """The west and east ends of the shortest arc that holds longitudes from 0 to 360, and the gap that it leaves."""
+    around = np.unique(lon_deg)
+    gaps = np.diff(around, append=around[0] + 360)
+    widest = gaps.argmax()
+    return float(around[(widest + 1) % len(around)]), float(around[widest]), float(gaps[widest])

@@ -9,7 +9,7 @@ from ...schemas.arrays import Floats
 from ...schemas.errors import UnusableDataError
 from ...schemas.grid import MapGrid
 from ..geometry.projection import Projection, projection
-from ..geometry.sphere import direction, lat_lon_deg
+from ..geometry.sphere import direction, lat_lon_deg, shortest_arc_deg
 from .model import MappedModel
 
 _NODES = 65
@@ -47,12 +47,11 @@ def stepped_grid(points: Floats, crs: str, pixel_m: float, multiple_px: int) -> 
 def _middle_lon_deg(models: Sequence[MappedModel]) -> float:
     """The longitude opposite the widest gap, so that a map in degrees is not cut in two; 0 if there is no gap."""
     lon_deg = np.concatenate([lat_lon_deg(model.directions(model.lattice(_NODES)))[1].ravel() for model in models])
-    around = np.unique(lon_deg[np.isfinite(lon_deg)].round(3))
-    gaps = np.diff(around, append=around[0] + 360)
-    if gaps.max() < _WHOLE_CIRCLE_GAP_DEG:
+    _, east_deg, gap_deg = shortest_arc_deg(lon_deg[np.isfinite(lon_deg)].round(3))
+    if gap_deg < _WHOLE_CIRCLE_GAP_DEG:
         return 0.0
-    middle = float(around[gaps.argmax()] + gaps.max() / 2 + 180) % 360
-    east_end = middle + 180 - gaps.max() / 2
+    middle = (east_deg + gap_deg / 2 + 180) % 360
+    east_end = middle + 180 - gap_deg / 2
     return middle - 360 if east_end > 360 else middle
 
 

@@ -9,7 +9,7 @@ from ...schemas.arrays import Floats
 from ...schemas.grid import MapGrid
 from ...schemas.venus import RADIUS_KM
 from ..geometry.projection import grid_directions, pixel_km
-from ..geometry.sphere import direction, lat_lon_deg
+from ..geometry.sphere import direction, lat_lon_deg, shortest_arc_deg
 from .model import MappedModel
 
 # Gives the directions of places so far down and across a region, each from 0 to 1; NaN off the planet.
@@ -43,10 +43,7 @@ def under(grid: MapGrid, margin_km: float = 0) -> Region:
 def around(directions: Floats, margin_km: float = 0) -> Region:
     """The latitudes and the shortest arc of longitudes that hold some places, of shape (n, 3)."""
     lat_deg, lon_deg = lat_lon_deg(directions)
-    ordered = np.unique(lon_deg % 360)
-    widest = np.diff(ordered, append=ordered[0] + 360).argmax()
-    arc_deg = (float(ordered[(widest + 1) % len(ordered)]), float(ordered[widest]))
-    return between((float(lat_deg.min()), float(lat_deg.max())), arc_deg, margin_km)
+    return between((float(lat_deg.min()), float(lat_deg.max())), shortest_arc_deg(lon_deg % 360)[:2], margin_km)
 
 
 def windows_over(model: MappedModel, region: Region) -> list[Window]:
