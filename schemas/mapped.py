@@ -1,8 +1,21 @@
 """Images that are already map-projected."""
 
+from typing import TYPE_CHECKING
+
 from .record import Record
 
+if TYPE_CHECKING:
+    from affine import Affine
+
+    from .arrays import Floats
+
 Transform = tuple[float, float, float, float, float, float]
+
+
+def transformed(transform: "Transform | Affine", first: "Floats", second: "Floats") -> "tuple[Floats, Floats]":
+    """An affine transform of arrays: x and y of columns and rows, or the reverse for an inverse."""
+    a, b, c, d, e, f = transform[:6]
+    return a * first + b * second + c, d * first + e * second + f
 
 
 class MappedImage(Record):

@@ -12,6 +12,7 @@ from affine import Affine
 from pyproj.exceptions import ProjError
 
 from ...schemas.arrays import Floats
+from ...schemas.mapped import transformed
 from ..stored_image import StoredImage
 
 _NODES = 17
@@ -105,7 +106,7 @@ def _fit(reading: Reading, shape: tuple[int, int], bounds: Bounds) -> _Fit:
 
 def _extremes_miss_deg(to_map: pyproj.Transformer, transform: Affine, shape: tuple[int, int], bounds: Bounds) -> float:
     cols, rows = np.meshgrid(*(np.linspace(0, side, _NODES) for side in shape[::-1]))
-    lon_deg, lat_deg = to_map.transform(*_applied(transform, cols, rows), direction="INVERSE")
+    lon_deg, lat_deg = to_map.transform(*transformed(transform, cols, rows), direction="INVERSE")
     if not (real := np.isfinite(lon_deg) & (np.abs(lat_deg) < 90.5)).any():
         return math.inf
     misses = [lat_deg[real].min() - bounds.south_deg, lat_deg[real].max() - bounds.north_deg]
@@ -128,7 +129,9 @@ def _boxes_px(
         arcs_deg = [bounds.west_deg + turn + np.linspace(0, _span_deg(bounds), _NODES) for turn in (0, -360, 360)]
     boxes = []
     for arc_deg in arcs_deg:
-        places = np.array(_applied(~transform, *to_map.transform(*np.meshgrid(arc_deg, lats_deg))))[::-1].reshape(2, -1)
+        places = np.array(transformed(~transform, *to_map.transform(*np.meshgrid(arc_deg, lats_deg))))[::-1].reshape(
+            2, -1
+        )
         if (places := places[:, np.isfinite(places).all(axis=0)]).size:
             boxes.append((places.min(axis=1), places.max(axis=1)))
     return boxes
@@ -139,11 +142,6 @@ def _span_deg(bounds: Bounds) -> float:
         return 360.0
     difference = bounds.east_deg - bounds.west_deg
     return 360.0 if abs(difference) >= 360 or difference == 0 else difference % 360
-
-
-def _applied(transform: Affine, first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    a, b, c, d, e, f = transform[:6]
-    return a * first + b * second + c, d * first + e * second + f
 
 
 @lru_cache(maxsize=256)

@@ -7,6 +7,7 @@ import pyproj
 from affine import Affine
 
 from ...schemas.arrays import Floats
+from ...schemas.mapped import transformed
 from ..geometry.sphere import shortest_arc_deg
 
 # south_deg, north_deg, west_deg and east_deg. Longitudes run from 0 to 360; a west above the east crosses 0.
@@ -21,7 +22,7 @@ def image_bounds(to_map: pyproj.Transformer, transform: Affine, shape: tuple[int
     """The bounds of the outer edges of the pixels, or None if the image is off the planet."""
     cols, rows = np.meshgrid(*(np.linspace(0, side, _BOUNDS_SAMPLES) for side in shape[::-1]))
     a, b, c, d, e, f = transform[:6]
-    x, y = a * cols + b * rows + c, d * cols + e * rows + f
+    x, y = transformed(transform, cols, rows)
     lon_deg, lat_deg = to_map.transform(x, y, direction="INVERSE")
     # A label's rounded corner may overshoot the pole by centimetres.
     lat_deg = np.where(np.abs(np.abs(lat_deg) - 90) < _POLE_SLACK_DEG, np.clip(lat_deg, -90, 90), lat_deg)

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from ...schemas.arrays import Floats
 from ...schemas.errors import UnusableDataError
-from ...schemas.mapped import Transform
+from ...schemas.mapped import Transform, transformed
 from ...schemas.venus import RADIUS_KM
 from ..geometry.projection import projection
 from ..geometry.sphere import direction, east_north, length, unit
@@ -75,7 +75,7 @@ class MappedModel:
 
     def directions(self, image: Floats) -> Floats:
         """Unit vectors of image positions; NaN off the planet."""
-        x, y = _apply(self._to_map, image[..., 1], image[..., 0])
+        x, y = transformed(self._to_map, image[..., 1], image[..., 0])
         pixel = np.inf if self._projection.is_cylindrical else abs(self._to_map.determinant) ** 0.5
         return self._projection.inverse(x, y, pixel / 2) @ self._turn.T
 
@@ -85,7 +85,7 @@ class MappedModel:
 
     def to_image(self, position_km: Floats) -> Floats:
         """Where points of the body frame appear."""
-        col, row = _apply(~self._to_map, *self._projection.forward(position_km @ self._turn, self._near_lon_deg))
+        col, row = transformed(~self._to_map, *self._projection.forward(position_km @ self._turn, self._near_lon_deg))
         return np.stack([row, col], axis=-1)
 
     def derivatives(self, image: Floats, radius_km: Floats) -> Floats:
@@ -98,7 +98,3 @@ def regridded(transform: Transform, row: float = 0, col: float = 0, factor: int 
     """The transform of a grid whose corner is at this row and column, with pixels `factor` times as large."""
     a, b, c, d, e, f = transform
     return a * factor, b * factor, a * col + b * row + c, d * factor, e * factor, d * col + e * row + f
-
-
-def _apply(affine: Affine, first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    return affine.a * first + affine.b * second + affine.c, affine.d * first + affine.e * second + affine.f

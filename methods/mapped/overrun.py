@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...schemas.mapped import Transform
+from ...schemas.mapped import Transform, transformed
 from ..geometry.projection import projection
 from ..geometry.sphere import direction
 
@@ -17,8 +17,7 @@ def overrun_lon_deg(crs: str, transform: Transform, shape: tuple[int, int]) -> f
     is so wide that what lies beyond the outline is only the empty corners of a map of the planet.
     """
     cols, rows = np.meshgrid(*(np.linspace(0, side, _NODES) for side in shape[::-1]))
-    a, b, c, d, e, f = transform
-    x, y = a * cols + b * rows + c, d * cols + e * rows + f
+    x, y = transformed(transform, cols, rows)
     if projection(crs).is_cylindrical:
         return float(projection(crs, unwrapped=True).lon_lat_deg(np.array(x.mean()), np.array(0.0))[0])
     _, parallels = projection(crs).forward(direction([[10], [50]], [20, 75, 130]))
@@ -26,5 +25,5 @@ def overrun_lon_deg(crs: str, transform: Transform, shape: tuple[int, int]) -> f
         return None
     lon_deg, lat_deg = projection(crs, unwrapped=True).lon_lat_deg(x, y)
     back_x, _ = projection(crs).forward(direction(lat_deg, lon_deg))
-    is_beyond = np.abs(back_x - x) > np.hypot(a, d)
+    is_beyond = np.abs(back_x - x) > np.hypot(transform[0], transform[3])
     return float(lon_deg.mean()) if is_beyond.any() and np.ptp(lon_deg) < _WIDEST_DEG else None
