@@ -18,6 +18,12 @@ def rms(values: ArrayLike) -> float:
     return float(np.sqrt(np.mean(np.square(values)))) if np.size(values) else 0.0
 
 
+def known_mean(values: Floats, axis: int = -1) -> Floats:
+    """The mean of the values that are not NaN. Where there are none it is NaN, without the warning of `np.nanmean`."""
+    count = np.isfinite(values).sum(axis=axis)
+    return np.nansum(values, axis=axis) / np.where(count, count, np.nan)
+
+
 def cauchy_weight(standardised: Floats, scale: float = 2.5) -> Floats:
     """The weight that the Cauchy loss gives a residual measured in standard errors."""
     return 1 / (1 + (standardised / scale) ** 2)

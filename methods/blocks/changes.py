@@ -4,12 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import shapely
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ..cartography.outlines import polygons
+from ..graphs import components
 from ..tables import groups
 
 
@@ -39,8 +37,7 @@ def merged(candidates: Sequence[Candidate], apart: float) -> list[Candidate]:
     shapes = [candidate.shape for candidate in candidates]
     near = shapely.STRtree(shapes).query(shapes, "dwithin", apart).T
     same = [candidates[a].block != candidates[b].block and candidates[a].pair == candidates[b].pair for a, b in near]
-    links = sparse.coo_array((np.ones(sum(same)), tuple(near[same].T)), shape=(len(shapes),) * 2)
-    found = [_one([candidates[index] for index in rows]) for _, rows in groups(connected_components(links)[1])]
+    found = [_one([candidates[index] for index in rows]) for _, rows in groups(components(near[same], len(shapes)))]
     return sorted(found, key=lambda candidate: -candidate.significance)
 
 

@@ -6,11 +6,10 @@ Each window flags its own cells, and patches are made from the flags of the whol
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ...schemas.arrays import Floats, Ints
+from ..graphs import components
 from ..tables import Table, groups
 from .difference import Difference
 from .discs import Discs
@@ -79,9 +78,8 @@ def _outlined(flags: Flags, least_db: float) -> list[ChangedPatch]:
         return []
     apart = 2 * _JOINED_CELLS * np.sign(flags.smooth_db)  # keeps brighter cells from joining darker ones
     near = KDTree(np.column_stack([flags.cell, apart])).query_pairs(_JOINED_CELLS, output_type="ndarray")
-    links = sparse.coo_array((np.ones(len(near), bool), tuple(near.T)), shape=(len(flags),) * 2)
     patches = []
-    for _, members in groups(connected_components(links, directed=False)[1]):
+    for _, members in groups(components(near, len(flags))):
         if len(members) < _FEWEST_CELLS:
             continue
         size_db = np.abs(flags.smooth_db[members])

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ...schemas.arrays import Floats
 from ..mosaicking.sampling import bilinear
+from ..statistics import known_mean
 from .camera import Camera
 from .photometry import reflectance
 
@@ -50,10 +51,10 @@ def measure_profiles(raw: Floats, normalised: Floats, camera: Camera, albedo: fl
     places = centre + scan_px[:, None] * sunward / np.hypot(*sunward)
     scan = np.array([bilinear(values, *places.T[:, None])[0] for values in frames])
     ground, outside_px = camera.to_ground(places)
-    model = reflectance(*camera.cosines(ground), albedo) * (outside_px < 0) * _mean(scan[1])
+    model = reflectance(*camera.cosines(ground), albedo) * (outside_px < 0) * known_mean(scan[1])
     lon_deg = np.concatenate([[at.sub_lon_deg, at.sun_lon_deg], np.arange(0.0, 360)])
     maps = np.array([on_map(values, camera, PROFILE_DEG, lon_deg, _WELL_SEEN) for values in frames])
-    return Profiles(scan_px, scan, model, maps[..., 0], maps[..., 1], _mean(maps[..., 2:]))
+    return Profiles(scan_px, scan, model, maps[..., 0], maps[..., 1], known_mean(maps[..., 2:]))
 
 
 def disc_figures(raw: Floats, normalised: Floats, profiles: Profiles) -> dict[str, float | None]:
@@ -61,10 +62,10 @@ def disc_figures(raw: Floats, normalised: Floats, profiles: Profiles) -> dict[st
     lit, figures = np.isfinite(normalised), {}
     for name, values in (("raw", raw[lit]), ("normalised", normalised[lit])):
         figures |= {
-            f"{name}_mean": _mean(values),
+            f"{name}_mean": known_mean(values),
             f"{name}_contrast": values.std() / values.mean() if lit.any() else np.nan,
         }
-    relative = profiles.zonal[1] / _mean(profiles.zonal[1][np.abs(PROFILE_DEG) < _TROPICS_DEG])
+    relative = profiles.zonal[1] / known_mean(profiles.zonal[1][np.abs(PROFILE_DEG) < _TROPICS_DEG])
     for name, sign in (("north", 1), ("south", -1)):
         rows = np.flatnonzero(
             (sign * PROFILE_DEG > _COLLAR_DEG[0]) & (sign * PROFILE_DEG < _COLLAR_DEG[1]) & np.isfinite(relative)
@@ -85,8 +86,3 @@ def _collar(lat_deg: Floats, relative: Floats) -> tuple[float, float]:
         return np.nan, peak
     rise = slice(below[-1], below[-1] + 2)
     return float(np.interp((1 + peak) / 2, smooth[rise], lat_deg[rise])), peak
-
-
-def _mean(values: Floats) -> Floats:
-    count = np.isfinite(values).sum(axis=-1)
-    return np.nansum(values, axis=-1) / np.where(count, count, np.nan)

@@ -6,13 +6,13 @@ import cv2
 import numba
 import numpy as np
 
-from ...schemas.arrays import Bools, Floats, Ints
+from ...schemas.arrays import Array, Bools, Floats, Ints
 from ..tables import Table
 from .map_pair import MapPair
 
 CELL_PX, CHIP_CELLS, STEP_CELLS = 7, 5, 2  # chips overlap, so each cell's products are found once
 CHIP_PX, SPACING_PX = CELL_PX * CHIP_CELLS, CELL_PX * STEP_CELLS
-_LEAST_SHARED = 0.7  # of a chip
+LEAST_SHARED = 0.7  # of a chip
 _REACH_M_S, _REACHES_PX = 18.0, (4, 10)  # about the mean wind
 
 
@@ -33,8 +33,8 @@ def correlation_surfaces(pair: MapPair) -> Surfaces:
     reach = int(np.clip(np.ceil(_REACH_M_S * pair.seconds / (1000 * pair.pixel_km)), *_REACHES_PX))
     both = np.asarray(np.isfinite(pair.maps).all(axis=0), np.float32)
     rows, cols = np.indices(both.shape, np.float32)
-    count, row_sum, col_sum = (_chip_sums(layer) for layer in (both, both * rows, both * cols))
-    used = count > _LEAST_SHARED * CHIP_PX**2
+    count, row_sum, col_sum = (chip_sums(layer) for layer in (both, both * rows, both * cols))
+    used = count > LEAST_SHARED * CHIP_PX**2
     lat_deg, lon_deg = pair.place_deg(row_sum[used] / count[used], col_sum[used] / count[used])
     edged = np.pad(pair.maps.astype(np.float32), ((0, 0), (reach, reach), (reach, reach)), constant_values=np.nan)
     masks, levels, span = np.isfinite(edged).astype(np.float32), np.nan_to_num(edged), 2 * reach + 1
@@ -48,11 +48,12 @@ def correlation_surfaces(pair: MapPair) -> Surfaces:
     return Surfaces(np.argwhere(used), lat_deg, lon_deg, count[used] / CHIP_PX**2, pair.pixel_m_s(lat_deg), correlation)
 
 
-def _chip_sums(layer: Floats) -> Floats:
-    sums = np.asarray(cv2.integral(layer, sdepth=cv2.CV_64F))
-    rows, cols = (np.arange(0, side - CHIP_PX + 1, SPACING_PX) for side in layer.shape)
-    bands = sums[rows + CHIP_PX] - sums[rows]
-    return bands[:, cols + CHIP_PX] - bands[:, cols]
+def chip_sums(layer: Array, chip_px: int = CHIP_PX, spacing_px: int = SPACING_PX, margin_px: int = 0) -> Array:
+    """The sum over each chip of a lattice that keeps a margin from the edges."""
+    sums = np.asarray(cv2.integral(layer))
+    rows, cols = (np.arange(margin_px, side - chip_px - margin_px + 1, spacing_px) for side in layer.shape)
+    bands = sums[rows + chip_px] - sums[rows]
+    return bands[:, cols + chip_px] - bands[:, cols]
 
 
 @numba.njit(nogil=True, cache=True, fastmath={"contract", "nsz"}, error_model="numpy")

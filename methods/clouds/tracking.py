@@ -11,13 +11,13 @@ from ...schemas.arrays import Bools, Floats, Ints
 from ..matching.matcher import match_maps
 from ..statistics import robust_sigma
 from .map_pair import STILL_PX, MapPair, Shot, moves_on_detector_px
+from .surfaces import LEAST_SHARED, chip_sums
 from .wind_profile import LATITUDES_DEG, Motions, WindProfile
 
 CHIP_PX, REACH_PX = 36, 4
 LEAST_CORRELATION = 0.4
 _FIRST_REACHES_PX = (12, 5)  # of the searches that refine the first guess
 _SPACING_PX = 14
-_LEAST_SHARED = 0.7  # of a chip
 _STILL_ROWS = 8  # so many rows of a map cross the detector alike
 _SPEEDS_M_S = np.arange(-250.0, 251)
 _BAND_DEG = 8.0
@@ -86,10 +86,8 @@ def track(first: Shot, second: Shot, wind: WindProfile, reach_px: int, sparse: b
 
 def chip_corners(pair: MapPair, reach_px: int, spacing_px: int = _SPACING_PX) -> Ints:
     """Shape (n, 2): the first row and column of the search round each chip that both maps show enough of."""
-    sums = cv2.integral(np.isfinite(pair.maps[0] + pair.maps[1]).view(np.uint8))
-    rows, cols = (np.arange(reach_px, side - CHIP_PX - reach_px + 1, spacing_px) for side in pair.maps.shape[1:])
-    bands = sums[rows + CHIP_PX] - sums[rows]
-    return np.argwhere(bands[:, cols + CHIP_PX] - bands[:, cols] > _LEAST_SHARED * CHIP_PX**2) * spacing_px
+    shared = chip_sums(np.isfinite(pair.maps[0] + pair.maps[1]).view(np.uint8), CHIP_PX, spacing_px, reach_px)
+    return np.argwhere(shared > LEAST_SHARED * CHIP_PX**2) * spacing_px
 
 
 def agrees_with_neighbours(rows: Ints, cols: Ints, shift_px: Floats) -> Bools:

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from affine import Affine
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ...schemas.arrays import Floats, Ints
 from ...schemas.mapped import MappedImage
+from ..graphs import components
 from ..tables import groups
 from .model import regridded
 
@@ -61,5 +60,4 @@ def _joined(starts: Ints, shapes: Ints) -> Ints:
     shared = np.sort(np.minimum(stops[first], stops[second]) - np.maximum(starts[first], starts[second]), axis=1)
     overlapping = np.union1d(first[shared[:, 0] > 0], second[shared[:, 0] > 0])
     meet = (shared[:, 0] == 0) & (shared[:, 1] > 0) & ~np.isin(first, overlapping) & ~np.isin(second, overlapping)
-    links = sparse.coo_array((np.ones(meet.sum()), (first[meet], second[meet])), (len(starts), len(starts)))
-    return connected_components(links, directed=False)[1]
+    return components(np.column_stack([first, second])[meet], len(starts))

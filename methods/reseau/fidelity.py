@@ -10,6 +10,7 @@ import numpy as np
 from scipy import stats
 
 from ...schemas.arrays import Floats
+from ..statistics import known_mean
 
 FEWEST_MARKS = 4
 _MOST_ROUNDS = 200
@@ -49,7 +50,7 @@ def analyse(target: Floats, measured: Floats) -> Distortion:
     similarity = np.nansum(seen * plane.conj(), axis=1) / np.nansum(np.abs(plane) ** 2, axis=1)
     conformal = seen - similarity[:, None] * plane
     affine, matrix = _affine(target, measured)
-    systematic = _mark_means(affine)
+    systematic = known_mean(affine, axis=0)
     random, _ = _affine(target, measured - systematic)
     return Distortion(
         np.stack([conformal.real, conformal.imag], axis=-1), affine, systematic, random, similarity, matrix
@@ -82,11 +83,6 @@ def _affine(target: Floats, measured: Floats) -> tuple[Floats, Floats]:
     return measured - design @ fit, fit[:, :2].transpose(0, 2, 1)
 
 
-def _mark_means(residuals: Floats) -> Floats:
-    count = np.isfinite(residuals).sum(axis=0)
-    return np.nansum(residuals, axis=0) / np.where(count, count, np.nan)
-
-
 def _misfit(target: Floats, measured: Floats) -> tuple[float, int]:
     """The least sum of squares under one pattern and an affine fit for each frame, and its degrees of freedom.
 
@@ -95,7 +91,7 @@ def _misfit(target: Floats, measured: Floats) -> tuple[float, int]:
     pattern, residuals = np.zeros(target.shape), measured
     for _ in range(_MOST_ROUNDS):
         residuals, _ = _affine(target, measured - pattern)
-        pattern += (step := np.nan_to_num(_mark_means(residuals)))
+        pattern += (step := np.nan_to_num(known_mean(residuals, axis=0)))
         if np.abs(step).max() < 1e-5:
             break
     seen = np.isfinite(measured[..., 0])
