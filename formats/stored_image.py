@@ -80,7 +80,7 @@ class _Shifted:
         return range(rows.start + self.top, rows.stop + self.top), range(cols.start + self.left, cols.stop + self.left)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StoredImage:
     """What a label says of an image. It holds no open file and no pixels.
 
@@ -94,12 +94,12 @@ class StoredImage:
     product_id: str
     shape: tuple[int, int]
     dtype: np.dtype[Any]
-    crs: str | None
-    transform: Affine | None
-    scale: float
-    offset: float
-    nodata: float | None
-    units: str
+    crs: str | None = None
+    transform: Affine | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+    nodata: float | None = None
+    units: str = ""
     pixels: Pixels = field(repr=False, compare=False)
     cycle_1_left: bool = False  # the label shows Magellan SAR that looked left, with cycle 1's incidence profile
     datum_km: float | None = None  # the radius that heights are above, where the file says so

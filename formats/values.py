@@ -6,6 +6,12 @@ import cv2
 import numpy as np
 
 from ..schemas.arrays import Array, Floats
+from .stored_image import StoredImage
+
+
+def read_physical(image: StoredImage, rows: slice = slice(None), cols: slice = slice(None)) -> Floats:
+    """The `physical` values of a window of an image, or of all of it."""
+    return physical(image.read(rows, cols), image.scale, image.offset, image.nodata)
 
 
 def physical(stored: Array, scale: float, offset: float, nodata: float | None) -> Floats:

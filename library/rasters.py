@@ -9,7 +9,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from ..formats.stored_image import StoredImage
-from ..formats.values import physical
+from ..formats.values import read_physical
 from ..methods.geometry.sphere import direction, lat_lon_deg, length
 from ..methods.mapped.model import MappedModel
 from ..methods.mosaicking.sampling import bilinear
@@ -28,8 +28,8 @@ class _Values(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
 
     def _read(self, key: tuple[int | slice, ...]) -> Floats:
-        image, parts = self._image, [part if isinstance(part, slice) else slice(part, part + 1) for part in key]
-        values = physical(image.read(*parts), image.scale, image.offset, image.nodata)
+        parts = [part if isinstance(part, slice) else slice(part, part + 1) for part in key]
+        values = read_physical(self._image, *parts)
         return values[*(slice(None) if isinstance(part, slice) else 0 for part in key)]
 
 

@@ -88,8 +88,6 @@ def open_fits(path: Path) -> tuple[StoredImage, Label]:
         product_id=path.stem,
         shape=shape[-2:],
         dtype=dtype,
-        crs=None,
-        transform=None,
         scale=scale,
         offset=label.number("BZERO", 0.0),
         nodata=math.nan if dtype.kind == "f" else _blank(label, dtype),

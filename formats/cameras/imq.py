@@ -90,12 +90,6 @@ def open_imq(path: Path) -> StoredImage:
         product_id=label.text("IMAGE_ID", path.stem),
         shape=(lines, samples),
         dtype=np.dtype(np.uint8),
-        crs=None,
-        transform=None,
-        scale=1.0,
-        offset=0.0,
-        nodata=None,
-        units="",
         pixels=_CodedPixels(path, coded, samples, level_counts, difference_counts),
     )
 

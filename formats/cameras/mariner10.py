@@ -28,12 +28,6 @@ def open_frame(path: Path) -> StoredImage | None:
         product_id=_field(label, r"FDS= *(\d+)") or path.name,
         shape=_SHAPE,
         dtype=raster.dtype,
-        crs=None,
-        transform=None,
-        scale=1.0,
-        offset=0.0,
-        nodata=None,
-        units="",
         pixels=raster,
     )
 

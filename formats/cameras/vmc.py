@@ -42,8 +42,6 @@ def open_frame(path: Path) -> StoredImage | None:
         product_id=label.text("PRODUCT_ID", path.stem),
         shape=raster.shape,
         dtype=raster.dtype.newbyteorder("="),
-        crs=None,
-        transform=None,
         scale=scale or 1.0,
         offset=offset or 0.0,
         nodata=_MISSING if is_signed else None,

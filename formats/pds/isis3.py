@@ -4,14 +4,13 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from ...schemas.errors import InputError
-from ..files import quoted, read_head
+from ..files import read_head
 from ..gis.gdal_image import open_gdal_image
 from ..missing import isis_specials, with_missing
 from ..placement.keywords import place_by_keywords
 from ..stored_image import StoredImage
 from .label import MAX_LABEL_BYTES
-from .pds3_image import file_beside
+from .pds3_image import check_name, file_beside
 from .pds3_label import parse_label
 
 _START = re.compile(rb"(?:\s|#.*\n|/\*.*\*/)*+Object\s*=\s*IsisCube", re.IGNORECASE)
@@ -34,8 +33,7 @@ def isis3_data_names(path: Path) -> list[str]:
 def open_isis3(path: Path) -> StoredImage:
     """The first band. Null and saturated pixels are missing."""
     for name in isis3_data_names(path):
-        if any(sign in name for sign in "/\\:"):
-            raise InputError(path, f"it points to {quoted(name)}, but a label may only name a file in its own folder.")
+        check_name(path, name)
         file_beside(path, name)
     image = open_gdal_image(path)
     image = with_missing(image, isis_specials(image.dtype))

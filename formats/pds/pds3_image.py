@@ -97,6 +97,12 @@ def check_pointer(label: Label, pointer: str) -> None:
         raise label.refuse(pointer, "but a pointer may only name a file in the label's own folder")
 
 
+def check_name(label: Path, name: str) -> None:
+    """As `check_pointer`, for the name in a PDS4 or ISIS 3 label."""
+    if any(sign in name for sign in "/\\:"):
+        raise InputError(label, f"it points to {quoted(name)}, but a label may only name a file in its own folder.")
+
+
 def follow_pointer(label: Label, pointer: str) -> tuple[Path, int]:
     """The file and the byte, from 0, that a pointer names. It counts records or <BYTES> from 1."""
     first, path = label.item(pointer), label.path

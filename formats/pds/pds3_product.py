@@ -188,12 +188,7 @@ def _stored(
         product_id=label.text("PRODUCT_ID", label.path.stem),
         shape=shape,
         dtype=raster.dtype.newbyteorder("="),
-        crs=None,
-        transform=None,
-        scale=1.0,
-        offset=0.0,
         nodata=_USUAL_NULLS.get(raster.dtype.name),
-        units="",
         pixels=pixels,
     )
 

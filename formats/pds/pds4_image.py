@@ -14,7 +14,7 @@ from ..placement.east import about_meridian, eastward
 from ..placement.stated_bounds import Bounds, Reading, placed
 from ..stored_image import StoredImage
 from .label import Item
-from .pds3_image import file_beside
+from .pds3_image import check_name, file_beside
 
 _MOST_LABEL_BYTES = 2**24
 _MERIDIAN_TAGS = ("longitude_of_central_meridian", "straight_vertical_longitude_from_pole")
@@ -38,8 +38,7 @@ def open_pds4(path: Path) -> StoredImage:
     if (found := _image_area(root)) is None:
         raise InputError(path, "this PDS4 label describes no image. Check that this is the right file.")
     name, array = _text(found[0], "file_name"), found[1]
-    if any(sign in name for sign in "/\\:"):
-        raise InputError(path, f"it points to {quoted(name)}, but a label may only name a file in its own folder.")
+    check_name(path, name)
     if (data := file_beside(path, name)).name not in (name, name.lower(), name.upper()):
         raise InputError(path, f"its pixels should be in {quoted(name)}, not {data.name}. Unpack or rename that.")
     image = open_gdal_image(path)

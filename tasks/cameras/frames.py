@@ -10,7 +10,7 @@ from ...engine.store.arrays import load_array, save_array
 from ...engine.store.product import Inputs, Product
 from ...formats.cameras.readers import frame_header
 from ...formats.images import open_image
-from ...formats.values import physical
+from ...formats.values import read_physical
 from ...methods.reseau.spikes import mend_spikes
 from ...schemas.arrays import Floats
 from ...schemas.errors import InputError
@@ -50,9 +50,7 @@ def frame(work: Path, files: Inputs) -> Stored:
     image = open_image(files.paths[0])
     if image.shape[0] * image.shape[1] > _MOST_PIXELS or max(image.shape) > 16_000:
         raise InputError(image.path, f"it has more than {_MOST_PIXELS:,} pixels, or a side over 16,000. Reduce it.")
-    values, spikes = mend_spikes(
-        physical(image.read(slice(None), slice(None)), image.scale, image.offset, image.nodata)
-    )
+    values, spikes = mend_spikes(read_physical(image))
     save_array(work / PIXELS, values)
     return Stored(shape=image.shape, spikes=int(spikes.sum()), header=frame_header(files.paths[0]))
 

@@ -12,7 +12,7 @@ from ...formats.cameras.readers import frame_header
 from ...formats.files import named_in
 from ...formats.images import open_image, open_placed
 from ...formats.tables.table import read_records
-from ...formats.values import physical
+from ...formats.values import read_physical
 from ...methods.clouds.calibrate import linearise
 from ...methods.clouds.limb import find_disc
 from ...methods.geometry.sphere import lat_lon_deg, unit
@@ -55,7 +55,7 @@ def pixel_urad(table: Path) -> float | None:
     for row in (row for row in rows if not row.pixel_urad):
         with suppress(InputError):  # the run sets it aside
             image = open_image(named_in(table, row.file))
-            counts = physical(image.read(slice(None), slice(None)), image.scale, image.offset, image.nodata)
+            counts = read_physical(image)
             disc = find_disc(linearise(mend_spikes(counts)[0], None, None, None))
             if disc and row.range_km and row.range_km > radius_km:
                 angles_urad.append(1e6 * math.tan(math.asin(radius_km / row.range_km)) / disc.radius_px)

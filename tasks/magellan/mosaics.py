@@ -1,6 +1,7 @@
 """MIDR and FMAP mosaics, from their files to one strip for each orbit."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...engine.stage import stage
 from ...engine.store.product import Inputs
 from ...formats.stored_image import StoredImage
 from ...formats.tables.table import read_records
-from ...formats.values import physical
+from ...formats.values import physical, read_physical
 from ...methods.geometry.projection import projection
 from ...methods.magellan.mosaic import Mosaic, OrbitKey, Tile
 from ...methods.magellan.orbit_keys import RasterKey, TableKey
@@ -70,7 +71,7 @@ def _key(given: RasterWindow | Inputs) -> OrbitKey:
     image = given.open()
     assert image.crs and image.transform
     place = MappedModel(image.crs, image.transform[:6], image.shape)
-    return RasterKey(place, lambda *window: physical(image.read(*window), image.scale, image.offset, image.nodata))
+    return RasterKey(place, partial(read_physical, image))
 
 
 def _tile(image: StoredImage) -> Tile:
