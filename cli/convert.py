@@ -10,12 +10,12 @@ from ..formats.gis.geotiff import BLOCK_PX, write_cog
 from ..formats.identify import identify
 from ..formats.images import open_image
 from ..formats.magellan.fbidr import bidr_file, read_bidr, strip_image
-from ..formats.stored_image import CYCLE_1_LEFT_TAG, DATUM_TAG, StoredImage
+from ..formats.stored_image import CYCLE_1_LEFT_TAG, StoredImage
 from ..formats.tables.table import write_table
 from ..formats.venera.strip import read_strip, strip_files, strip_name
 from ..schemas.arrays import Array
 from ..schemas.errors import InputError
-from ..schemas.tags import ROTATION_MODEL
+from ..schemas.tags import HEIGHT_DATUM, ROTATION_MODEL
 from .progress import progress_bars
 
 _CARRIED_TAGS = ("NOTE", ROTATION_MODEL, "ORBIT", "NAVIGATION_SOLUTION_ID")
@@ -57,7 +57,7 @@ def _image(image: StoredImage, target: Path) -> None:
     for warning in filter(None, (*image.warnings, image.unplaced)):
         print(f"{image.path}: {warning}", file=sys.stderr)
     tags = {name: text for name, text in image.tags.items() if name in _CARRIED_TAGS}
-    tags |= {DATUM_TAG: f"{image.datum_km:.10g}"} if image.datum_km else {}
+    tags |= {HEIGHT_DATUM: f"{image.datum_km:.10g}"} if image.datum_km else {}
     with progress_bars():
         image.fetch()
     write_cog(

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -26,13 +26,12 @@ from ..methods.cartography.bounds import image_bounds, place_bounds
 from ..methods.mapped.overrun import overrun_lon_deg
 from ..schemas.address import located
 from ..schemas.errors import UnusableDataError
-from ..schemas.magellan import DB_A_COUNT, DB_AT_ZERO, PIXEL_M, cycle_of
+from ..schemas.magellan import DB_A_COUNT, DB_AT_ZERO, J2000, PIXEL_M, cycle_of
 from ..schemas.venera import FULL_SCALE, CatalogueRow, ControlPoint
 from ..schemas.venus import RADIUS_KM
 
 Facts = dict[str, Any]
 
-_J2000 = datetime(2000, 1, 1, 12)
 _LONGEST_AGO_S = 3e10  # within the calendar
 
 
@@ -230,7 +229,7 @@ def _resloc(path: Path) -> Facts:
 
 def _times(first_s: float, last_s: float) -> Facts:
     return {
-        name: (_J2000 + timedelta(seconds=float(time_s))).isoformat(timespec="seconds")
+        name: (J2000 + timedelta(seconds=float(time_s))).isoformat(timespec="seconds")
         for name, time_s in (("first_time_tdb", first_s), ("last_time_tdb", last_s))
         if abs(time_s) < _LONGEST_AGO_S
     }

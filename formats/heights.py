@@ -7,8 +7,9 @@ import pyproj
 
 from ..schemas.arrays import Array, Bools, Floats
 from ..schemas.errors import InputError
+from ..schemas.tags import HEIGHT_DATUM
 from ..schemas.venus import RADIUS_KM
-from .stored_image import DATUM_TAG, StoredImage
+from .stored_image import StoredImage
 from .units import METRES_IN, plain_units
 
 _RADIUS_M = 1000 * RADIUS_KM
@@ -99,7 +100,7 @@ class HeightReader:
         if self._total_m / self._posts > _HIGHEST_MEAN_M and (self._most_m > _HIGHEST_M or not self._is_on_maxwell()):
             return (
                 f"{span}, higher than Venus is there. The likely cause is a lost offset, as in a DEM of radius less "
-                f"6040 km without its label. Put the label beside it, or set its tag {DATUM_TAG}."
+                f"6040 km without its label. Put the label beside it, or set its tag {HEIGHT_DATUM}."
             )
         if self._least_m < _LOWEST_M or self._most_m > _HIGHEST_M:
             return f"{span}, and Venus spans about -3,000 to 12,000. Check its unit, scale, nodata and datum."

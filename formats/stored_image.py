@@ -11,10 +11,8 @@ from affine import Affine
 from ..schemas.address import is_address
 from ..schemas.arrays import Array
 from ..schemas.errors import InputError
-from ..schemas.tags import HEIGHT_DATUM
 from .files import Span, remote
 
-DATUM_TAG = HEIGHT_DATUM
 CYCLE_1_LEFT_TAG = "CYCLE_1_LEFT"  # how a GeoTIFF keeps `StoredImage.cycle_1_left`
 MAX_WINDOW_PIXELS = 2**28
 

@@ -1,6 +1,7 @@
 """Magellan's radar records. Times are TDB seconds from J2000."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import ClassVar, Literal
 
 from pydantic import Field
@@ -13,6 +14,7 @@ Span = tuple[float, float]  # a start and a stop
 # The user's, which the data bear out or cannot check; or none of theirs, but one solved, or the smoothed altimetry.
 TopographyOrigin = Literal["given", "unchecked", "solved", "guessed"]
 
+J2000 = datetime(2000, 1, 1, 12)
 PIXEL_M = 75.0
 WIDEST_STRIP_PX = 1024
 LAST_ORBIT = 65_535  # the most that a record can state

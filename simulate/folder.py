@@ -14,7 +14,6 @@ from ..schemas.tags import HEIGHT_TAGS, SIMULATED_TAGS
 from ..tasks.publish.rasters import write_raster
 
 CAMPAIGN = "campaign.toml"
-TRUTH_TAGS = SIMULATED_TAGS
 _FILE_LIST = "truth/files.txt"
 _FILE_LIST_TITLE = "Cytherea simulated these files. A new simulation in this folder replaces them."
 

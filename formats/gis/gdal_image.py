@@ -15,9 +15,10 @@ from rasterio.io import DatasetReader
 
 from ...schemas.address import is_address
 from ...schemas.errors import InputError
+from ...schemas.tags import HEIGHT_DATUM
 from ..files import read_head, size_bytes
 from ..pds.raw_raster import RawRaster
-from ..stored_image import CYCLE_1_LEFT_TAG, DATUM_TAG, Converted, StoredImage
+from ..stored_image import CYCLE_1_LEFT_TAG, Converted, StoredImage
 from .gdal_dataset import opened, vrt_sources
 from .gdal_pixels import GdalPixels, StripPixels, block_span
 
@@ -55,7 +56,7 @@ def open_gdal_image(path: Path) -> StoredImage:
             units=dataset.units[0] or tags.get("UNITS") or dataset.tags(1).get("UNITS") or "",
             pixels=(None if pixels.has_mask or pixels.alpha else StripPixels.of(path, dataset)) or pixels,
             cycle_1_left=tags.get(CYCLE_1_LEFT_TAG) == "True",
-            datum_km=_datum_km(path, tags.get(DATUM_TAG, "")),
+            datum_km=_datum_km(path, tags.get(HEIGHT_DATUM, "")),
             unplaced="it has only ground control points. Warp it with gdalwarp." if dataset.gcps[0] else "",
             tags=tags,
         )
@@ -164,5 +165,5 @@ def _datum_km(path: Path, tag: str) -> float | None:
     if not tag:
         return None
     if not (found := re.fullmatch(r"\s*(60\d\d(?:\.\d*)?)\s*(?:km)?\s*", tag)):
-        raise InputError(path, f"its tag {DATUM_TAG} is not a radius of Venus in km, such as 6051. Correct it.")
+        raise InputError(path, f"its tag {HEIGHT_DATUM} is not a radius of Venus in km, such as 6051. Correct it.")
     return float(found[1])

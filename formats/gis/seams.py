@@ -9,12 +9,12 @@ import xxhash
 
 from ...schemas.errors import InputError
 from ...schemas.overrides import DrawnSeam
-from ...schemas.venus import RADIUS_KM
+from ...schemas.venus import PROJ_SPHERE
 from ..files import known_name
 from .shapes import read_layers, reprojected
 
 CHECKSUM = "checksum"
-_DEGREES = f"+proj=longlat +R={RADIUS_KM * 1000:.0f}"
+_DEGREES = f"+proj=longlat {PROJ_SPHERE}"
 _FIELDS = {1: ("id_a", "id_b"), 2: ("id",)}  # by a shape's dimensions
 
 

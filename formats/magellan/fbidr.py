@@ -17,7 +17,7 @@ from affine import Affine
 from ...schemas.arrays import Array, Floats
 from ...schemas.errors import InputError
 from ...schemas.magellan import DB_A_COUNT, DB_AT_ZERO, PIXEL_M, WIDEST_STRIP_PX, Strip, StripLayout, StripRows
-from ...schemas.venus import KM_A_DEGREE, RADIUS_KM
+from ...schemas.venus import KM_A_DEGREE, PROJ_SPHERE
 from ..files import find_beside, read_head, reading
 from ..pds.vax import decode_vax
 from ..stored_image import StoredImage
@@ -247,7 +247,7 @@ def strip_image(path: Path, strip: Strip) -> StoredImage:
 
 def strip_crs(layout: StripLayout) -> str:
     """An orbit's own sinusoidal projection, in PROJ's words."""
-    return f"+proj=sinu +lon_0={layout.meridian_deg} +R={RADIUS_KM * 1000:.0f} +units=m"
+    return f"+proj=sinu +lon_0={layout.meridian_deg} {PROJ_SPHERE} +units=m"
 
 
 def strip_transform(layout: StripLayout, first_pixel: int) -> Affine:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pyproj
 from affine import Affine
 
+from ...schemas.magellan import DB_A_COUNT, DB_AT_ZERO
 from ...schemas.venus import RADIUS_KM
 from ..pds.label import Label
 
@@ -25,7 +26,7 @@ class Scaling(NamedTuple):
     units: str
 
 
-BACKSCATTER = Scaling(0.2, -20.2, "dB")  # relative to Muhleman's law, in MIDR and FMAP
+BACKSCATTER = Scaling(DB_A_COUNT, DB_AT_ZERO, "dB")  # relative to Muhleman's law, in MIDR and FMAP
 
 # A MIDR's version is 1 or 1xx in cycle 1, and 2xx or 3xx later. FMAP ids start FL (left), FR (right) or FS (stereo).
 _CYCLE_1_LEFT = re.compile(r"\S*MIDR\S*;1(?:\d\d)?|FL\d\d[NS]\d{3}\w*", re.IGNORECASE)

@@ -10,7 +10,7 @@ from ...schemas.arrays import Floats
 from ...schemas.blocks import Block
 from ...schemas.errors import UnusableDataError
 from ...schemas.grid import MapGrid
-from ...schemas.venus import RADIUS_KM
+from ...schemas.venus import PROJ_SPHERE, RADIUS_KM
 from ..geometry.projection import grid_directions, grid_positions, projection
 from ..geometry.sphere import lat_lon_deg, unit
 from ..mapped.extent import stepped_grid
@@ -37,7 +37,7 @@ def neighbours(blocks: Sequence[Block]) -> dict[str, list[str]]:
 
 def joined_grid(ground: Floats, crs: str | None, pixel_m: float, multiple_px: int) -> MapGrid:
     """The least map that holds some directions: stereographic if they allow it, and else equirectangular."""
-    middle, sphere = unit(ground.mean(axis=0) + 1e-12), f"+R={RADIUS_KM * 1000:.0f} +units=m"
+    middle, sphere = unit(ground.mean(axis=0) + 1e-12), f"{PROJ_SPHERE} +units=m"
     lat_deg, lon_deg = np.rint(lat_lon_deg(middle)) + 0.0  # whole, so that one more block seldom changes every tile
     if crs is None and (ground @ middle).min() > math.cos(math.radians(_WIDEST_DEG)):
         crs = f"+proj=stere +lat_0={lat_deg:g} +lon_0={lon_deg:g} {sphere}"

@@ -7,7 +7,7 @@ from ...schemas.arrays import Bools
 from ...schemas.errors import UnusableDataError
 from ...schemas.grid import MapGrid
 from ...schemas.sheet import Quadrangle, SheetFrame
-from ...schemas.venus import RADIUS_KM
+from ...schemas.venus import PROJ_SPHERE
 from ..geometry.projection import projection
 from ..geometry.sphere import direction
 from ..mapped.extent import covering_grid
@@ -29,7 +29,7 @@ def conformal_crs(sheet: Quadrangle) -> str:
     else:
         first, second = (south + (north - south) * sixths / 6 for sixths in (1, 5))
         words = f"lcc +lat_1={first:.4f} +lat_2={second:.4f} +lat_0={(south + north) / 2:g} +lon_0={middle_deg:g}"
-    return f"+proj={words} +R={RADIUS_KM * 1000:.0f} +units=m"
+    return f"+proj={words} {PROJ_SPHERE} +units=m"
 
 
 def quadrangle_frame(sheet: Quadrangle, pixel_m: float) -> SheetFrame:

@@ -9,10 +9,10 @@ from pyproj.exceptions import ProjError
 from ...schemas.arrays import Floats
 from ...schemas.errors import UnusableDataError
 from ...schemas.grid import MapGrid
-from ...schemas.venus import RADIUS_KM
+from ...schemas.venus import PROJ_SPHERE
 from .sphere import direction, lat_lon_deg
 
-POLAR_CRS = f"+proj=aeqd +lat_0=90 +lon_0=0 +R={RADIUS_KM * 1000:.0f} +units=m"
+POLAR_CRS = f"+proj=aeqd +lat_0=90 +lon_0=0 {PROJ_SPHERE} +units=m"
 
 
 class Projection:

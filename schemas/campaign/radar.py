@@ -1,12 +1,11 @@
 """The keys of every radar campaign."""
 
 from pathlib import Path
-from typing import Literal
 
 from pydantic import Field
 
 from ..record import Record
-from .keys import Names, Scheme
+from .keys import Compression, Names, Scheme
 
 
 class RadarCampaign(Record):
@@ -20,9 +19,7 @@ class RadarCampaign(Record):
     gazetteer: Path | None = Field(None, description="Table of feature names to print on the maps.")
     contour_m: float = Field(500, ge=10, description="Interval of the contours.")
     pds4: bool = Field(False, description="Also write PDS4 copies of the rasters.")
-    compression: Literal["deflate", "zstd"] = Field(
-        "deflate", description="Of the GeoTIFFs. Every reader opens deflate; zstd is quicker, but needs GDAL."
-    )
+    compression: Compression = "deflate"
     exclude: Names = Field((), description="Strips, orbits or images to leave out.")
     hold: Names = Field((), description="Those to keep where their a-priori values put them.")
     ties: Path | None = Field(None, description="Tie points to add or reject: a table, or an edited ties.gpkg.")

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ...formats.atomic import replacing
-from ..folder import TRUTH_TAGS, check_limits, claim_folder, write_campaign
+from ...schemas.tags import SIMULATED_TAGS
+from ..folder import check_limits, claim_folder, write_campaign
 from .scene import Shot, camera_axes, make_dust, make_frame, plan_orbit, with_bit_errors
 from .sequence import MID_SEQUENCE, NAVIGATION, WIND, write_truth
 
@@ -34,7 +35,9 @@ def simulate_orbiter(
         radiance[~dn.any(axis=1)] = _MISSING
         image = fits.ImageHDU(radiance[::-1].astype(np.float32), fits.Header(_keywords(shot, side_px, rng)))
         with replacing(out / file) as temporary:
-            fits.HDUList([fits.PrimaryHDU(header=fits.Header(TRUTH_TAGS)), image]).writeto(temporary, overwrite=True)
+            fits.HDUList([fits.PrimaryHDU(header=fits.Header(SIMULATED_TAGS)), image]).writeto(
+                temporary, overwrite=True
+            )
     write_truth(out, shots)
     return write_campaign(out, seed, {"kind": "clouds", "frames": "frames"})
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...formats.atomic import replacing
 from ...formats.pds.vicar import write_vicar
 from ...formats.tables.table import write_table
 from ...schemas.clouds import CloudFrame
-from ..folder import TRUTH_TAGS, check_limits, claim_folder, write_campaign
+from ...schemas.tags import SIMULATED_TAGS
+from ..folder import check_limits, claim_folder, write_campaign
 from .scene import (
     ALBEDO,
     CLOUD_RADIUS_KM,
@@ -59,17 +59,13 @@ def simulate_clouds(
     dust = make_dust(side_px, rng)
     for done, (file, shot) in enumerate(shots.items(), 1):
         dn = make_frame(shot, dust, seed, rng)
-        write_vicar(out / file, with_bit_errors(dn, bit_error_rate, rng) if bit_error_rate else dn, TRUTH_TAGS)
+        write_vicar(out / file, with_bit_errors(dn, bit_error_rate, rng) if bit_error_rate else dn, SIMULATED_TAGS)
         if on_strip:
             on_strip(done, len(shots))
     write_table(out / _FRAMES, (_row(file, shot) for file, shot in shots.items()), tuple(CloudFrame.model_fields))
     write_truth(out, shots)
-    campaign = write_campaign(out, seed, {"kind": "clouds", "frames": _FRAMES})
     numbers = {"pixel_urad": disc_pixel_urad(side_px), "cloud_radius_km": CLOUD_RADIUS_KM, "albedo": ALBEDO}
-    text = campaign.read_text("utf-8") + "".join(f"{key} = {value}\n" for key, value in numbers.items())
-    with replacing(campaign) as temporary:
-        temporary.write_text(text, encoding="utf-8")
-    return campaign
+    return write_campaign(out, seed, {"kind": "clouds", "frames": _FRAMES} | numbers)
 
 
 def _row(file: str, shot: Shot) -> dict[str, str | float]:

@@ -13,7 +13,7 @@ from ...methods.relief.raster import Heights, RasterTerrain
 from ...schemas.arrays import Floats
 from ...schemas.grid import MapGrid
 from ...schemas.magellan import PIXEL_M
-from ...schemas.venus import RADIUS_KM
+from ...schemas.venus import PROJ_SPHERE, RADIUS_KM
 from ..planet.noise import Noise, ramp
 from ..planet.terrain import Planet
 from .orbits import SWATH_KM, Imaging, east_of
@@ -54,7 +54,7 @@ def block_grid(block: Sequence[Imaging], lat_deg: float, lon_deg: float) -> MapG
     stretch = cos / np.cos(np.radians(block[0].lat_deg)).min()
     reach_m, margin_px = 1000 * (SWATH_KM / 2 + _MARGIN_KM) * stretch, round(1000 * _MARGIN_KM / PIXEL_M / 2)
     return MapGrid(
-        crs=f"+proj=eqc +lat_ts={lat_deg:g} +lon_0={lon_deg:g} +R={RADIUS_KM * 1000:.0f} +units=m",
+        crs=f"+proj=eqc +lat_ts={lat_deg:g} +lon_0={lon_deg:g} {PROJ_SPHERE} +units=m",
         left=float(np.floor((x_m.min() - reach_m) / PIXEL_M) * PIXEL_M),
         top=(block[0].top_line + margin_px + 0.5) * PIXEL_M,
         pixel=PIXEL_M,

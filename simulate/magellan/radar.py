@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from ...formats.simulated import SIMULATED_NAVIGATION
 from ...methods.geometry.projection import grid_directions, grid_positions
 from ...methods.geometry.sensor import Terrain
 from ...methods.geometry.sphere import direction, dot, east_north
@@ -18,7 +19,6 @@ from ..planet.surface import look_up
 from .ground import Landscape, axes_deg
 from .orbits import LINE_DEG, RECORD_LINES, SWATH_KM, Imaging
 
-NAVIGATION_ID = "SIMULATED"
 _PIXEL_KM = PIXEL_M / 1000
 _RECORD_PX = 512
 _REACH_PX = 256  # from the middle of the swath, to hold the ground that relief and orbit move into it
@@ -63,7 +63,7 @@ def image_strip(
     flight, lines = one.flight, len(one.lat_deg)
     layout = StripLayout(
         orbit=flight.orbit,
-        navigation_id=NAVIGATION_ID,
+        navigation_id=SIMULATED_NAVIGATION,
         meridian_deg=float(np.float32(np.rint(flight.lon_at(np.zeros(1))[0] / LINE_DEG) * LINE_DEG)),
         pixel_km=_PIXEL_KM,
         top_line=one.top_line,

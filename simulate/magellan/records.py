@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...formats.simulated import SIMULATED_NAVIGATION
 from ...methods.geometry.projection import grid_positions
 from ...methods.geometry.sphere import lat_lon_deg, length, unit
 from ...schemas.arrays import Array, Floats
@@ -12,7 +13,6 @@ from ...schemas.venus import RADIUS_KM
 from ..planet.surface import look_up
 from .ground import Landscape, axes_deg
 from .orbits import SWATH_KM, Flight, Imaging, east_of, flights_over
-from .radar import NAVIGATION_ID
 
 _ALWAYS_SET, _DISCARD = 0x8000, 0x20
 _SPARE_ROWS = 6  # beyond each end of the strip
@@ -35,7 +35,7 @@ def radiometry(one: Imaging) -> ArcdrTable:
         "radius_km": np.full(len(time_s), RADIUS_KM),
         "incidence_deg": flight.incidence_deg(lat_lon_deg(flight.states(time_s)[0])[0]),
     }
-    return ArcdrTable("radiometry", flight.orbit, NAVIGATION_ID, columns)
+    return ArcdrTable("radiometry", flight.orbit, SIMULATED_NAVIGATION, columns)
 
 
 def altimeter_flights(region: Landscape, block: Sequence[Imaging]) -> list[Flight]:
@@ -78,7 +78,7 @@ def altimetry(rng: np.random.Generator, region: Landscape, flight: Flight) -> Ar
         "flags": _ALWAYS_SET + _DISCARD * flagged,
         "pit": pit,
     }
-    return ArcdrTable("altimetry", flight.orbit, NAVIGATION_ID, columns)
+    return ArcdrTable("altimetry", flight.orbit, SIMULATED_NAVIGATION, columns)
 
 
 def _columns(flight: Flight, time_s: Floats, footprint: Floats, step_s: float) -> dict[str, Array]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...formats.pds.vicar import write_vicar
 from ...formats.tables.table import write_table
-from ..folder import TRUTH_TAGS, check_limits, claim_folder, write_campaign
+from ...schemas.tags import SIMULATED_TAGS
+from ..folder import check_limits, claim_folder, write_campaign
 from .camera import LAST_GROUP_GAIN, Camera, make_camera, make_frame
 
 _FRAMES = "frames.csv"
@@ -40,7 +41,7 @@ def simulate_fidelity(
     camera, truth = make_camera(rng), []
     for done, (file, group) in enumerate(listed, 1):
         frame = make_frame(camera, LAST_GROUP_GAIN if group == groups > 1 else 1.0, rng)
-        write_vicar(out / file, frame.pixels, TRUTH_TAGS)
+        write_vicar(out / file, frame.pixels, SIMULATED_TAGS)
         truth += [
             {"file": file, "mark": at + 1, "line": line, "sample": sample, "visible": int(frame.visible[at])}
             for at, (line, sample) in enumerate(frame.marks_px.round(4).tolist())

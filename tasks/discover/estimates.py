@@ -21,7 +21,7 @@ from ...methods.reseau.spikes import mend_spikes
 from ...schemas.campaign import CloudsCampaign
 from ...schemas.clouds import CloudFrame
 from ...schemas.errors import InputError
-from ...schemas.venus import RADIUS_KM
+from ...schemas.venus import PROJ_SPHERE
 
 _WIDEST_DEG = 50.0  # from the centre, of a stereographic map
 _MOST_DISCS = 5
@@ -31,13 +31,13 @@ def map_settings(images: Sequence[Path]) -> tuple[str, float]:
     """A CRS that suits these images, and their usual pixel in m."""
     models = [MappedModel(crs, transform, image.shape) for image, crs, transform in map(open_placed, images)]
     places = np.concatenate([model.footprint.centres for model in models])
-    centre, sphere = unit(places.mean(axis=0)), f"+R={RADIUS_KM * 1000:.0f}"
+    centre = unit(places.mean(axis=0))
     lat_deg, lon_deg = (round(float(angle), 1) + 0.0 for angle in lat_lon_deg(centre))
     is_regional = (places @ centre).min() > math.cos(math.radians(_WIDEST_DEG))
     crs = (
-        f"+proj=stere +lat_0={lat_deg:g} +lon_0={lon_deg:g} {sphere}"
+        f"+proj=stere +lat_0={lat_deg:g} +lon_0={lon_deg:g} {PROJ_SPHERE}"
         if is_regional
-        else f"+proj=eqc +lon_0=180 {sphere}"
+        else f"+proj=eqc +lon_0=180 {PROJ_SPHERE}"
     )
     return crs, float(f"{1000 * median(model.pixel_km for model in models):.5g}")
 

@@ -1,7 +1,7 @@
 """Each orbit's orthoimage and its layers."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,6 +19,7 @@ from ...methods.relief.visibility import UNSEEN
 from ...schemas.arrays import Array
 from ...schemas.change import Acquisition
 from ...schemas.grid import MapGrid
+from ...schemas.magellan import J2000
 from ...schemas.sheet import Terrained
 from ..publish.rasters import enclosing, write_raster
 from ..radar.changes import CELLS, Shown
@@ -33,7 +34,6 @@ LAYERS = {
     "_layover.tif": ("uint8", UNSEEN, "0 clear, 1 layover, 2 shadow, 3 both", "nearest"),
 }
 FOLDER, STEM = "ortho", "ortho"
-_J2000 = datetime(2000, 1, 1, 12)
 _STEP = 1 / 64  # of a dB or a degree: finer than either is known, and the files are far smaller
 _CHUNK_CELLS = 240
 
@@ -91,7 +91,7 @@ def shown_by_look(
 
     def shown(strip: OrbitSource, look: Look) -> Shown:
         seen, side = strip.placement.value, f"{'left' if look.left else 'right'} {look.incidence_deg:.0f}°"
-        day = (_J2000 + timedelta(seconds=seen.time_s)).date()
+        day = (J2000 + timedelta(seconds=seen.time_s)).date()
         return Shown(strip, orthos[strip.name], Acquisition(cycle=seen.cycle, look=side, orbit=seen.orbit, day=day))
 
     return {str(look): [shown(strips[index], look) for index in look.members] for look in looks}

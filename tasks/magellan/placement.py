@@ -22,7 +22,7 @@ from ...schemas.errors import UnusableDataError
 from ...schemas.grid import MapGrid
 from ...schemas.magellan import Ephemeris, OrbitTable, Pass, StripLayout, StripRows, cycle_of
 from ...schemas.mapped import MappedImage
-from ...schemas.venus import RADIUS_KM
+from ...schemas.venus import PROJ_SPHERE, RADIUS_KM
 from ..radar.source import terrain
 from .source import OrbitSource
 
@@ -103,7 +103,7 @@ def grid(_work: Path, sources: list[OrbitSource], crs: str | None, pixel_m: floa
     outline = np.concatenate(edges)
     # Whole degrees, so that a few more strips seldom change the CRS.
     lat_deg, lon_deg = np.rint(lat_lon_deg(unit(outline.sum(axis=0))))
-    crs = crs or f"+proj=stere +lat_0={lat_deg:g} +lon_0={lon_deg:g} +R={RADIUS_KM * 1000:.0f} +units=m"
+    crs = crs or f"+proj=stere +lat_0={lat_deg:g} +lon_0={lon_deg:g} {PROJ_SPHERE} +units=m"
     shown = projection(crs)
     points, margin = np.array(shown.forward(outline)), _MARGIN_KM / shown.unit_km
     if shown.crs.is_geographic or not np.ptp(points, axis=1).max() * shown.unit_km < WIDEST_BLOCK_KM:
