@@ -3,7 +3,8 @@
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, InvalidStateError, wait
+from concurrent.futures import Future, InvalidStateError
+from contextlib import suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
 from queue import SimpleQueue
@@ -12,6 +13,7 @@ from typing import Any, TypeVar
 import cv2
 from threadpoolctl import threadpool_limits
 
+from ..methods.sharing import call_on_idle_threads
 from .future import current_run
 
 Result = TypeVar("Result")
@@ -31,24 +33,22 @@ class StageThreads:
     def __init__(self, count: int) -> None:
         self._calls = SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None]()
         self._abandoned, self._count = Future[Any](), count
+        self._awaited: set[Future[Any]] = set()
         for _ in range(count):
             threading.Thread(target=self._serve, name="stage", daemon=True).start()
         if outer := stage_threads.get():  # this run is a task of another
             outer._abandoned.add_done_callback(lambda _: self.abandon())
 
     def submit(self, function: Callable[[], Result]) -> Future[Result]:
-        """Have it called, with this thread's context variables."""
+        """Have it called, with this thread's context variables. It ends in `AbandonedError` if the threads are."""
         context, result = copy_context(), Future[Any]()
-        if not self._abandoned.done():
-            self._calls.put((lambda: context.run(_outside_the_flow, function), result))
+        self._awaited.add(result)
+        result.add_done_callback(self._awaited.discard)
+        if self._abandoned.done():
+            _give_up(result)
+        else:
+            self._calls.put((lambda: context.run(self._outside_the_flow, function), result))
         return result
-
-    def call(self, function: Callable[[], Result]) -> Result:
-        """Its result, unless the threads are abandoned first."""
-        wait([result := self.submit(function), self._abandoned], return_when=FIRST_COMPLETED)
-        if not result.done():
-            raise AbandonedError
-        return result.result()
 
     def abandon(self) -> None:
         """Release every caller. Each thread ends when it next has nothing to do."""
@@ -56,21 +56,38 @@ class StageThreads:
             self._abandoned.set_result(None)
         except InvalidStateError:  # it has been done
             return
+        for result in self._awaited.copy():
+            _give_up(result)
         for _ in range(self._count):
             self._calls.put(None)
 
+    def _outside_the_flow(self, function: Callable[[], Result]) -> Result:
+        current_run.set(None)
+        call_on_idle_threads.set(self._call_on_idle)
+        return function()
+
+    def _call_on_idle(self, function: Callable[[], None]) -> None:
+        for _ in range(self._count - len(self._awaited)):
+            self._calls.put((function, Future[None]()))
+
     def _serve(self) -> None:
         while call := self._calls.get():
-            try:
-                call[1].set_result(call[0]())
-            except BaseException as error:
-                call[1].set_exception(error)
+            if not call[1].done():
+                _settle(*call)
             del call
 
 
-def _outside_the_flow(function: Callable[[], Result]) -> Result:
-    current_run.set(None)
-    return function()
+def _settle(function: Callable[[], Result], result: Future[Result]) -> None:
+    with suppress(InvalidStateError):  # it was given up meanwhile
+        try:
+            result.set_result(function())
+        except BaseException as error:
+            result.set_exception(error)
+
+
+def _give_up(result: Future[Any]) -> None:
+    with suppress(InvalidStateError):
+        result.set_exception(AbandonedError("its run was interrupted"))
 
 
 stage_threads: ContextVar[StageThreads | None] = ContextVar("stage_threads", default=None)

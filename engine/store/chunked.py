@@ -45,7 +45,8 @@ class ChunkedArray:
         own = {"shape": array.shape, "chunk_grid": grid}
         own["dimension_names"] = list(dimensions or RASTER_DIMENSIONS[len(RASTER_DIMENSIONS) - len(shape) :])
         (path / _METADATA).write_text(json.dumps(_described(array.dtype) | own))
-        (path.parent / _METADATA).write_text(json.dumps({"zarr_format": 3, "node_type": "group"}))
+        if not (group := path.parent / _METADATA).exists():  # ext4 flushes a file that is written over
+            group.write_text(json.dumps({"zarr_format": 3, "node_type": "group"}))
         return array
 
     @classmethod

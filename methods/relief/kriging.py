@@ -10,6 +10,7 @@ from scipy import linalg, optimize
 from scipy.spatial import KDTree
 
 from ...schemas.arrays import Floats
+from ..sharing import shared_map
 from ..tables import Table
 from .surface import POST_KM, Relief
 
@@ -73,15 +74,19 @@ def krige(soundings: Soundings, variances: Floats) -> Relief:
     posts_km = (np.arange(size) - (size - 1) / 2) * POST_KM
     table = variances @ _gaussians(np.arange(4 * patch_km))
     tree = KDTree(points.place_km)
-    for i, j in np.ndindex(counts[1], counts[0]):
-        middle_km = corner_km + np.array([j, i]) * patch_km - posts_km[0]
-        near = tree.query_ball_point(middle_km, patch_km / 2 + _REACH_KM, p=np.inf)
+    unsounded = np.reshape([np.median(points.height_km), np.sqrt(table[0])], (2, 1, 1))
+
+    def patch(place: tuple[int, ...]) -> Floats:
+        middle_km = corner_km + np.array(place[::-1]) * patch_km - posts_km[0]
+        if not (near := tree.query_ball_point(middle_km, patch_km / 2 + _REACH_KM, p=np.inf)):
+            return unsounded
+        local = Soundings(points.place_km[near] - middle_km, points.height_km[near], points.sigma_km[near])
+        return _krige_patch(local, variances, table, posts_km)
+
+    places = list(np.ndindex(counts[1], counts[0]))
+    for (i, j), found in zip(places, shared_map(patch, places), strict=True):
         window = np.s_[i * _PATCH_POSTS : i * _PATCH_POSTS + size, j * _PATCH_POSTS : j * _PATCH_POSTS + size]
-        if near:
-            local = Soundings(points.place_km[near] - middle_km, points.height_km[near], points.sigma_km[near])
-            total[:, *window] += feather * _krige_patch(local, variances, table, posts_km)
-        else:
-            total[:, *window] += feather * np.reshape([np.median(points.height_km), np.sqrt(table[0])], (2, 1, 1))
+        total[:, *window] += feather * found
         cover[window] += feather
     return Relief(total[0] / cover, total[1] / cover, corner_km)
 
@@ -90,9 +95,9 @@ def _krige_patch(points: Soundings, variances: Floats, table: Floats, posts_km: 
     x, y = points.place_km.T.copy()
     covariance = _covariances(x, y, x, y, table).T
     covariance[np.diag_indices(len(x))] += points.sigma_km**2 + 1e-4 * table[0]
-    factor = linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+    factor = np.linalg.cholesky(covariance)  # SciPy's holds the GIL
     mean_km = points.height_km.mean()
-    weights = linalg.cho_solve((factor, True), points.height_km - mean_km, check_finite=False)
+    weights = linalg.cho_solve((factor.T, False), points.height_km - mean_km, check_finite=False)
     along_x, along_y = (_gaussians(posts_km[:, None] - values) for values in (x, y))
     height = mean_km + np.tensordot(variances, (along_y * weights) @ along_x.transpose(0, 2, 1), 1)
 

@@ -87,9 +87,9 @@ def _swing(difference: Floats, whole: Bools, lag_lines: Floats, noise: float) ->
 
     def fitted(tone: float, size: float, length: float) -> tuple[float, Floats]:
         covariance = scatter + tone**2 * ground + size**2 * shapes[length]
-        factor = linalg.cho_factor(covariance, check_finite=False)
-        weights = linalg.cho_solve(factor, observed, check_finite=False)
-        return observed @ weights / 2 + np.log(np.diag(factor[0])).sum() + (_SWING_EVIDENCE if size else 0), weights
+        factor = np.linalg.cholesky(covariance)  # SciPy's holds the GIL
+        weights = linalg.cho_solve((factor.T, False), observed, check_finite=False)
+        return observed @ weights / 2 + np.log(np.diag(factor)).sum() + (_SWING_EVIDENCE if size else 0), weights
 
     shapes = {length: smooth(middle, length) for length in _SWING_LINES}
     tone = min(_TONE_SIGMAS, key=lambda tone: fitted(tone, _SWING_SIGMAS[-1], _SWING_LINES[0])[0])

@@ -15,6 +15,7 @@ from cytherea.engine.stage import stage
 from cytherea.engine.store import memory
 from cytherea.engine.store.folder import Store
 from cytherea.engine.store.product import Product
+from cytherea.methods.sharing import shared_map
 from cytherea.schemas.errors import InputError, SolveError, StoreError, UnusableDataError
 from cytherea.schemas.record import Record
 from folders import entries
@@ -48,6 +49,24 @@ def use(work: Path, given: object) -> None:
 @use.findings
 def _findings(subject):
     return Findings(products={f"{subject}.txt": "file"})
+
+
+def test_a_lone_task_shares_its_parts_with_an_idle_thread_and_raises_their_errors(tmp_path):
+    both_at_work = threading.Barrier(2, timeout=LIMIT_S)
+
+    def square(number):
+        both_at_work.wait()
+        if number < 0:
+            raise SolveError("planted")
+        return number**2
+
+    @stage("squares", version=1)
+    def squares(_work: Path, numbers: list[int]) -> list[int]:
+        return shared_map(square, numbers)
+
+    assert DirectRun(tmp_path, threads=2).call(squares, [1, 2, 3, 4]).value == [1, 4, 9, 16]
+    with pytest.raises(SolveError, match="planted"):
+        DirectRun(tmp_path, threads=2).call(squares, [1, -2])
 
 
 def test_a_task_starts_when_its_own_input_is_ready_and_not_when_its_stage_is(tmp_path):
