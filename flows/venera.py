@@ -119,10 +119,10 @@ def _adjust(
 ) -> tuple[Solved, Product[relief.ReliefQuality], EditedTies | None]:
     priors = given.priors(strips)
     found = find_ties(strips, coverage, ground, _COARSE, "coarse")
-    orbits = adjust.named("coarse")(priors, found, ground, None, provisional=True)
+    orbits = adjust.named("coarse")(priors, found, ground, None, provisional=True, interim=True)
     found = find_ties(corrected(strips, orbits), coverage, ground, _FINE, "fine")
     ties, edits = edited_ties(given.campaign, found, priors, ground, _WORKING_PIXEL_M / 1000)
-    orbits = adjust.named("fine")(priors, ties, ground, orbits)
+    orbits = adjust.named("fine")(priors, ties, ground, orbits, interim=True)
     # The ties' parallax gives heights between the altimeter's tracks, and the tracks move with their orbits.
     refined = ground
     for name in ("refined", "final"):
@@ -130,7 +130,7 @@ def _adjust(
         altimetric = _altimetric_relief(given.campaign, moved, stereo, name)
         refined = altimetric or relief.from_dark_zones.named(name)(panoramas.only_strips(moved), stereo)
         priors = learnt(priors, orbits)
-        orbits = adjust.named(name)(priors, ties, refined, orbits)
+        orbits = adjust.named(name)(priors, ties, refined, orbits, interim=name != "final")
     return Solved(priors, orbits, refined), refined, edits
 
 

@@ -6,8 +6,9 @@ import numba
 import numpy as np
 
 from ...schemas.arrays import Floats, Ints
+from ..sharing import shared_map
 from .clusters import clusters
-from .normal import Clusters, Normal, unrolled
+from .normal import Clusters, Normal, in_parts, unrolled
 from .observations import FIXED
 
 _CLUSTER_UNKNOWNS = (250, 3000)  # the fewest and the most that are solved directly
@@ -22,10 +23,15 @@ class Assembly:
         self._precisions = {parameter: np.linalg.inv(matrix) for parameter, matrix in correlations.items()}
         self._scenes, self._sigmas = np.ascontiguousarray(scenes, np.int64), np.ascontiguousarray(sigmas, float)
         self._sized, tied = unrolled(sigmas.shape[1]), scenes[:, 1] != FIXED
-        codes, slot, ties = np.unique(self._scenes[tied] @ [len(sigmas), 1], return_inverse=True, return_counts=True)
-        self._couples = np.column_stack(np.divmod(codes, len(sigmas)))
+        codes, slot, ties = np.unique(self._scenes[tied] @ [1, len(sigmas)], return_inverse=True, return_counts=True)
+        self._couples = np.column_stack(np.divmod(codes, len(sigmas))[::-1])
         self._slot = np.zeros(len(scenes), np.int64)
         self._slot[tied] = slot
+        # In order of couple, a block stays in the cache while its ties are added, and no two parts write to one.
+        order = np.argsort(self._slot, kind="stable")
+        parts = in_parts(len(order), len(order) * sigmas.shape[1] ** 2)
+        cuts = np.searchsorted(self._slot[order], self._slot[order[[part.start for part in parts[1:]]]])
+        self._parts = np.split(order, cuts)
         of_image = np.bincount(self._couples.ravel(), ties.repeat(2), len(sigmas))
         self._strong = np.flatnonzero(ties * _MOST_STRONG_COUPLES >= of_image[self._couples].max(axis=1))
         unknowns = int(np.clip(sigmas.size // _IMAGES_A_CLUSTER, *_CLUSTER_UNKNOWNS))
@@ -42,9 +48,15 @@ class Assembly:
     def normal_equations(self, design: Floats, white: Floats, residual_km: Floats) -> tuple[Normal, Floats]:
         """Of the ties and the priors; and the ties' share of the right-hand side."""
         images, count = self._sigmas.shape
-        own, shared = np.tile(np.eye(count), (images, 1, 1)), np.zeros((len(self._couples), count, count))
-        right = np.zeros((images, count))
-        _accumulate(self._sized, self._scenes, self._slot, self._sigmas, design, white, residual_km, own, shared, right)
+        shared, layout = np.zeros((len(self._couples), count, count)), (self._scenes, self._slot, self._sigmas)
+
+        def of_ties(ties: Ints) -> tuple[Floats, Floats]:
+            own, right = np.zeros((images, count, count)), np.zeros((images, count))
+            _accumulate(self._sized, ties, *layout, design, white, residual_km, own, shared, right)
+            return own, right
+
+        own, right = (np.sum(parts, axis=0) for parts in zip(*shared_map(of_ties, self._parts), strict=True))
+        own += np.eye(count)
         alike = {parameter: matrix - np.diag(np.diag(matrix)) for parameter, matrix in self._precisions.items()}
         for parameter, matrix in self._precisions.items():
             own[:, parameter, parameter] += np.diag(matrix) - 1
@@ -81,6 +93,7 @@ def _effect(sized: tuple[int, ...], scenes: Ints, design: Floats, step: Floats, 
 @numba.njit(nogil=True, cache=True, fastmath={"contract"})
 def _accumulate(
     sized: tuple[int, ...],
+    ties: Ints,
     scenes: Ints,
     slot: Ints,
     sigmas: Floats,
@@ -93,7 +106,7 @@ def _accumulate(
 ) -> None:
     count = len(sized)
     row = np.empty((2, 2, count))
-    for tie in range(len(scenes)):
+    for tie in ties:
         a, b, c, d = white[tie, 0, 0], white[tie, 0, 1], white[tie, 1, 0], white[tie, 1, 1]
         east, north = a * residual[tie, 0] + b * residual[tie, 1], c * residual[tie, 0] + d * residual[tie, 1]
         for side in range(1 if scenes[tie, 1] < 0 else 2):

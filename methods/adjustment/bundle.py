@@ -79,11 +79,13 @@ def adjust(
     start: Floats | None = None,
     altimetry: Footprints | None = None,
     provisional: bool = False,
+    interim: bool = False,
 ) -> Solution:
     """Solve, from the corrections `start` if given. An image that runs away is held by its priors, and marked.
 
     With `altimetry`, even none, stereo ties find their own heights and are levelled on it instead of on the terrain.
-    Lone ties are followed only in a `provisional` solution, which serves to aim a finer search.
+    Lone ties are followed only in a `provisional` solution, which serves to aim a finer search. An `interim` one
+    will be solved again, so it withholds no ties, and in a large block its standard errors are rough.
     """
     if not np.isfinite(block.sigmas).all():
         image, parameter = np.argwhere(~np.isfinite(block.sigmas))[0]
@@ -102,7 +104,7 @@ def adjust(
     used = without_lone(np.ones(len(ties), bool))
     while True:  # each round uses fewer observations
         try:
-            solution = _Iteration(block, ties, used, terrain, altimetry).solve(start)
+            solution = _Iteration(block, ties, used, terrain, altimetry).solve(start, interim)
             lone = solution.accepted & ~without_lone(solution.accepted)
             lost = _runaways(block, ties, solution)
         except UndeterminedError as error:
@@ -132,7 +134,7 @@ class _Iteration:
         self.observer = Observer(ties, terrain, block.sigmas.shape[1])
         self.assembly, self.weigher = Assembly(ties.scenes, block.sigmas, block.correlations), Weigher(ties, used)
 
-    def solve(self, start: Floats | None) -> Solution:
+    def solve(self, start: Floats | None, interim: bool) -> Solution:
         block, ties, weigher, images = self.block, self.ties, self.weigher, len(self.block.names)
         corrections = np.zeros(block.sigmas.shape) if start is None else start.copy()
         equations = self.observer.equations(_corrected(block, corrections), ties.direction, range(images))
@@ -157,13 +159,13 @@ class _Iteration:
 
         miss = equations.misses(equations.residual_km, weigher.sigma_km, self._height_sigma_km(equations))
         accepted = self.used & equations.usable & (miss < _REJECTED_SIGMAS)
-        sigmas, root = covariance_root(problem.normal, self.assembly.clusters, problem.draw_right)
+        sigmas, root = covariance_root(problem.normal, self.assembly.clusters, problem.draw_right, rough=interim)
         root *= block.sigmas[..., None]
         sigmas, left = sigmas * block.sigmas, step * moving[:, None]
         parallax = np.maximum(length(equations.parallax), 1e-9)
         height_km = -dot(equations.parallax, equations.residual_km) / parallax**2
         leaning = np.einsum("ni,nij->nj", equations.lean, east_north(equations.direction)) / RADIUS_KM
-        withheld_km, withheld_sigmas = self._withheld_misses(equations, corrections, weight)
+        withheld = np.full((2, len(ties)), np.nan) if interim else self._withheld_misses(equations, corrections, weight)
         return Solution(
             corrections=corrections,
             sigmas=np.hypot(sigmas, left),
@@ -179,8 +181,8 @@ class _Iteration:
             own_covariance=root @ root.swapaxes(1, 2) + left[..., None] * left[:, None],
             held=np.zeros(images, bool),
             unsettled=(np.abs(left) - sigmas).max(axis=1) > 0,
-            withheld_km=withheld_km,
-            withheld_sigmas=withheld_sigmas,
+            withheld_km=withheld[0],
+            withheld_sigmas=withheld[1],
         )
 
     def _step(self, equations: Equations, corrections: Floats) -> tuple[Problem, Floats, Floats]:
@@ -190,7 +192,7 @@ class _Iteration:
             reweighting += 1
             weight = self.weigher.weigh(equations, self._change_km(equations, step), height_sigma_km)
             problem = self._problem(equations, height_sigma_km, weight, step)
-            step = problem.step(corrections - self.block.expected, step)
+            step = problem.step(corrections - self.block.expected, step, rough=reweighting < _REWEIGHTINGS)
             if reweighting == _REWEIGHTINGS:
                 return problem, step, weight
 

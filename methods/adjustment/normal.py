@@ -16,11 +16,14 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from ...schemas.arrays import Floats, Ints
+from ..sharing import shared_map
 
 _MOST_STEPS = 2000
 # Of chi-squared, that a further step promises. It is small because a tilt of the whole block hardly shows in it.
 _LEAST_GAIN = 1e-3
+_LEAST_ROUGH_GAIN = 1.0
 _LEAST_PIVOT = 1e-14  # as a share of its diagonal entry
+_ENTRIES_A_PART, _MOST_PARTS = 2**20, 4  # of a product that threads share
 
 
 class UndeterminedError(Exception):
@@ -44,7 +47,7 @@ class Normal:
     """A symmetric matrix. Each couple's block stands for its mirror image too, and repeated couples add up."""
 
     own: Floats  # (images, parameters, parameters)
-    couples: Ints  # (n, 2)
+    couples: Ints  # (n, 2); products are quickest if those with one second image come together
     shared: Floats  # (n, parameters, parameters): rows of the first image, columns of the second
     strong: Ints  # the couples that hold much of their images' weight. Their equations join no third image.
     # For some parameters, (images, images) with a diagonal of 0: terms that join only that parameter of each image.
@@ -52,12 +55,10 @@ class Normal:
 
     def __matmul__(self, vectors: Floats) -> Floats:
         """The product with vectors of shape (images, parameters, vectors)."""
-        product, sized = self.own @ vectors, unrolled(self.own.shape[1])
-        if vectors.shape[2] == 1:
-            _add_product(sized, self.couples, self.shared, vectors.reshape(-1), product.reshape(-1))
-        else:
-            wide = unrolled(vectors.shape[2])
-            _add_products(sized, wide, self.couples, self.shared, vectors.reshape(-1), product.reshape(-1))
+        product, vectors = self.own @ vectors, np.ascontiguousarray(vectors)
+        parts = in_parts(len(self.couples), self.shared.size)
+        for total in shared_map(lambda part: _shared_product(self.couples[part], self.shared[part], vectors), parts):
+            product += total
         for parameter, matrix in self.alike.items():
             product[:, parameter] += matrix @ vectors[:, parameter]
         return product
@@ -68,8 +69,9 @@ class Normal:
         first, second = np.repeat(np.arange(len(self.own)), np.diff(blocks.indptr)), blocks.indices
         own, upper = self.own.copy(), first < second
         own[first[first == second]] += blocks.data[first == second]
-        couples = np.concatenate([self.couples, np.column_stack([first, second])[upper]])
-        return replace(self, own=own, couples=couples, shared=np.concatenate([self.shared, blocks.data[upper]]))
+        couples = np.concatenate([self.couples, np.column_stack([second, first])[upper]])
+        shared = np.concatenate([self.shared, blocks.data[upper].swapaxes(1, 2)])
+        return replace(self, own=own, couples=couples, shared=np.ascontiguousarray(shared))
 
     def factor(self, clusters: Clusters) -> Floats:
         """The dense lower Cholesky factor for corrections that the images of each cluster have in common."""
@@ -97,8 +99,8 @@ class Normal:
             inverse[:, p], inverse[:, :, p], inverse[:, p, p] = row, -column / pivot[:, None], 1 / pivot
         return inverse
 
-    def solve(self, right: Floats, clusters: Clusters, start: Floats | None = None) -> Floats:
-        """Solve for vectors of shape (images, parameters, vectors)."""
+    def solve(self, right: Floats, clusters: Clusters, start: Floats | None = None, rough: bool = False) -> Floats:
+        """Solve for vectors of shape (images, parameters, vectors). A `rough` solution does to weigh residuals by."""
         _ = self.own_inverse  # which names an image that is not determined
         factor = self.factor(clusters)
         cluster, share = clusters.member, clusters.share[..., None]
@@ -117,7 +119,7 @@ class Normal:
         for _ in range(_MOST_STEPS):
             guess = near.solve(residual.reshape(-1, right.shape[2])).reshape(right.shape) + common(residual)
             energy = np.einsum("ipk,ipk->k", guess, residual)
-            if energy.max() < _LEAST_GAIN:
+            if energy.max() < (_LEAST_ROUGH_GAIN if rough else _LEAST_GAIN):
                 return solution
             search = guess + energy / before * search
             image = self @ search
@@ -142,40 +144,44 @@ def symmetric_factor(matrix: sparse.sparray) -> SuperLU:
     return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
 
+def in_parts(count: int, entries: int) -> list[slice]:
+    """So many things, cut up for threads. The cuts depend on the size alone, so sums always add up in one order."""
+    parts = min(entries // _ENTRIES_A_PART + 1, _MOST_PARTS)
+    return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+
+
 def unrolled(count: int) -> tuple[int, ...]:
     """A count as the length of a tuple, which numba knows as it compiles, and so unrolls the loops."""
     return (0,) * count
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
-def _add_product(sized: tuple[int, ...], couples: Ints, shared: Floats, vector: Floats, product: Floats) -> None:
-    count, entries = len(sized), shared.reshape(-1)
-    for couple in range(len(couples)):
-        a, b, at = couples[couple, 0] * count, couples[couple, 1] * count, couple * count * count
-        for p in range(count):
-            along, down = 0.0, 0.0
-            for q in range(count):
-                along += entries[at + p * count + q] * vector[np.uint64(b + q)]
-                down += entries[at + q * count + p] * vector[np.uint64(a + q)]
-            product[np.uint64(a + p)] += along
-            product[np.uint64(b + p)] += down
-
-
-@numba.njit(nogil=True, cache=True, fastmath=True)
-def _add_products(
-    sized: tuple[int, ...], wide: tuple[int, ...], couples: Ints, shared: Floats, vectors: Floats, product: Floats
-) -> None:
-    count, width, entries = len(sized), len(wide), shared.reshape(-1)
-    for couple in range(len(couples)):
-        for side in range(2):
-            source, target = couples[couple, 1 - side] * count * width, couples[couple, side] * count * width
-            for p in range(count):
-                at, step = (couple * count * count + p, count) if side else ((couple * count + p) * count, 1)
-                for k in range(width):
-                    total = 0.0
-                    for q in range(count):
-                        total += entries[np.uint64(at + q * step)] * vectors[np.uint64(source + q * width + k)]
-                    product[np.uint64(target + p * width + k)] += total
+@numba.njit(nogil=True, cache=True)
+def _shared_product(couples: Ints, shared: Floats, vectors: Floats) -> Floats:
+    """The blocks of a run of couples with one second image are one tall matrix, which BLAS multiplies both ways."""
+    images, count, width = vectors.shape
+    size, start = count * width, 0
+    rows, product = vectors.reshape(images, size), np.zeros((images, size))
+    while start < len(couples):
+        second, stop = couples[start, 1], start + 1
+        while stop < len(couples) and couples[stop, 1] == second:
+            stop += 1
+        tall, firsts = shared[start:stop].reshape(-1, count), np.empty((stop - start, size))
+        for couple in range(start, stop):
+            given, taken = rows[couples[couple, 0]], firsts[couple - start]
+            for entry in range(size):
+                taken[entry] = given[entry]
+        if width == 1:  # the routines for a vector do not copy the matrix first
+            to_firsts, to_second = tall @ rows[second], firsts.reshape(-1) @ tall
+        else:
+            to_firsts, to_second = (tall @ vectors[second]).ravel(), (tall.T @ firsts.reshape(-1, width)).ravel()
+        for couple in range(start, stop):
+            given, total = to_firsts[(couple - start) * size :], product[couples[couple, 0]]
+            for entry in range(size):
+                total[entry] += given[entry]
+        for entry in range(size):
+            product[second, entry] += to_second[entry]
+        start = stop
+    return product.reshape(vectors.shape)
 
 
 @numba.njit(nogil=True, cache=True)

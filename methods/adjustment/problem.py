@@ -24,13 +24,13 @@ class Problem:
             self._right -= (design.T @ residual).reshape(self._right.shape)
             self._heights.append((design, len(residual)))
 
-    def step(self, corrections: Floats, guess: Floats) -> Floats:
+    def step(self, corrections: Floats, guess: Floats, rough: bool = False) -> Floats:
         """What to add to the corrections, given less their prior mean, about which the equations were taken."""
         right, start = (
             (self._right + self._assembly.prior_pull(corrections))[..., None],
             (guess / self._sigmas)[..., None],
         )
-        return self.normal.solve(right, self._assembly.clusters, start)[..., 0] * self._sigmas
+        return self.normal.solve(right, self._assembly.clusters, start, rough)[..., 0] * self._sigmas
 
     def draw_right(self, rng: np.random.Generator, draws: int) -> Floats:
         """Shape (images, parameters, draws): right-hand sides, were every observation pure noise."""

@@ -45,7 +45,7 @@ class Priors:
         return bundle.Block(names, models, sigmas * share, correlations, expected * share, self.relief_sharing)
 
 
-@stage("adjust", version=8)
+@stage("adjust", version=9)
 def adjust(
     work: Path,
     priors: Priors,
@@ -53,15 +53,16 @@ def adjust(
     relief: ReliefProduct,
     start: Product[Adjustment] | None,
     provisional: bool = False,
+    interim: bool = False,
 ) -> Adjustment:
     """Save the `Solution`, and the `Ties` that its rows refer to. Control points come last.
 
-    A `provisional` adjustment only aims a finer search, and so follows even lone ties.
+    A `provisional` adjustment only aims a finer search, and so follows even lone ties. An `interim` one is not final.
     """
     block, observations = gather(priors, ties)
     first = np.array([start.value.images[name].corrections for name in block.names]) if start else None
     altimetry = priors.altimetry.load(Footprints) if priors.altimetry else None
-    solution = bundle.adjust(block, observations, terrain(relief), first, altimetry, provisional)
+    solution = bundle.adjust(block, observations, terrain(relief), first, altimetry, provisional, interim)
     save_bundle(work, observations)
     save_bundle(work, solution)
     return judge(block, observations, solution, priors.control)

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cytherea.methods.adjustment import assembly, bundle, precision
+from cytherea.methods.adjustment import assembly, bundle, normal, precision
 from cytherea.methods.adjustment.bundle import Block, adjust
 from cytherea.methods.adjustment.heights import tie_soundings
 from cytherea.methods.adjustment.normal import Clusters, Normal
@@ -225,6 +225,7 @@ def as_if_large(monkeypatch):
     return lambda: (
         monkeypatch.setattr(assembly, "_CLUSTER_UNKNOWNS", (2 * len(SIGMAS),) * 2),
         monkeypatch.setattr(precision, "_MOST_EXACT_UNKNOWNS", 0),
+        monkeypatch.setattr(normal, "_ENTRIES_A_PART", 10),
     )
 
 
@@ -237,6 +238,9 @@ def test_iteration_and_sampling_agree_with_the_direct_solution(as_if_large, link
     assert np.abs((iterated.corrections - direct.corrections) / direct.sigmas).max() < 0.1
     assert iterated.sigmas / direct.sigmas == pytest.approx(1, abs=0.35)
     assert np.mean(iterated.sigmas / direct.sigmas) == pytest.approx(1, abs=0.1)
+    interim = adjust(survey.block, survey.observations(), SPHERE, interim=True)
+    assert interim.corrections == pytest.approx(iterated.corrections)
+    assert np.mean(interim.sigmas / direct.sigmas) == pytest.approx(1, abs=0.2)
 
 
 def test_the_noise_of_very_many_ties_does_not_shrink_the_images():
@@ -253,9 +257,9 @@ def test_normal_equations_in_blocks_are_solved_as_the_dense_ones_are():
     for (first, second), block in zip(couples, shared, strict=True):
         dense.reshape(4, 3, 4, 3)[first, :, second] += block
         dense.reshape(4, 3, 4, 3)[second, :, first] += block.T
-    normal = Normal(np.tile(9 * np.eye(3), (4, 1, 1)), couples, shared, np.array([0, 1, 2]))
-    normal = normal.plus(sparse.csr_array(more.T @ more))
+    matrix = Normal(np.tile(9 * np.eye(3), (4, 1, 1)), couples, shared, np.array([0, 1, 2]))
+    matrix = matrix.plus(sparse.csr_array(more.T @ more))
     for member, vectors in (([0, 1, 2, 3], 1), ([1, 0, 0, 1], 1), ([1, 0, 0, 1], 2)):
         right = 1e6 * rng.normal(size=(12, vectors))
-        found = normal.solve(right.reshape(4, 3, -1), Clusters(np.array(member), rng.uniform(0.5, 1, (4, 3))))
+        found = matrix.solve(right.reshape(4, 3, -1), Clusters(np.array(member), rng.uniform(0.5, 1, (4, 3))))
         assert found.reshape(12, -1) == pytest.approx(np.linalg.solve(dense, right), abs=0.05)
