@@ -64,8 +64,11 @@ def check_scheduler(address: str) -> None:
 
 
 @contextmanager
-def within_worker_memory() -> Iterator[None]:
-    """Round a task on a Dask worker: size the caches to the worker, and empty them if it is filling up."""
+def within_worker_memory(is_whole_campaign: bool) -> Iterator[None]:
+    """Round a task on a Dask worker: size the caches to the worker, and empty them if it is filling up.
+
+    They are emptied after a whole campaign too, since no other task reads what it kept.
+    """
     from distributed import get_worker
 
     worker = get_worker()
@@ -74,7 +77,8 @@ def within_worker_memory() -> Iterator[None]:
     try:
         yield
     finally:
-        if limit and psutil.Process().memory_info().rss > _RELEASE_ABOVE * limit and worker.state.executing_count <= 1:
+        is_filling = limit and psutil.Process().memory_info().rss > _RELEASE_ABOVE * limit
+        if (is_filling or is_whole_campaign) and worker.state.executing_count <= 1:
             release()
             with suppress(OSError, AttributeError):  # only glibc has it, and only glibc needs it
                 ctypes.CDLL("libc.so.6").malloc_trim(0)

@@ -5,27 +5,19 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ..schemas.options import RunOptions
 from .direct_run import DirectRun
 from .future import Future
 from .job import Outcome
-from .progress import Cost, resident_mib
+from .progress import Cost, costed
 from .server import Server
 from .store.folder import Store
-from .workers import worker_count
+from .workers import shows_running_tasks, worker_count
 
 _ASK_EVERY_S = 0.3
-
-
-@dataclass(frozen=True)
-class DoneEarly:
-    """A task's outcome, and when it ran."""
-
-    outcome: Outcome
-    cost: Cost
 
 
 class HeadStart(DirectRun):
@@ -34,18 +26,16 @@ class HeadStart(DirectRun):
     def __init__(self, store: Store, threads: int) -> None:
         super().__init__(store.root, threads, until=lambda job: job.stage.is_subflow)
         self.began, self.after_interruption = time.time(), store.mark_unlisted()
-        self._done: dict[tuple[str, str], DoneEarly] = {}
+        self._done: dict[tuple[str, str], tuple[Outcome, Cost]] = {}
 
-    def take(self, task: Future[Any]) -> DoneEarly | None:
+    def take(self, task: Future[Any]) -> tuple[Outcome, Cost] | None:
         """What became of a task of the same flow, followed again."""
         done = self._done.pop((task.job.stage.name, task.name), None)
-        return done if done and done.outcome.trace == task.job.trace() else None
+        return done if done and done[0].trace == task.job.trace() else None
 
     def _perform(self, task: Future[Any]) -> Outcome:
-        started = time.time()
-        outcome = super()._perform(task)
-        self._done[task.job.stage.name, task.name] = DoneEarly(outcome, Cost(started, time.time(), resident_mib()))
-        return outcome
+        self._done[task.job.stage.name, task.name] = done = costed(partial(super()._perform, task))
+        return done[0]
 
 
 current_head_start: ContextVar[HeadStart | None] = ContextVar("current_head_start", default=None)
@@ -64,11 +54,12 @@ def head_start(graph: Callable[[], object], store: Store, options: RunOptions, s
             run.call(graph)
     finally:
         run.halted = True
-    token = current_head_start.set(run)
+    tokens = current_head_start.set(run), shows_running_tasks.set(False)  # our own server has no dashboard
     try:
         yield
     finally:
-        current_head_start.reset(token)
+        current_head_start.reset(tokens[0])
+        shows_running_tasks.reset(tokens[1])
 
 
 def _halt_when_up(run: HeadStart, server: Server) -> None:

@@ -34,11 +34,11 @@ def _perform(label: str, job: Job[Any], out: str, force: bool) -> State[Outcome]
     tag_running_task("cytherea", job.stage.name)
     if threads := stage_threads.get():
         try:
-            outcome = threads.call(lambda: job.perform(store, force))
+            outcome = threads.submit(lambda: job.perform(store, force)).result()
         except AbandonedError:
             return Cancelled(message="Its run was interrupted.")
     else:
-        with within_worker_memory():
+        with within_worker_memory(job.stage.is_subflow):
             outcome = job.perform(store, force)
     return _final_state(job, outcome, time.perf_counter() - started, get_run_logger())
 
@@ -54,8 +54,22 @@ perform = task(
 )(_perform)
 
 
+class FailedOnce(Job[Any]):
+    """A job that has failed outside Prefect. Its first attempt raises that fault, for Prefect to log and retry."""
+
+    def __init__(self, job: Job[Any], fault: BaseException) -> None:
+        super().__init__(job.stage, job.arguments)
+        self._faults = [fault]
+
+    def perform(self, store: Store, force: bool = False) -> Outcome:
+        """Do the work, from the second call on."""
+        if self._faults:
+            raise self._faults.pop()
+        return super().perform(store, force)
+
+
 def record_done(label: str, job: Job[Any], outcome: Outcome, cost: Cost, parents: Collection[UUID]) -> UUID:
-    """Put on record a task that was done before there was a server, and give its task run's id."""
+    """Put on record a task that was done outside Prefect, and give its task run's id."""
     tags = ["cytherea", job.stage.name]
     with past_task_run(perform, label, tags, {"job": parents}, cost.started, cost.ended) as past:
         past.state = _final_state(job, outcome, cost.ended - cost.started, past.logger)

@@ -5,13 +5,14 @@ import time
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import psutil
 
 from ..schemas.summary import StageReport
 from .future import Future
 
+Result = TypeVar("Result")
 Tell = Callable[[str, int, int], None]
 # Called with a stage's name, the tasks that have ended and the tasks in all.
 progress: ContextVar[Tell | None] = ContextVar("progress", default=None)
@@ -30,6 +31,12 @@ class Cost:
 def resident_mib() -> int:
     """This process's memory."""
     return psutil.Process().memory_info().rss >> 20
+
+
+def costed(function: Callable[[], Result]) -> tuple[Result, Cost]:
+    """What a call gives, and when it ran."""
+    started, result = time.time(), function()
+    return result, Cost(started, time.time(), resident_mib())
 
 
 @dataclass

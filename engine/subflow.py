@@ -16,6 +16,7 @@ from .prefect_internals import state_data
 from .progress import progress
 from .store.digests import file_digest, text_digest
 from .store.folder import Store
+from .workers import shows_running_tasks
 
 _DECIDING_FOLDERS = ("flows", "tasks", "methods", "formats", "schemas")
 
@@ -27,6 +28,7 @@ def run_within_task(flow: Callable[..., FinalState], campaign: Campaign, out: Pa
         progress.set(None)
         current_head_start.set(None)
         shows_pictures.set(False)
+        shows_running_tasks.set(False)
         return flow(campaign, out, RunOptions(workers=1), return_state=True)
 
     state, store = copy_context().run(call), Store(out)

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import ExitStack
+from contextvars import ContextVar
 from types import TracebackType
 from typing import Any, Self
 
@@ -13,6 +14,8 @@ from .threads import StageThreads, stage_threads
 
 _MOST_DEFAULT_WORKERS = 8  # each holds a sheet in memory
 _CLUSTER_IN_FLIGHT = 256
+# Whether the dashboard shows a task on threads before it has ended. That takes three records of it instead of one.
+shows_running_tasks = ContextVar("shows_running_tasks", default=True)
 
 
 class Workers:
@@ -25,6 +28,7 @@ class Workers:
         self._count = worker_count(options)
         self.on_dask = options.runner == "dask" or bool(options.scheduler)
         self.watch: StallWatch | None = None
+        self.unwatched: StageThreads | None = None  # for tasks that need only be put on record when they end
         self.in_flight = _CLUSTER_IN_FLIGHT if options.scheduler else 2 * self._count
         if options.scheduler:  # now, so that a wrong address leaves the folder's last run as it was
             check_scheduler(options.scheduler)
@@ -38,6 +42,7 @@ class Workers:
             threads = StageThreads(self._count)
             self._stack.callback(stage_threads.reset, stage_threads.set(threads))
             self._stack.callback(threads.abandon)  # before the runner waits for its tasks
+            self.unwatched = None if shows_running_tasks.get() else threads
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:

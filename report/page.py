@@ -18,18 +18,18 @@ _VIEW_SCRIPTS = {
     "candidates": ("candidates.js",),
     "terrain": ("terrain.js", "profile.js"),
 }
+_LOADER = FileSystemLoader([Path(__file__).parent, leaflet.BASE_DIR])
+_TEMPLATES = Environment(loader=_LOADER, autoescape=True, undefined=StrictUndefined)
 
 
 def render_report(summary: Summary, pictures: Mapping[str, Path], views: Mapping[str, Path]) -> str:
     """The page. `views` are JSON files for its scripts. Everything that came from a user's files is escaped."""
-    loader = FileSystemLoader([Path(__file__).parent, leaflet.BASE_DIR])
-    templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     shown = {title: path for title, path in pictures.items() if not (title == "Map" and "backdrop" in views)}
-    return templates.get_template("report.html").render(
+    return _TEMPLATES.get_template("report.html").render(
         summary=summary,
         pictures={title: data_url(path.read_bytes()) for title, path in shown.items()},
         views={name: Markup(path.read_text("utf-8").replace("<", "\\u003c")) for name, path in views.items()},
-        source=lambda name: Markup(loader.get_source(templates, name)[0]),
+        source=lambda name: Markup(_LOADER.get_source(_TEMPLATES, name)[0]),
         map_scripts=[*_MAP_SCRIPTS, *(name for view, some in _VIEW_SCRIPTS.items() if view in views for name in some)],
         change_search=_change_search(summary.quality),
         figures=figure_rows(summary.quality),

@@ -10,12 +10,20 @@ import traceback
 import numpy as np
 import pytest
 from cytherea.engine.store.maintenance import status
+from cytherea.engine.workers import shows_running_tasks
 from cytherea.flows import mosaic as mosaic_flow
 from cytherea.formats.files import reading
 from cytherea.schemas import CythereaError, FidelityCampaign
 from cytherea.schemas.errors import InputError, SolveError
 from cytherea.tasks.radar import sheets, windows
 from folders import EAST, WEST, assert_same_products, overwrite, products, ran, snapshot
+
+
+@pytest.fixture(params=[True, False], ids=["shown as they run", "recorded as they end"])
+def either_way(request):
+    token = shows_running_tasks.set(request.param)
+    yield
+    shows_running_tasks.reset(token)
 
 
 def plant(monkeypatch, faults):
@@ -50,6 +58,7 @@ def test_one_failed_sheet_stops_no_other_and_rerun_does_what_is_left(
     assert_same_products(out, clean_mosaic)
 
 
+@pytest.mark.usefixtures("either_way")
 def test_a_passing_fault_is_retried_after_ever_longer_waits(run, campaign, mosaic, monkeypatch):
     tries = plant(monkeypatch, [OSError(errno.ESTALE, "Stale file handle"), MemoryError()])
     assert run(campaign, mosaic, force_sheets=[EAST]).status == "done"
@@ -57,12 +66,14 @@ def test_a_passing_fault_is_retried_after_ever_longer_waits(run, campaign, mosai
     assert (np.diff(tries) >= [0.99, 1.99]).all()
 
 
+@pytest.mark.usefixtures("either_way")
 def test_a_fault_that_does_not_pass_is_given_up(run, campaign, mosaic, monkeypatch):
     tries = plant(monkeypatch, [RuntimeError("planted")] * 9)
     [failure] = run(campaign, mosaic, force_sheets=[EAST]).failures
     assert (failure.name, failure.cause, len(tries)) == (EAST, "RuntimeError: planted", 4)
 
 
+@pytest.mark.usefixtures("either_way")
 def test_bad_input_is_not_retried(command, campaign, tmp_path, monkeypatch):
     tries = plant(monkeypatch, [InputError("c.tif", "planted")] * 9)
     result = command("run", campaign, "--out", tmp_path / "out")
