@@ -1,4 +1,7 @@
-"""Each stage of many tasks on one thread and on two. Prefect is left out, since its server would take a core."""
+"""Each stage of many tasks on one thread and on two. Prefect is left out, since its server would take a core.
+
+Two runs at once, as processes of one thread, share no lock. Their gain is the most that the machine gives that stage.
+"""
 
 import hashlib
 import json
@@ -6,7 +9,9 @@ import sys
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from cytherea.engine.garbage import collect_seldom
 from direct import run_directly
@@ -26,13 +31,20 @@ def measure(scratch: Path) -> Iterator[dict[str, object]]:
         )
     yield {"stage": "the machine", "gain": round(times["one_s"] / times["two_s"], 2)}
     for script, seed in _SETS:
-        campaign, kind = reference_set(script, "--seed", seed) / "campaign.toml", Path(script).stem
-        two, one = (
-            json.loads(timed(sys.executable, __file__, campaign, scratch / f"{kind}{n}", n).stdout) for n in "21"
-        )
+        stages_s = partial(_stages_s, reference_set(script, "--seed", seed) / "campaign.toml", scratch)
+        with ThreadPoolExecutor(2) as pool:
+            apart, _ = pool.map(stages_s, [1, 1])
+        one, two = stages_s(1), stages_s(2)
         for stage in (stage for stage in one if one[stage] >= _SHORTEST_S):
-            gain = round(2 * one[stage] / two[stage], 2)  # each is the sum of its tasks' times
-            yield {"kind": kind, "stage": stage, "one_s": round(one[stage], 2), "gain": gain}
+            gain, of_processes = (round(2 * one[stage] / both[stage], 2) for both in (two, apart))
+            found = {"one_s": round(one[stage], 2), "gain": gain, "gain_of_processes": of_processes}
+            yield {"kind": Path(script).stem, "stage": stage, **found}
+
+
+def _stages_s(campaign: Path, scratch: Path, threads: int) -> dict[str, float]:
+    """For each stage, the sum of its tasks' times."""
+    with TemporaryDirectory(dir=scratch) as out:
+        return json.loads(timed(sys.executable, __file__, campaign, out, threads).stdout)
 
 
 if __name__ == "__main__":
