@@ -91,7 +91,8 @@ def map_in_blocks(campaign: _Campaign, plan: BlockPlan, tags: dict[str, str], op
     placed, post_px = _level(done), round(campaign.post_m / PIXEL_M)
     grid = layout.joined_grid(plan.ground, campaign.crs, campaign.post_m / post_px, post_px)
     style = _style(done.values(), grid, post_px, tags)
-    made = _make_tiles(placed, grid, style)
+    if not (made := _make_tiles(placed, grid, style)):
+        raise HaltError  # every tile has failed
     files = {account.TABLE: (table, rasters.TABLE)} | _publish_layers(made, grid, style, campaign.contour_m)
     found = changes.changes(list(placed.values()), grid.crs)
     change_files: dict[str, File] = {name: (found, name) for name in changes.change_files(found.value)}

@@ -5,6 +5,7 @@ A plane for each block is solved over the whole campaign. What two neighbours st
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -103,5 +104,10 @@ def _design(blocks: Sequence[TiedBlock]) -> sparse.csr_array:
 
 
 def _basis(block: Block, directions: Floats) -> Floats:
-    offsets = directions @ east_north(centre(block)).T * (RADIUS_KM / radius_km(block))
-    return np.column_stack([np.ones(len(directions)), offsets])
+    return np.column_stack([np.ones(len(directions)), directions @ _axes(block)])
+
+
+@lru_cache(1024)
+def _axes(block: Block) -> Floats:
+    """Shape (3, 2): turns a direction into its distance east and north of the centre, in the block's radii."""
+    return east_north(centre(block)).T * (RADIUS_KM / radius_km(block))

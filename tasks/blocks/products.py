@@ -1,15 +1,16 @@
 """A block's products, as the work of its task."""
 
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ...engine.store.entries import link
+from ...engine.store.memory import kept_between_tasks
 from ...engine.store.product import Product
 from ...formats.images import open_image
-from ...formats.stored_image import StoredImage
-from ...formats.values import physical
+from ...formats.values import read_physical
 from ...methods.blocks.layers import BRIGHTNESS, HEIGHTS, MOSAIC, SIGMAS, SOURCES, Layer
 from ...methods.stereo.dense import STEREO
 from ...report.panels import grey_limits
@@ -37,7 +38,8 @@ def keep_products(work: Path, planned: BlockCampaign, home: Path, summary: Summa
         link(home / name, work / name)
     if (units := (mosaic := open_image(work / f"{MOSAIC}.tif")).units) != "dB":
         raise UnusableDataError(f'its images are in "{units}", and blocks are joined in dB. Give images that say so.')
-    sample = {name: _sample(_layer(work, name)) for name in layers if name in (MOSAIC, SIGMAS, SOURCES)}
+    sampled = (name for name in layers if name in (MOSAIC, SIGMAS, SOURCES))
+    sample = {name: _sample(layer_in(work / f"{STEMS[name]}.tif")) for name in sampled}
 
     def own_part(figure: str) -> float:
         return planned.own_share * value if isinstance(value := summary.quality.get(figure), int | float) else 0
@@ -57,23 +59,16 @@ def keep_products(work: Path, planned: BlockCampaign, home: Path, summary: Summa
     )
 
 
-def layers_of(block: Product[MappedBlock]) -> dict[str, Layer]:
+@kept_between_tasks(512)  # each is opened for eight neighbours, and for their tiles
+def layers_of(block: Product[MappedBlock]) -> Mapping[str, Layer]:
     """Its rasters."""
-    return {name: _layer(block.folder, name) for name in block.value.layers}
+    return {name: layer_in(block.folder / f"{STEMS[name]}.tif") for name in block.value.layers}
 
 
 def layer_in(path: Path) -> Layer:
     """One of our own rasters."""
     image = open_image(path)
-    return Layer(grid_of(image), partial(_read, image))
-
-
-def _layer(folder: Path, name: str) -> Layer:
-    return layer_in(folder / f"{STEMS[name]}.tif")
-
-
-def _read(image: StoredImage, rows: slice, cols: slice) -> Floats:
-    return physical(image.read(rows, cols), image.scale, image.offset, image.nodata)
+    return Layer(grid_of(image), partial(read_physical, image))
 
 
 def _sample(layer: Layer) -> Floats:
