@@ -7,7 +7,8 @@ from contextlib import suppress
 from contextvars import ContextVar
 from typing import TypeVar
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 # Has a call made on each idle thread, and does not wait. Whoever owns the threads sets it.
 call_on_idle_threads: ContextVar[Callable[[Callable[[], None]], None] | None] = ContextVar("idle", default=None)
 

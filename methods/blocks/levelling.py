@@ -104,7 +104,7 @@ def _design(blocks: Sequence[TiedBlock]) -> sparse.csr_array:
 
 
 def _basis(block: Block, directions: Floats) -> Floats:
-    return np.column_stack([np.ones(len(directions)), directions @ _axes(block)])
+    return np.column_stack([np.ones(len(directions)), directions @ _axes(block)])  # pyright: ignore[reportArgumentType]
 
 
 @lru_cache(1024)
