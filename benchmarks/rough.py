@@ -37,7 +37,9 @@ def scored(kind: str, rough: str, seed: int, scratch: Path) -> dict[str, object]
     given, out = published_set(made) if kind == "region" else made, scratch / f"{kind}-{rough}-{seed}"
     run = timed(sys.executable, __file__, given / "campaign.toml", out)
     shutil.rmtree(out / "work")
-    return {"kind": kind, "rough": rough, "seed": seed, "run_s": run.seconds, **score(script, made, out)}
+    quality = json.loads((out / "summary.json").read_text())["quality"]
+    stated = {"stated_px": quality["expected_error_px"]} if kind == "venera" else {}
+    return {"kind": kind, "rough": rough, "seed": seed, "run_s": run.seconds, **stated, **score(script, made, out)}
 
 
 if __name__ == "__main__":

@@ -50,5 +50,5 @@ def _stages_s(campaign: Path, scratch: Path, threads: int) -> dict[str, float]:
 if __name__ == "__main__":
     collect_seldom()
     run = run_directly(Path(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3]))
-    counts = Counter(task.job.stage.name for task in run.tasks)
-    print(json.dumps({stage: seconds for stage, seconds in run.seconds.items() if counts[stage] >= _FEWEST_TASKS}))
+    abreast = Counter((task.job.stage.name, task.depth) for task in run.tasks)  # a chain of tasks cannot gain
+    print(json.dumps({stage: run.seconds[stage] for (stage, _), count in abreast.items() if count >= _FEWEST_TASKS}))

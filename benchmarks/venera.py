@@ -37,5 +37,6 @@ def measure(scratch: Path) -> Iterator[dict[str, object]]:
             "unchanged_over_make": round(again.seconds / made.seconds, 3),
             "stages_s": [(stage["name"], stage["seconds"]) for stage in summary["stages"]],
             "set_aside": [item["id"] for item in summary["set_aside"]],
+            "stated_px": summary["quality"]["expected_error_px"],
             **score(_SCRIPT, survey, out),
         }

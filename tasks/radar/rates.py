@@ -10,8 +10,8 @@ from ...schemas.estimate import Estimate
 from ...schemas.magellan import PIXEL_M
 from ...schemas.venus import RADIUS_KM
 
-_BLOCK_S, _BLOCK_BYTES = 9.0, 3e6
-_S_A_MEGAPIXEL, _BYTES_A_PIXEL = 5.5, 30.0  # of each look
+_BLOCK_S, _BLOCK_BYTES = 12.0, 3e6
+_S_A_MEGAPIXEL, _BYTES_A_PIXEL = 7.0, 30.0  # of each look
 _SWATH_KM = 23.0
 PRODUCT_SHARE = 0.4  # of what is stored; the rest can be shed
 
