@@ -1,10 +1,9 @@
 """Ties by the pair of images that they join."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ...schemas.arrays import Bools, Ints
+from ..graphs import components
 from ..tables import groups
 
 FEWEST_TIES = 3  # two leave a shift and a turn all but unchecked
@@ -18,8 +17,7 @@ def by_pair(scenes: Ints) -> dict[tuple[int, int], Ints]:
 
 def connected_groups(scenes: Ints, images: int) -> Ints:
     """Each image's group. Images in different groups share no tie, and group 0 is the largest."""
-    links = sparse.coo_array((np.ones(len(scenes)), tuple(scenes.T)), (images, images))
-    _, label = connected_components(links, directed=False)
+    label = components(scenes, images)
     return np.argsort(np.argsort(-np.bincount(label), kind="stable"))[label]
 
 

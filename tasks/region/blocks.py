@@ -24,7 +24,7 @@ from ...schemas.campaign.region import FARTHEST_LATITUDE_DEG, LOOKS, LookName
 from ...schemas.errors import InputError, UnusableDataError
 from ...schemas.estimate import Estimate
 from ...schemas.magellan import PIXEL_M
-from ...schemas.venus import RADIUS_KM
+from ...schemas.venus import PROJ_SPHERE, RADIUS_KM
 from ..blocks.plan import OF_THE_WHOLE, BlockCampaign, BlockPlan, check_divisible
 from ..radar.rates import mapping_estimate
 from ..radar.windows import RasterWindow, find_windows
@@ -151,7 +151,7 @@ def _picture_campaign(
     whole: RegionCampaign, images: tuple[Path, ...], middle: Floats, ground: Floats
 ) -> MosaicCampaign:
     lat_deg, lon_deg = lat_lon_deg(middle)
-    crs = f"+proj=stere +lat_0={lat_deg:.1f} +lon_0={lon_deg:.1f} +R={RADIUS_KM * 1000:.0f} +units=m"
+    crs = f"+proj=stere +lat_0={lat_deg:.1f} +lon_0={lon_deg:.1f} {PROJ_SPHERE} +units=m"
     x, y = np.rint(projection(crs).forward(ground))
     bounds = (float(x.min()), float(y.min()), float(x.max()), float(y.max()))
     return MosaicCampaign.model_validate(

@@ -21,7 +21,7 @@ from ...schemas.errors import InputError, NoImageError
 from ...schemas.grid import MapGrid
 from ...schemas.magellan import PIXEL_M
 from ...schemas.region import Hung, Laid, Swath, TrackFrame
-from ...schemas.venus import RADIUS_KM
+from ...schemas.venus import PROJ_SPHERE
 from ..radar.overrides import exclude
 from ..radar.windows import RasterWindow, find_windows
 from .source import SwathSource
@@ -47,7 +47,7 @@ def region_grid(campaign: RegionCampaign) -> MapGrid:
     """The least map that holds the region, with its corner and sides at whole posts and cells."""
     west_deg, step_px = campaign.longitudes[0], post_px(campaign)
     lat_deg, lon_deg = sum(campaign.latitudes) / 2, (west_deg + campaign.span_deg / 2 + 180) % 360 - 180
-    crs = campaign.crs or f"+proj=stere +lat_0={lat_deg:.1f} +lon_0={lon_deg:.1f} +R={RADIUS_KM * 1000:.0f} +units=m"
+    crs = campaign.crs or f"+proj=stere +lat_0={lat_deg:.1f} +lon_0={lon_deg:.1f} {PROJ_SPHERE} +units=m"
     shown, pixel_m, multiple = projection(crs), campaign.post_m / step_px, math.lcm(step_px, CELL_PX)
     points = np.array(shown.forward(_lattice(between(campaign.latitudes, (west_deg, west_deg + campaign.span_deg)))))
     points = points.reshape(2, -1)

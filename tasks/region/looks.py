@@ -11,7 +11,7 @@ from ...engine.stage import stage
 from ...engine.store.arrays import CHUNK_PX, create_array
 from ...engine.store.product import Product
 from ...formats.stored_image import StoredImage
-from ...formats.values import physical
+from ...formats.values import physical, read_physical
 from ...methods.mapped.frames import Frame, find_frames
 from ...methods.mapped.model import MappedModel
 from ...methods.region.frame import lay_square
@@ -92,6 +92,6 @@ def _joined(whole: Frame, images: Sequence[StoredImage], rows: slice, cols: slic
 
 def _decibels(image: StoredImage, rows: slice, cols: slice) -> Floats:
     if image.units == "dB":
-        return physical(image.read(rows, cols), image.scale, image.offset, image.nodata)
+        return read_physical(image, rows, cols)
     counts = image.read(rows, cols)
     return np.where(counts > 0, physical(counts, DB_A_COUNT, DB_AT_ZERO, image.nodata), np.float32(np.nan))
