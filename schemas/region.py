@@ -1,10 +1,14 @@
 """A look's mosaic on its own track, and the swaths that it was made from."""
 
+from typing import Literal
+
 from .campaign.region import LookName
 from .record import Record
 from .sheet import Terrained
 
 CYCLES: dict[LookName, int] = {"left": 1, "right": 2, "stereo": 3}
+# One angle in degrees for every latitude, the profile that was flown over Maxwell Montes, or None for the look's own.
+Incidence = float | Literal["maxwell"] | None
 
 
 class TrackFrame(Record):
@@ -14,7 +18,7 @@ class TrackFrame(Record):
     """
 
     look: LookName
-    incidence_deg: float | None  # in place of the nominal one
+    incidence_deg: Incidence
     north_deg: float
     west_deg: float
     row_deg: float

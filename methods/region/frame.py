@@ -10,7 +10,7 @@ import numpy as np
 from ...schemas.arrays import Floats
 from ...schemas.campaign.region import LookName
 from ...schemas.magellan import PIXEL_M
-from ...schemas.region import TrackFrame
+from ...schemas.region import Incidence, TrackFrame
 from ...schemas.venus import KM_A_DEGREE
 from ..geometry.sphere import direction, lat_lon_deg
 from ..mapped.model import MappedModel
@@ -25,7 +25,7 @@ _SMOOTH_PX = 0.02
 _POLE_DEG = 87.0
 
 
-def frame_over(look: LookName, incidence_deg: float | None, directions: Floats) -> TrackFrame:
+def frame_over(look: LookName, incidence_deg: Incidence, directions: Floats) -> TrackFrame:
     """The least frame that holds some places. No pixel of it is larger than the radar's own."""
     lat_deg, lon_deg = (values.ravel() for values in lat_lon_deg(directions))
     lat_deg = np.clip(lat_deg, -_POLE_DEG, _POLE_DEG)

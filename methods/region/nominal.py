@@ -1,6 +1,7 @@
 """How Magellan saw each latitude, with no orbit file: a Keplerian orbit, and each look's profile of incidence.
 
-The radar looked square to the orbit's plane. The real radiometry departs from that by under a degree.
+The radar looked square to the orbit's plane. The real radiometry departs from that by about a degree, which turns the
+look's azimuth by up to 2 degrees between 75 S and 87 N, and by 5 degrees at 79 S.
 """
 
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from scipy.interpolate import PchipInterpolator
 
 from ...schemas.arrays import Floats
 from ...schemas.campaign.region import LookName
+from ...schemas.region import Incidence
 from ...schemas.venus import RADIUS_KM
 
 ORBIT_SPACING_DEG = 0.201  # Venus turns this far in one orbit
@@ -18,17 +20,21 @@ _AXIS_KM, _INCLINATION_DEG, _PERIAPSIS_DEG = 10424.5, 85.5, 10.0
 _PERIAPSIS_KM = {"left": 294.0, "right": 280.0, "stereo": 268.0}  # its height fell from cycle to cycle
 _MOST_SINE = np.sin(np.radians(88))  # of the angle from the node; a look that cannot reach a latitude is held here
 
-# Incidence by latitude. The left look's is from the radiometry of cycle 1. So is the stereo look's from 18 S to 77 N;
-# further south it is the north's, mirrored. No radiometry of the right look was at hand.
+# Incidence by latitude. The left look's is from the radiometry of cycle 1: orbit 582, and orbit 1761 south of 50 S.
+# The stereo look's is from its radiometry between 18 S and 77 N, and at 55 S it is that of 75 N, which is as far from
+# the periapsis. No radiometry was at hand to check the stereo look further south, the right look, or the profile that
+# orbits 4031 to about 4131 flew over Maxwell Montes. Each profile is held beyond its ends.
 _PROFILES_DEG = {
     "left": {
-        **{-70: 18.4, -60: 20.5, -50: 23.2, -40: 27.6, -30: 32.9, -20: 38.2, -10: 42.4, 0: 45.1, 10: 45.9},
-        **{20: 45.0, 30: 42.3, 40: 38.1, 50: 33.1, 60: 27.9, 70: 23.6, 80: 20.7, 85: 19.4},
+        **{-80: 13.5, -79: 14.03, -77: 15.19, -75: 16.34, -72: 17.78, -70: 18.5, -67: 19.31, -65: 19.71, -60: 20.58},
+        **{-55: 21.66, -50: 23.2, -40: 27.6, -30: 32.9, -20: 38.2, -10: 42.4, 0: 45.1, 10: 45.9, 20: 45.0, 30: 42.3},
+        **{40: 38.1, 50: 33.1, 60: 27.9, 70: 23.6, 80: 20.75, 85: 19.4, 87: 18.63, 89: 17.6},
     },
     "stereo": {
-        **{-50: 13.3, -45: 13.4, -35: 15.3, -25: 18.4, -15: 21.3, -10: 22.6, 0: 24.5, 10: 25.5, 15: 25.6},
+        **{-55: 13.3, -45: 14.3, -40: 15.2, -30: 17.4, -20: 20.1, -15: 21.3, -10: 22.6, 0: 24.5, 10: 25.5, 15: 25.6},
         **{20: 25.4, 50: 18.2, 60: 15.1, 70: 13.4, 75: 13.3},
     },
+    "maxwell": {25: 31.9, 35: 34.2, 45: 35.8, 55: 35.9, 65: 33.4, 75: 27.1},
     "right": {-80: 17.4, -70: 21.6, -60: 24.1, -50: 25.0, 70: 25.0},
 }
 
@@ -46,15 +52,15 @@ class Track:
     offset_rad: Floats  # from the point under the spacecraft, at the planet's centre
 
 
-def nominal_track(look: LookName, lat_deg: Floats, incidence_deg: float | None = None) -> Track:
-    """A look's geometry. With `incidence_deg`, that is taken at every latitude.
+def nominal_track(look: LookName, lat_deg: Floats, incidence_deg: Incidence = None) -> Track:
+    """A look's geometry. A number for `incidence_deg` is taken at every latitude, and "maxwell" names that profile.
 
     >>> round(float(nominal_track("left", np.array(15.0)).incidence_deg), 1)
-    45.7
+    45.6
+    >>> round(float(nominal_track("stereo", np.array(65.0), "maxwell").incidence_deg), 1)
+    33.4
     """
-    known_deg, angles_deg = np.array(list(_PROFILES_DEG[look].items()), float).T
-    profile_deg = PchipInterpolator(known_deg, angles_deg)(np.clip(lat_deg, known_deg[0], known_deg[-1]))
-    incidence = np.radians(profile_deg if incidence_deg is None else np.full_like(profile_deg, incidence_deg))
+    incidence = np.radians(_profile_deg(look if incidence_deg is None else incidence_deg, lat_deg))
     side, tilt, lat = -1 if look == "right" else 1, np.radians(_INCLINATION_DEG), np.radians(lat_deg)
     eccentricity = 1 - (RADIUS_KM + _PERIAPSIS_KM[look]) / _AXIS_KM
     periapsis = np.pi - np.arcsin(np.sin(np.radians(_PERIAPSIS_DEG)) / np.sin(tilt))
@@ -84,3 +90,10 @@ def nominal_track(look: LookName, lat_deg: Floats, incidence_deg: float | None =
         climb=eccentricity * np.sin(anomaly) / (1 + eccentricity * np.cos(anomaly)),
         offset_rad=offset,
     )
+
+
+def _profile_deg(profile: str | float, lat_deg: Floats) -> Floats:
+    if not isinstance(profile, str):
+        return np.full(np.shape(lat_deg), float(profile))
+    known_deg, angles_deg = np.array(list(_PROFILES_DEG[profile].items()), float).T
+    return PchipInterpolator(known_deg, angles_deg)(np.clip(lat_deg, known_deg[0], known_deg[-1]))
