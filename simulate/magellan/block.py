@@ -13,6 +13,7 @@ from ...schemas.grid import MapGrid
 from ...schemas.magellan import ArcdrTable
 from ..folder import check_limits, claim_folder, write_campaign, write_invented
 from . import ground, records
+from .features import plan_features, truth_files, with_dunes, with_relief, write_features
 from .orbits import Imaging, plan_block
 from .radar import Faults, image_strip
 from .rough import altimetry_map_km, badly_navigated, departures, glinting, lost_orbits, roughened
@@ -54,7 +55,8 @@ def simulate_magellan(
     """Write a block of so many orbits in each of two cycles, about a point, and return its campaign file.
 
     The later cycle is the stereo cycle 3, or cycle 2 if `right_looking`. Lines are rounded up to whole records.
-    `on_strip` is told how many strips are done, and of how many. `rough` names any `DEPARTURES`, or is "all".
+    `on_strip` is told how many strips are done, and of how many. `rough` names any `DEPARTURES` and `FEATURES`;
+    "all" stands for the former.
     """
     given = {"seed": seed, "orbits": orbits, "lines": lines, "lat_deg": lat_deg, "lon_deg": lon_deg}
     check_limits(out, "block", given, _LIMITS)
@@ -66,16 +68,19 @@ def simulate_magellan(
     faults = [Faults.draw(rng, one.records) for one in block]
     grid = ground.block_grid(block, lat_deg, lon_deg)
     region = ground.draw_region(seed, grid)
-    altimetry = [records.altimetry(rng, region, flight) for flight in records.altimeter_flights(region, planned)]
+    features = plan_features(seed, planned[:orbits], rough)
+    surveyed = with_relief(region, features)
+    altimetry = [records.altimetry(rng, surveyed, flight) for flight in records.altimeter_flights(region, planned)]
     tables = {_ALTIMETRY.format(table.orbit): table for table in altimetry}
     tables |= {_RADIOMETRY.format(one.flight.orbit): records.radiometry(one) for one in block}
     strips = [_STRIP.format(one.flight.orbit) for one in block]
     labels = [name.removesuffix(".1") + ".lbl" for name in tables]
-    claim_folder(out, [_TOPOGRAPHY, _DEM, _ORBITS, _CHANGES, _PITS, *strips, *tables, *labels])
+    claim_folder(out, [_TOPOGRAPHY, _DEM, _ORBITS, _CHANGES, _PITS, *strips, *tables, *labels, *truth_files(rough)])
 
     topography = ground.processing_topography(seed, region)
-    before = roughened(seed, ground.draw_block(seed, region, grid), rough)
+    before = with_relief(roughened(seed, ground.draw_block(seed, region, grid), rough), features)
     after, changes = ground.plant_changes(rng, before, planned)
+    after = with_dunes(seed, after, features)
     if "glints" in rough:
         after = glinting(rough_rng, after)
     for done, (name, one, own_faults) in enumerate(zip(strips, block, faults, strict=True), 1):
@@ -93,6 +98,7 @@ def simulate_magellan(
     _write_orbits(out / _ORBITS, block, faults)
     write_table(out / _CHANGES, map(asdict, changes), list(asdict(changes[0])))
     _write_pits(out / _PITS, altimetry)
+    write_features(out, features)
     return write_campaign(out, seed, _KEYS)
 
 

@@ -8,8 +8,10 @@ from scipy.spatial.transform import Rotation
 
 from ...methods.geometry.rotation import IAU_1985
 from ...methods.geometry.sphere import lat_lon_deg, length, unit
+from ...methods.region.nominal import nominal_track
 from ...schemas.arrays import Floats
 from ...schemas.magellan import PIXEL_M, cycle_of
+from ...schemas.region import Incidence
 from ...schemas.venus import GM_KM3_S2, RADIUS_KM
 
 RECORD_LINES = 40
@@ -41,6 +43,7 @@ class Flight:
 
     orbit: int
     node_deg: float
+    profile: Incidence = None  # in place of the cycle's own
 
     @property
     def periapsis_s(self) -> float:
@@ -59,7 +62,7 @@ class Flight:
 
     def later(self, orbits: int) -> "Flight":
         """The same plane, under which the planet has turned for so many orbits."""
-        return Flight(self.orbit + orbits, self.node_deg + orbits * _STEP_DEG)
+        return replace(self, orbit=self.orbit + orbits, node_deg=self.node_deg + orbits * _STEP_DEG)
 
     def states_j2000(self, time_s: Floats) -> tuple[Floats, Floats]:
         """Position in km and velocity in km/s."""
@@ -77,7 +80,9 @@ class Flight:
         return IAU_1985.to_body(time_s, *self.states_j2000(time_s))
 
     def incidence_deg(self, lat_deg: Floats) -> Floats:
-        """The cycle's profile, at the spacecraft's latitude."""
+        """At the spacecraft's latitude."""
+        if self.profile is not None:
+            return nominal_track("stereo", lat_deg, self.profile).incidence_deg
         return np.interp(np.abs(lat_deg - _PERIAPSIS_LAT_DEG), *_INCIDENCE_DEG[self.cycle])
 
     def aim(self, time_s: Floats, nadir: bool = False) -> Floats:
@@ -138,14 +143,20 @@ def east_of(lon_deg: Floats | float, meridian_deg: float) -> Floats:
 
 
 def plan_block(
-    rng: np.random.Generator, lat_deg: float, lon_deg: float, orbits: int, lines: int, right_looking: bool
+    rng: np.random.Generator,
+    lat_deg: float,
+    lon_deg: float,
+    orbits: int,
+    lines: int,
+    right_looking: bool,
+    later_profile: Incidence = None,
 ) -> list[Imaging]:
     """So many orbits of cycle 1 about a point, then as many of cycle 3, or of the right-looking cycle 2."""
     records, planned = -(-lines // RECORD_LINES), []
     top_line = round(lat_deg / LINE_DEG) + records * RECORD_LINES // 2
     every = int(1 / np.cos(np.radians(lat_deg)) + 1e-6)  # toward the poles, fewer orbits cover the ground
     for cycle, offset in ((1, 0), (_RIGHT_LOOKING_CYCLE if right_looking else 3, _LATER_CYCLE_OFFSET)):
-        first = Flight(_FIRST_ORBIT[cycle], 0.0)
+        first = Flight(_FIRST_ORBIT[cycle], 0.0, None if cycle == 1 else later_profile)
         wanted_deg = lon_deg + (offset - (orbits - 1) / 2) * every * _STEP_DEG
         first = replace(first, node_deg=wanted_deg - float(first.lon_at(np.array([lat_deg]))[0]))
         planned += [

@@ -17,6 +17,7 @@ from .ground import Landscape, pixel_directions
 from .orbits import Imaging
 
 DEPARTURES = ("law", "tessera", "plains", "glints", "speckle", "scallops", "orbits", "gtdr", "gaps")
+FEATURES = ("landforms", "dunes")  # departures that "all" leaves out
 _SOLUTION_ORBITS = 2  # that share one navigation solution
 _SOLUTION_SIGMAS = (1500, 1500, 0, 0.2, 1.5, 1.5)  # m and m/s: along, across and radial
 _PLAINS_CONTRAST = 0.35
@@ -25,11 +26,11 @@ _MAP_FOOTPRINTS, _MAP_REACH_KM = 8, 5.0
 
 
 def departures(rough: Collection[str] | str) -> frozenset[str]:
-    """The names, checked. One name may stand alone, and "all" is every one."""
+    """The names, checked. One name may stand alone, and "all" is every one of `DEPARTURES`."""
     names = frozenset([rough] if isinstance(rough, str) else rough)
-    if unknown := names - {"all", *DEPARTURES}:
-        raise ValueError(f"rough has no {', '.join(sorted(unknown))}. Choose from all, {', '.join(DEPARTURES)}.")
-    return frozenset(DEPARTURES) if "all" in names else names
+    if unknown := names - set(known := ("all", *DEPARTURES, *FEATURES)):
+        raise ValueError(f"rough has no {', '.join(sorted(unknown))}. Choose from {', '.join(known)}.")
+    return names - {"all"} | frozenset(DEPARTURES) if "all" in names else names
 
 
 def badly_navigated(rng: np.random.Generator, block: Sequence[Imaging]) -> list[Imaging]:
