@@ -1,6 +1,6 @@
 """Writing a simulated region: each look's strips joined into a mosaic, and the altimetry gridded into a map."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -11,25 +11,29 @@ from scipy import ndimage
 from ...formats.tables.table import write_table
 from ...methods.geometry.projection import grid_directions, grid_positions
 from ...methods.geometry.sphere import direction
-from ...methods.magellan.sensor import PARAMETERS, strip_positions
-from ...methods.mosaicking.sampling import bilinear
+from ...methods.magellan.sensor import PARAMETERS
 from ...methods.relief.raster import RasterTerrain
-from ...schemas.arrays import Array, Floats
+from ...schemas.arrays import Floats
 from ...schemas.grid import MapGrid
-from ...schemas.magellan import ArcdrTable, Strip
+from ...schemas.magellan import PIXEL_M, ArcdrTable
+from ...schemas.region import Incidence
 from ...schemas.tags import SIMULATED_TAGS
 from ...schemas.venus import RADIUS_KM
 from ...tasks.publish.rasters import write_raster
 from ..folder import check_limits, claim_folder, write_campaign, write_invented
 from ..magellan import ground, records
+from ..magellan.features import plan_features, truth_files, with_dunes, with_relief, write_features
 from ..magellan.orbits import SWATH_KM, Imaging, east_of, plan_block
 from ..magellan.radar import Faults, image_strip
+from ..magellan.rough import badly_navigated, departures, glinting, lost_orbits, roughened
+from .joining import join, project
 
 TINY: dict[str, Any] = {"orbits": 2, "lines": 560, "looks": ("left", "stereo")}
 
 _MOSAIC, _TOPOGRAPHY = "Venus_Magellan_{}Look_mosaic_global_75m.tif", "Venus_Magellan_Topography_Global_4641m_v02.tif"
 _DEM, _ORBITS, _CHANGES = "truth/dem.tif", "truth/orbits.csv", "truth/changes.csv"
 _LIMITS = {"seed": (0, 2**32 - 1), "orbits": (1, 12), "lines": (320, 4000), "lat_deg": (-70, 70)}
+_LIMITS |= {"blend_px": (0, 64), "stereo_incidence_deg": (10, 50), "misplaced_km": (-10, 10)}
 _MAP_POSTS, _MAP_BLUR_KM = 8, 4.0  # posts of 4.8 km
 _PROCESSING_BLUR_POSTS = 5
 _KEPT_PITS = 5  # one in so many
@@ -45,41 +49,63 @@ def simulate_region(
     lon_deg: float = 80.0,
     looks: Sequence[str] = ("left", "right", "stereo"),
     on_strip: Callable[[int, int], None] | None = None,
+    blend_px: float = 0,
+    rough: Collection[str] | str = (),
+    stereo_incidence_deg: Incidence = None,
+    misplaced_km: tuple[float, float] = (0.0, 0.0),
 ) -> Path:
     """Write mosaics of so many orbits about a point, under USGS's names, and return their campaign file.
 
     The ground changes after the left look. `on_strip` is told how many strips are done, and of how many.
+    `blend_px` removes the seams, over a ramp so wide. `rough` is as for `simulate_magellan`, except that "gtdr" adds
+    nothing to a map that is gridded altimetry already; dunes are bright in the last look alone. The right and stereo
+    mosaics are moved east and north by `misplaced_km`. The campaign file tells of none of these.
     """
-    check_limits(out, "region", {"seed": seed, "orbits": orbits, "lines": lines, "lat_deg": lat_deg}, _LIMITS)
-    rng = np.random.default_rng([seed, 3])
-    block, opposed = (plan_block(rng, lat_deg, lon_deg, orbits, lines, right) for right in (False, True))
-    passes = {"left": block[:orbits], "right": opposed[orbits:], "stereo": block[orbits:]}
-    files = {look: _MOSAIC.format(look.title()) for look in passes if look in looks}
-    claim_folder(out, [*files.values(), _TOPOGRAPHY, _DEM, _ORBITS, _CHANGES])
+    given = {"seed": seed, "orbits": orbits, "lines": lines, "lat_deg": lat_deg, "blend_px": blend_px}
+    if stereo_incidence_deg is not None and stereo_incidence_deg != "maxwell":
+        given["stereo_incidence_deg"] = stereo_incidence_deg
+    check_limits(out, "region", given | {"misplaced_km": max(misplaced_km, key=abs)}, _LIMITS)
+    rng, rough_rng, rough = np.random.default_rng([seed, 3]), np.random.default_rng([seed, 4]), departures(rough)
+    block = plan_block(rng, lat_deg, lon_deg, orbits, lines, False, stereo_incidence_deg)
+    opposed = plan_block(rng, lat_deg, lon_deg, orbits, lines, True)
+    if "orbits" in rough:
+        block, opposed = badly_navigated(rough_rng, block), badly_navigated(rough_rng, opposed)
+    lost = lost_orbits(block) | lost_orbits(opposed) if "gaps" in rough else set()
+    planned = {"left": block[:orbits], "right": opposed[orbits:], "stereo": block[orbits:]}
+    files = {look: _MOSAIC.format(look.title()) for look in planned if look in looks}
+    passes = {look: [one for one in planned[look] if one.flight.orbit not in lost] for look in files}
+    claim_folder(out, [*files.values(), _TOPOGRAPHY, _DEM, _ORBITS, _CHANGES, *truth_files(rough)])
 
     grid = ground.block_grid([*block, *opposed], lat_deg, lon_deg)
-    region = ground.draw_region(seed, grid)
-    processing, before = _coarsened(ground.processing_topography(seed, region)), ground.draw_block(seed, region, grid)
+    region, features = ground.draw_region(seed, grid), plan_features(seed, block[:orbits], rough)
+    processing = _coarsened(ground.processing_topography(seed, region))
+    before = with_relief(roughened(seed, ground.draw_block(seed, region, grid), rough), features)
     after, changes = ground.plant_changes(rng, before, block)
-    rows, directions = [], grid_directions(grid, *np.indices(grid.shape, float))
+    rows = []
     for look, file in files.items():
-        counts, nearest_px = np.zeros(grid.shape, np.uint8), np.full(grid.shape, np.inf)
+        seen, (east_px, north_px) = before, (0, 0)
+        if look != "left":
+            seen = with_dunes(seed, after, features) if look == [*files][-1] else after
+            seen = glinting(rough_rng, seen) if "glints" in rough else seen
+            east_px, north_px = 1000 * np.array(misplaced_km) / PIXEL_M
+        row, col = np.indices(grid.shape, float)
+        strips, directions = [], grid_directions(grid, row + north_px, col - east_px)
         for one in passes[look]:
             faults = Faults.draw(rng, one.records)
-            strip = image_strip(rng, before if look == "left" else after, processing, one, faults)
-            _lay(strip, one, directions, counts, nearest_px)
+            strips.append(project(image_strip(rng, seen, processing, one, faults, rough), one, directions))
             errors = dict(zip(PARAMETERS, one.errors.round(4).tolist(), strict=True))
             rows.append({"look": look, **errors, "gain_db": round(faults.gain_db, 3)})
             if on_strip:
-                on_strip(len(rows), orbits * len(files))
-        write_raster(out, grid, [(grid, counts)], SIMULATED_TAGS, "uint8", 0, "", "average", file)
+                on_strip(len(rows), sum(map(len, passes.values())))
+        write_raster(out, grid, [(grid, join(strips, blend_px))], SIMULATED_TAGS, "uint8", 0, "", "average", file)
 
-    posts = region.grid.coarser(_MAP_POSTS)
-    tables = [records.altimetry(rng, region, flight) for flight in records.altimeter_flights(region, block)]
+    posts, surveyed = region.grid.coarser(_MAP_POSTS), with_relief(region, features)
+    tables = [records.altimetry(rng, surveyed, flight) for flight in records.altimeter_flights(region, block)]
     write_invented(out / _TOPOGRAPHY, posts, _altimetry_map_m(posts, tables), "m")
     write_invented(out / _DEM, grid, 1000 * before.height_km, "m")
     write_table(out / _ORBITS, rows, list(rows[0]))
     write_table(out / _CHANGES, map(asdict, changes), list(asdict(changes[0])))
+    write_features(out, features)
     keys = {"kind": "region", **_limits_deg(block[:orbits], lon_deg), **files, "topography": _TOPOGRAPHY}
     return write_campaign(out, seed, keys)
 
@@ -88,19 +114,6 @@ def _coarsened(topography: RasterTerrain) -> RasterTerrain:
     """As coarse as what was known before Magellan."""
     height_km = ndimage.gaussian_filter(topography.heights.height_km, _PROCESSING_BLUR_POSTS, mode="nearest")
     return RasterTerrain(topography.place, replace(topography.heights, height_km=height_km))
-
-
-def _lay(strip: Strip, one: Imaging, directions: Floats, counts: Array, nearest_px: Floats) -> None:
-    """Take into a mosaic the pixels that are nearer this strip's middle than any other's so far."""
-    first, width = strip.extent_px()
-    image = np.full((strip.layout.rows, width), np.nan, np.float32)
-    cols = (strip.rows.first_pixel - first).astype(int)[:, None] + np.arange(strip.counts.shape[1])
-    np.put_along_axis(image, cols, np.where(strip.counts, strip.counts, np.nan), 1)
-    line, pixel = np.moveaxis(strip_positions(strip.layout, directions), -1, 0)
-    row, middle = strip.layout.top_line - line, strip_positions(strip.layout, direction(one.lat_deg, one.lon_deg))[:, 1]
-    values, apart_px = bilinear(image, row, pixel - first), np.abs(pixel - np.interp(row, range(len(middle)), middle))
-    better = np.isfinite(values) & (apart_px < nearest_px)
-    counts[better], nearest_px[better] = np.rint(values[better]), apart_px[better]
 
 
 def _altimetry_map_m(posts: MapGrid, tables: Sequence[ArcdrTable]) -> Floats:
