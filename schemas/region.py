@@ -48,6 +48,7 @@ class Edge(Record):
     is_seam: bool = False  # or else no image lies beyond it
     significance: float = 0.0  # of a seam; one that was placed only by the spacing of the orbits has little
     step_db: float = 0.0  # east less west
+    blend_px: float = 0.0  # the half-width of its ramp, 0 if it is hard; or the uncertainty of its place if not seen
 
 
 class Swath(Record):

@@ -15,8 +15,8 @@ from ...schemas.region import TrackFrame
 from ...schemas.venus import RADIUS_KM
 from ..geometry.sensor import Terrain
 from ..geometry.sphere import east_north, length, unit
+from ..swaths.edges import edge_cols
 from .frame import FrameGeometry, geometry_of
-from .swaths import edge_cols
 
 # How far the swath is moved on the ground: forward and to the left of the flight, and the growth of each southward.
 PARAMETERS = ("along_km", "across_km", "along_km_100km", "across_km_100km")

@@ -10,10 +10,10 @@ from ..magellan.scene import Brightness, pixel_heights_km
 from ..mapped.scene import ReadWindow
 from ..mosaicking.blocks import Blocks, Footprint, interpolation_matrix, node_positions
 from ..mosaicking.scene import TRUSTED_WEIGHT, Patch
+from ..swaths.edges import edge_cols
 from .frame import geometry_of, sharp_samples
 from .model import SwathModel
 from .nominal import SWATH_KM
-from .swaths import edge_cols
 
 _DISC_PX = 96
 _DISPLACEMENT_KM = 10.0  # the most that relief and orbit are taken to move ground from where the processor put it

@@ -14,8 +14,8 @@ from ...formats.tables.table import read_records
 from ...formats.values import physical, read_physical
 from ...methods.geometry.projection import projection
 from ...methods.magellan.mosaic import Mosaic, OrbitKey, Tile
-from ...methods.magellan.orbit_keys import RasterKey, TableKey
 from ...methods.mapped.model import MappedModel
+from ...methods.swaths.orbit_keys import RasterKey, TableKey
 from ...schemas.arrays import Array
 from ...schemas.errors import InputError, UnusableDataError
 from ...schemas.magellan import DB_A_COUNT, DB_AT_ZERO, StripLayout, SwathEdges

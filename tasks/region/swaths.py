@@ -19,10 +19,12 @@ from ...methods.geometry.projection import projection
 from ...methods.geometry.sphere import lat_lon_deg
 from ...methods.matching.ties import Ties
 from ...methods.region.frame import geometry_of
-from ...methods.region.joins import join_across
 from ...methods.region.model import PARAMETERS
-from ...methods.region.seams import SURE, Bands
-from ...methods.region.swaths import EDGE_ROWS, edge_cols, find_swaths, held_cells, seam_rows
+from ...methods.region.nominal import ORBIT_SPACING_DEG, SWATH_KM
+from ...methods.swaths.edges import EDGE_ROWS, edge_cols, find_swaths, held_cells, seam_rows
+from ...methods.swaths.joins import join_across
+from ...methods.swaths.seams import SURE, Orbits
+from ...methods.swaths.signs import Bands
 from ...schemas.arrays import Bools
 from ...schemas.magellan import PIXEL_M
 from ...schemas.region import Laid, Swath
@@ -41,7 +43,7 @@ class Held:
     cells: Bools
 
 
-@stage("seams", version=1)
+@stage("seams", version=2)
 def swaths(work: Path, look: Product[Laid]) -> list[Swath]:
     """Those of a look, from west to east. Saves where it is `Held`."""
     frame, bands, held = look.value.frame, [], []
@@ -50,7 +52,9 @@ def swaths(work: Path, look: Product[Laid]) -> list[Swath]:
         bands.append(Bands.of(level_db))
         held.append(held_cells(level_db))
     save_bundle(work, Held(np.vstack(held)))
-    return find_swaths(frame, Bands.joined(bands), np.vstack(held))
+    col_km = float(np.median(geometry_of(frame).col_km))
+    orbits = Orbits(ORBIT_SPACING_DEG / frame.col_deg, SWATH_KM / col_km)
+    return find_swaths(Bands.joined(bands), np.vstack(held), orbits, col_km)
 
 
 @swaths.findings
@@ -63,7 +67,7 @@ def _swaths_findings(value: list[Swath], subject: str) -> Findings:
     )
 
 
-@stage("joins", version=1)
+@stage("joins", version=2)
 def joins(work: Path, sources: Sequence[SwathSource]) -> int:
     """Save the `Ties` between neighbouring swaths of each look, and return how many."""
     parts = [Ties.none()]

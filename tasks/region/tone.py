@@ -12,8 +12,8 @@ from ...engine.store.product import Product
 from ...methods.magellan.tone import balance_orbits
 from ...methods.mosaicking.balance import Differences
 from ...methods.region.nominal import SWATH_KM
-from ...methods.region.swaths import edge_cols
 from ...methods.statistics import rms
+from ...methods.swaths.edges import edge_cols
 from ..radar.balance import Balance, joined_differences
 from .inventory import by_look
 from .source import SwathSource

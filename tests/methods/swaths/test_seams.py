@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from cytherea.methods.geometry.sphere import direction
 from cytherea.methods.region.frame import frame_over, geometry_of
-from cytherea.methods.region.joins import join_across
-from cytherea.methods.region.seams import Bands
-from cytherea.methods.region.swaths import edge_cols, find_swaths, held_cells
+from cytherea.methods.swaths.edges import edge_cols, find_swaths, held_cells
+from cytherea.methods.swaths.joins import join_across
+from cytherea.methods.swaths.seams import Orbits
+from cytherea.methods.swaths.signs import Bands
 from scipy import ndimage
 
 ROWS, COLS = 768, 1300
 SEAMS = np.array([200, 483, 766, 1049])  # 0.201 degree apart on the equator
-FRAME = frame_over("left", None, direction([0.0, 0.3], [10.0, 10.5])).model_copy(update={"rows": ROWS, "cols": COLS})
 WANDER = np.rint(0.01 * np.arange(ROWS) + 4 * np.sin(np.arange(ROWS) / 150)).astype(int)
 
 
@@ -26,7 +26,7 @@ def mosaic(gains_db, moves=((0, 0),) * 5, ridge=None):
 
 
 def swaths_of(level_db):
-    return find_swaths(FRAME, Bands.of(level_db), held_cells(level_db))
+    return find_swaths(Bands.of(level_db), held_cells(level_db), Orbits(283, 333), 0.075)
 
 
 def test_wandering_seams_are_traced_and_a_ridge_along_the_track_is_not_one():

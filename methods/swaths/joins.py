@@ -12,7 +12,7 @@ from ...schemas.region import Edge
 from ..filters import local_mean
 from ..mapped.scene import ReadWindow
 from ..statistics import robust_sigma
-from .swaths import edge_cols
+from .edges import edge_cols
 
 _CLEAR_PX = 2  # beside the seam, whose place is not exact
 _WIDTH_PX, _REACH_ROWS = 80, 100
@@ -31,7 +31,7 @@ def join_across(edge: Edge, rows: range, read: ReadWindow) -> tuple[Floats, floa
     straight = np.take_along_axis(window, (line - line.min())[:, None] + np.arange(2 * reach), 1)
     detail, known = _detail(straight), np.flatnonzero(np.isfinite(straight[:, [reach - 3, reach + 2]]).all(axis=1))
     none = np.zeros((0, 2, 2)), 0.0
-    if len(known) < _TIE_ROWS:
+    if len(known) < _TIE_ROWS or edge.blend_px:
         return none
     likeness = _likeness(detail[:, :_WIDTH_PX], detail[:, -_WIDTH_PX:])
     down, twice = np.unravel_index(likeness.argmax(), likeness.shape)
