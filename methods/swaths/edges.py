@@ -25,7 +25,8 @@ EDGE_ROWS = 16
 _FEWEST_PIXELS = 4000
 _SLACK_PX = 8
 _HALF_WIDTHS = (4, 8, 16)  # of the ramps that are sought, in columns; each filter also finds those within a factor of 2
-_MOST_SHEAR = 0.4  # columns a row from the nominal track; orbits flown with the Maxwell profile depart by about 0.25
+# In columns a row from the nominal track: two degrees of heading, and enough for orbits with the Maxwell profile.
+_USUAL_SHEAR, _MOST_SHEAR = 0.04, 0.4
 
 
 def edge_cols(cols: tuple[float, ...], rows: Floats) -> Floats:
@@ -84,10 +85,16 @@ def _look_seams(bands: Bands, orbits: Orbits, col_km: float) -> Seams | None:
     # The shears are closest together near the nominal heading.
     shears = _MOST_SHEAR * np.sinh(np.linspace(-4, 4, 121)) / np.sinh(4)
     paths = np.rint(shears[:, None] * BAND_ROWS * (np.arange(len(bands)) - len(bands) / 2)).astype(int)
-    scores = np.array([[best_comb(significance_along(k, path), [orbits.spacing])[0] for path in paths] for k in kinds])
-    kind, shear = np.unravel_index(scores.argmax(), scores.shape)
+    significance = np.array([[significance_along(signs, path) for path in paths] for signs in kinds], np.float32)
+    combs = np.array([[best_comb(row, [orbits.spacing])[0] for row in rows] for rows in significance])
+    # A small image has too few seams for a comb. There, half of them must show alone, and near the nominal heading.
+    singles = significance.max(axis=2) * (np.abs(shears) < _USUAL_SHEAR)
+    scores = combs if combs.max() > SURE else singles
     if scores.max() > SURE:
-        return find_seams(kinds[kind], paths[shear], orbits, known)
+        kind, shear = np.unravel_index(scores.argmax(), scores.shape)
+        seams = find_seams(kinds[kind], paths[shear], orbits, known)
+        if scores is combs or 2 * np.sum(seams.significance > SURE) >= known.sum(axis=1).max() // orbits.spacing:
+            return seams
     empty = [gaps(sum_along(known, path) > 0)[1].sum() for path in paths]
     if orbits.swath < 2 * orbits.spacing and max(empty) > 2 * orbits.spacing - orbits.swath - _SLACK_PX:
         return find_seams(hard, paths[np.argmax(empty)], orbits, known)

@@ -118,7 +118,7 @@ def _choose_orbits(significance: Floats, held: Bools, orbits: Orbits) -> tuple[I
     """The seams' columns and `steps`, by dynamic programming over the middles of the orbits that are present.
 
     Middles lie a whole number of spacings apart, and a seam or a gap lies halfway between two. Departures from either
-    rule have Cauchy's distribution, so the comb can start again where a later cycle fills in.
+    rule have heavy tails, so the comb can start again where a later cycle fills in.
     """
     spacing, slack = orbits.spacing, max(_IRREGULARITY * orbits.spacing, 1)
     margin, (middles, widths) = 2 * int(max(orbits.swath, spacing)), gaps(held)
@@ -128,8 +128,9 @@ def _choose_orbits(significance: Floats, held: Bools, orbits: Orbits) -> tuple[I
     gain[np.ceil(middles).astype(int)] = SURE**2 / 2
     gain, held = np.pad(gain, margin), np.pad(held, margin)
     near = np.arange(-round(_WANDER * spacing), round(_WANDER * spacing) + 1)
-    moved = gain.take(np.arange(len(gain))[:, None] + near, mode="clip") - 2 * np.log1p((near / slack) ** 2)
-    gain, place = moved.max(axis=1), np.arange(len(gain)) + near[moved.argmax(axis=1)]
+    prior = 1 / (1 + (near / slack) ** 2) ** 2
+    moved = gain.take(np.arange(len(gain))[:, None] + near, mode="clip") + np.log(prior / prior.sum())
+    gain, place = np.logaddexp.reduce(moved, axis=1), np.arange(len(gain)) + near[moved.argmax(axis=1)]
 
     apart = np.arange(int(spacing / 2) + 1, margin + widths.max(initial=0))
     steps = np.rint(apart / spacing).astype(int)
