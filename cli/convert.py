@@ -2,9 +2,11 @@
 
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from ..engine.store.edited import keeping_copies
 from ..formats.any_table import read_any_table
 from ..formats.gis.geotiff import BLOCK_PX, write_cog
 from ..formats.identify import identify
@@ -37,7 +39,16 @@ def convert(source: Path, target: Path) -> None:
         case _:
             table = read_any_table(source)
             _check_target(target, _TABLE_SUFFIXES, table.files)
-            write_table(target, table.rows, table.columns)
+            with _keeping_copy(target):
+                write_table(target, table.rows, table.columns)
+
+
+@contextmanager
+def _keeping_copy(target: Path) -> Iterator[None]:
+    with keeping_copies(target.parent, [target.name]) as warnings:
+        yield
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
 
 
 def _check_target(target: Path, suffixes: Sequence[str], inputs: Sequence[Path]) -> None:
@@ -60,19 +71,20 @@ def _image(image: StoredImage, target: Path) -> None:
     tags |= {HEIGHT_DATUM: f"{image.datum_km:.10g}"} if image.datum_km else {}
     with progress_bars():
         image.fetch()
-    write_cog(
-        target,
-        _tiles(image),
-        shape=image.shape,
-        dtype=image.dtype,
-        crs=image.crs,
-        transform=image.transform,
-        nodata=image.nodata,
-        units=image.units,
-        tags=tags | {"PRODUCT_ID": image.product_id, CYCLE_1_LEFT_TAG: image.cycle_1_left},
-        scale=image.scale,
-        offset=image.offset,
-    )
+    with _keeping_copy(target):
+        write_cog(
+            target,
+            _tiles(image),
+            shape=image.shape,
+            dtype=image.dtype,
+            crs=image.crs,
+            transform=image.transform,
+            nodata=image.nodata,
+            units=image.units,
+            tags=tags | {"PRODUCT_ID": image.product_id, CYCLE_1_LEFT_TAG: image.cycle_1_left},
+            scale=image.scale,
+            offset=image.offset,
+        )
 
 
 def _tiles(image: StoredImage) -> Iterator[tuple[int, int, Array]]:
@@ -88,4 +100,7 @@ def _strip(source: Path, target: Path) -> None:
     values = read_strip(files)
     lines, tags = values.reshape(len(values), -1), {"PRODUCT_ID": strip_name(source)}
     shape = (len(lines), lines.shape[1])
-    write_cog(target, [(0, 0, lines)], shape=shape, dtype=lines.dtype, crs=None, transform=None, nodata=0, tags=tags)
+    with _keeping_copy(target):
+        write_cog(
+            target, [(0, 0, lines)], shape=shape, dtype=lines.dtype, crs=None, transform=None, nodata=0, tags=tags
+        )

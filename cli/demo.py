@@ -1,7 +1,10 @@
 """`cytherea simulate` and `cytherea demo`."""
 
+import sys
 from pathlib import Path
 
+from ..engine.store.edited import copies_in
+from ..schemas.wording import some_of
 from ..simulate.clouds.sequence import simulate_clouds
 from ..simulate.magellan.block import simulate_magellan
 from ..simulate.region.mosaics import simulate_region
@@ -21,8 +24,13 @@ _SIMULATORS = {
 
 def simulate(kind: str, out: Path, seed: int = 1) -> Path:
     """Write a simulated set, and return its campaign file."""
+    earlier = copies_in(out)
     with progress_bars() as tell:
-        return _SIMULATORS[kind](out, seed=seed, on_strip=lambda done, total: tell("simulate", done, total))
+        campaign = _SIMULATORS[kind](out, seed=seed, on_strip=lambda done, total: tell("simulate", done, total))
+    if copies := sorted(map(str, copies_in(out) - earlier)):
+        cause = "Files of the last simulation may have been changed"
+        print(f"Warning: {cause}. Copies of them are kept as {some_of(copies)}.", file=sys.stderr)
+    return campaign
 
 
 def run_demo(out: Path) -> bool:

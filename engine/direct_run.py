@@ -11,8 +11,8 @@ from typing import Any, Self
 from .future import Future
 from .job import Job, Outcome
 from .run import HaltError, Run
-from .store.entries import publish
 from .store.folder import Store
+from .store.publication import Publisher
 from .threads import StageThreads, one_thread_a_task
 
 
@@ -45,8 +45,9 @@ class DirectRun(Run):
     def publish(self) -> Self:
         """Put the products at the top of the folder."""
         with self.store.locked():
+            publisher = Publisher(self.store, {})
             for name, (work, file) in self.results().outputs.items():
-                publish(self.store, name, work.folder / file)
+                publisher.publish(name, work.folder, file)
         return self
 
     def _start(self, task: Future[Any]) -> None:

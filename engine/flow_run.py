@@ -13,6 +13,7 @@ from prefect.states import Cancelled, Completed, Failed
 
 from ..report.attention import doubtful_figures
 from ..report.page import render_report
+from ..schemas.blocks import BLOCKS
 from ..schemas.campaign import Campaign
 from ..schemas.errors import CythereaError, StoreError
 from ..schemas.manifest import Journal
@@ -26,14 +27,14 @@ from .history import cancel_task_runs, mark_crashed
 from .live_run import LiveRun
 from .progress import Tally, progress
 from .store.digests import file_digest
-from .store.entries import keep_if_edited, publish
+from .store.edited import copies_in
 from .store.folder import Store
+from .store.publication import REPORT, SUMMARY, Publisher, sealed
 from .workers import Workers
 
 # Named once: pydantic pickles it by the module that first makes it, which a Dask worker must agree on.
 FinalState = State[Summary]
 Result = TypeVar("Result")
-_EDITABLE = (".csv", ".gpkg")
 
 
 def run_as_flow(graph: Callable[[], object], campaign: Campaign, out: Path, options: RunOptions) -> FinalState:
@@ -62,11 +63,18 @@ def _run(graph: Callable[[], object], campaign: Campaign, out: Path, options: Ru
         journal = store.begin(campaign.kind, campaign.model_dump(mode="json"), flow_run.get_id())
         after_interruption = early.after_interruption if early else store.mark_unlisted()
         run = LiveRun(store, workers, Tally(progress.get(), bar.tell), early)
+        earlier_copies, publisher = _copies_in_blocks(store), Publisher(store, journal.editable)
         results = _follow(run, workers, graph)
         try:
-            journal = _publish(run, results, journal)
+            journal = _publish(run, results, journal, publisher)
         except (StoreError, OSError) as error:
             run.fail("publish", "", error)
+        publisher.release_report_and_summary()
+        store.save(journal := journal.model_copy(update={"editable": publisher.digests}))
+        results.warnings += publisher.warnings
+        if copies := sorted(_copies_in_blocks(store) - earlier_copies):
+            cause = "Files of some blocks had been changed, or were not made by a run"
+            results.warnings.append(f"{cause}. Copies of them are kept as {some_of(copies)}.")
         results.warnings += [*doubtful_figures(results.quality).values(), *_left_over(run, results, journal)]
 
         summary = _summarise(run, results, journal, options.strict, time.time() - began)
@@ -75,12 +83,13 @@ def _run(graph: Callable[[], object], campaign: Campaign, out: Path, options: Ru
         bar.finish(summary)
         show_results(out.name, summary, pictures)
         views = {name: product.folder / f"{name}.json" for name, product in results.views.items()}
-        store.write_text(store.root / "report.html", render_report(summary, pictures, views))
+        store.write_text(store.root / REPORT, sealed(render_report(summary, pictures, views)))
         store.save(summary)
         # A run that stopped short still needs the last work of the stages that it did not reach.
         kept = journal.tasks if run.failures else {}
         tasks = {stage: kept.get(stage, {}) | run.traces.get(stage, {}) for stage in kept | run.traces}
-        store.save(journal.model_copy(update={"finished": True, "tasks": tasks}))
+        digests = publisher.digests | {SUMMARY: file_digest(store.root / SUMMARY)}
+        store.save(journal.model_copy(update={"finished": True, "tasks": tasks, "editable": digests}))
         if not (after_interruption and run.failures):
             store.unlisted.unlink(missing_ok=True)
     if run.to_raise:
@@ -107,25 +116,22 @@ def _follow(run: LiveRun, workers: Workers, graph: Callable[[], object]) -> Resu
     return guarded(run.results) or Results()
 
 
-def _publish(run: LiveRun, results: Results, journal: Journal) -> Journal:
+def _publish(run: LiveRun, results: Results, journal: Journal, publisher: Publisher) -> Journal:
     """Publish what the flow made. Only a run with no failure withdraws the products that it no longer makes."""
     journal = journal.model_copy(update={"published": sorted({*journal.published, *results.outputs})})
     run.store.save(journal)
-    editable = dict(journal.editable)
-    for name, digest in journal.editable.items():
-        if (name in results.outputs or not run.failures) and (kept := keep_if_edited(run.store, name, digest)):
-            results.warnings.append(f"{name} had been changed, and is replaced. The changed file is kept as {kept}.")
     for name, (product, file) in results.outputs.items():
-        publish(run.store, name, product.folder / file)
-        if name.endswith(_EDITABLE):
-            editable[name] = file_digest(product.folder / file)
+        publisher.publish(name, product.folder, file)
     if run.failures:
-        return journal.model_copy(update={"editable": editable})
-    for name in set(journal.published) - set(results.outputs):
-        if (run.store.root / name).resolve().is_relative_to(run.store.root.resolve()):
-            (run.store.root / name).unlink(missing_ok=True)
-    editable = {name: digest for name, digest in editable.items() if name in results.outputs}
-    return journal.model_copy(update={"published": sorted(results.outputs), "editable": editable})
+        return journal
+    for name in sorted(set(journal.published) - set(results.outputs)):
+        publisher.withdraw(name)
+    return journal.model_copy(update={"published": sorted(results.outputs)})
+
+
+def _copies_in_blocks(store: Store) -> set[str]:
+    blocks = store.root.glob(f"{BLOCKS}/*")
+    return {copy.relative_to(store.root).as_posix() for block in blocks for copy in copies_in(block)}
 
 
 def _left_over(run: LiveRun, results: Results, journal: Journal) -> list[str]:

@@ -32,4 +32,4 @@ class Journal(Record):
     flow_run_id: str | None = None
     tasks: dict[str, dict[str, TaskTrace]] = {}
     published: list[str] = []
-    editable: dict[str, str] = {}  # the digest of each table and vector file, as it was published
+    editable: dict[str, str] = {}  # the digest of each product and of the summary, as a run wrote it

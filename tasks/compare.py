@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from affine import Affine
 
+from ..engine.store.edited import keeping_copies
 from ..formats.atomic import replacing
 from ..formats.gis.geotiff import write_cog
 from ..formats.heights import HeightReader
@@ -93,9 +94,11 @@ def compare_dems(
             *_warnings(found),
         ],
     )
-    if out:
+    if not out:
+        return comparison
+    with keeping_copies(out, _FILES) as copy_warnings:
         _write(out, comparison, first.height_m, found.difference_m, like if len(parts[0]) > 1 else parts[0][0], images)
-    return comparison
+    return comparison.model_copy(update={"warnings": [*comparison.warnings, *copy_warnings]})
 
 
 def _warnings(found: Registration) -> list[str]:

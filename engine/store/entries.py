@@ -15,7 +15,6 @@ from .digests import file_digest, text_digest
 from .folder import Store
 
 _MANIFEST = "manifest.json"
-EDITED = "edited"
 
 
 def read_manifest(entry: Path) -> Manifest | None:
@@ -75,23 +74,8 @@ def is_published(store: Store, name: str, source: Path) -> bool:
     return target.is_file() and (target.samefile(source) or file_digest(target) == file_digest(source))
 
 
-def keep_if_edited(store: Store, name: str, published_digest: str) -> str | None:
-    """Copy aside a product that has been changed since it was published, and give the copy's name."""
-    product = store.root / name
-    if not product.is_file() or (digest := file_digest(product)) == published_digest:
-        return None
-    kept = f"{EDITED}/{product.stem}-{digest[:8]}{product.suffix}"
-    with draft(store) as folder:
-        shutil.copyfile(product, folder / "copy")
-        (store.root / EDITED).mkdir(exist_ok=True)
-        (folder / "copy").replace(store.root / kept)
-    return kept
-
-
 def publish(store: Store, name: str, source: Path) -> None:
-    """Put a file of finished work at the top of the folder, in one step."""
-    if is_published(store, name, source):
-        return
+    """Put a file of finished work at the top of the folder, in one step. A `Publisher` first sees to what is there."""
     target = store.root / name
     with draft(store) as folder:
         link(source, folder / "product")

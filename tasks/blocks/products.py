@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...engine.store.edited import is_copy_warning
 from ...engine.store.entries import link
 from ...engine.store.memory import kept_between_tasks
 from ...engine.store.product import Product
@@ -54,7 +55,8 @@ def keep_products(work: Path, planned: BlockCampaign, home: Path, summary: Summa
         changes_expected_by_chance=own_part("changes_expected_by_chance"),
         change_searched_km2=own_part("change_searched_km2"),
         simulated=bool(summary.quality.get("simulated")),
-        warnings=summary.warnings,
+        # A copy is a fact of one run, and must not be stored with the block's result.
+        warnings=[warning for warning in summary.warnings if not is_copy_warning(warning)],
         set_aside=summary.set_aside,
     )
 

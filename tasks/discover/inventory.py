@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from ...engine.store.entries import EDITED
+from ...engine.store.edited import EDITED
 from ...engine.store.folder import Store
 from ...formats.cameras.readers import frame_header
 from ...formats.identify import identify

@@ -140,6 +140,8 @@ def test_rerun_restores_deleted_and_damaged_outputs(run, command, campaign, clea
     assert "summary.json: it is missing or damaged. `cytherea rerun` restores it." in result.stderr
 
     assert command("rerun", out).returncode == 0
+    assert len(list(out.glob("edited/**/*.*"))) == 3  # damage cannot be told from an edit
+    shutil.rmtree(out / "edited")
     assert_same_products(out, clean_mosaic)
     assert set(ran(status(out))) == {"export"}
     assert "data:image/jpeg" in (out / "report.html").read_text()
