@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..engine.garbage import collect_seldom
+from ..schemas.address import located, without_secrets
 from ..schemas.errors import CythereaError
 from . import messages
 
@@ -49,6 +50,7 @@ class Simulated(StrEnum):
 
 
 CampaignFile = Annotated[Path, typer.Argument(metavar="CAMPAIGN.toml", help="The campaign file.")]
+Input = Annotated[Path, typer.Argument(metavar="FILE", parser=located, help="A file, or the address of a raster.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a run.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -218,7 +220,7 @@ def status(folder: Folder, as_json: Json = False) -> None:
 
 
 @app.command()
-def info(file: Path, as_json: Json = False) -> None:
+def info(file: Input, as_json: Json = False) -> None:
     """Describe an image, a strip or a table."""
     from .info import describe
 
@@ -227,7 +229,7 @@ def info(file: Path, as_json: Json = False) -> None:
 
 
 @app.command()
-def convert(file: Path, out: Path) -> None:
+def convert(file: Input, out: Path) -> None:
     """Write an image as .tif, or a table as .csv, with its stored values unchanged."""
     from .convert import convert
 
@@ -236,8 +238,8 @@ def convert(file: Path, out: Path) -> None:
 
 @app.command()
 def compare(
-    a: Annotated[Path, typer.Argument(metavar="A.tif")],
-    b: Annotated[Path, typer.Argument(metavar="B.tif")],
+    a: Annotated[Path, typer.Argument(metavar="A.tif", parser=located)],
+    b: Annotated[Path, typer.Argument(metavar="B.tif", parser=located)],
     as_json: Json = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the difference map here.")] = None,
     datum_a_km: Datum = None,
@@ -276,7 +278,9 @@ def main() -> None:
         print(error, file=sys.stderr)
         sys.exit(EXIT_BAD_INPUT)
     except OSError as error:
-        print(f"{error.filename}: {error.strerror}." if error.filename else error, file=sys.stderr)
+        print(
+            without_secrets(f"{error.filename}: {error.strerror}." if error.filename else str(error)), file=sys.stderr
+        )
         sys.exit(EXIT_BAD_INPUT)
     except SystemExit as end:
         if end.code == EXIT_INTERRUPTED:

@@ -1,5 +1,6 @@
 """`cytherea region`: the campaign for a place."""
 
+import os
 import shlex
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from ..formats.atomic import replacing
 from ..formats.campaign import read_campaign
 from ..formats.campaign_text import campaign_text
 from ..formats.magellan.published import NAMES, USGS
-from ..schemas.address import is_address, located
+from ..schemas.address import folder_of, is_address, located
 from ..schemas.campaign import RegionCampaign
 from ..schemas.errors import CythereaError, InputError
 from ..tasks.discover.place import DEFAULT_KM, Place, named_place, region_keys
@@ -32,7 +33,7 @@ def campaign_for(place: Place, source: str | None, gazetteer: Path | None, file:
     """Write the campaign file. One that is there for the same place and source is kept, with any edits."""
     origin = located(source or USGS)
     origin = origin if is_address(origin) else origin.resolve()
-    if not file.exists():
+    if not os.path.lexists(file):
         keys, remarks = region_keys(place, origin)
         keys |= {"gazetteer": gazetteer.resolve()} if gazetteer else {}
         with Store(file.parent).writing():
@@ -61,7 +62,7 @@ def plan_text(place: Place, campaign: RegionCampaign, file: Path) -> str:
 
 def _is_for(campaign: RegionCampaign, place: Place, source: Path) -> bool:
     homes = {
-        str(path.parent if is_address(path) else path.parent.resolve())
+        str(folder_of(path) if is_address(path) else path.parent.resolve())
         for paths in campaign.looks.values()
         for path in paths
     }

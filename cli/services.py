@@ -4,6 +4,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from ..engine.server import LOOPBACK, Server, dashboard_server, running_server
+from ..schemas.address import pass_to_child_processes
 from ..schemas.options import RunOptions
 
 
@@ -23,6 +24,7 @@ def run_schedule(file: Path, out: Path, options: RunOptions, cron: str | None, t
     from ..flows.scheduled import deployments, serve_deployments
 
     served = deployments(file, out, options, cron, timezone)
+    pass_to_child_processes()  # the form on the dashboard does not hold the passwords of addresses
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         url = running_server()
         server = Server(url) if url else stack.enter_context(dashboard_server(LOOPBACK, port))

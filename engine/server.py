@@ -18,6 +18,7 @@ from filelock import FileLock
 from prefect.context import get_settings_context
 from prefect.settings import Settings, get_current_settings, temporary_settings
 
+from ..schemas.address import without_secrets
 from ..schemas.errors import ServerError
 
 LOOPBACK = "127.0.0.1"
@@ -39,7 +40,7 @@ class Server:
 
     def __init__(self, api_url: str, ours: bool = False) -> None:
         self.api_url, self.ours = api_url, ours
-        self.ui_url = api_url.rstrip("/").removesuffix("/api")
+        self.ui_url = without_secrets(api_url).rstrip("/").removesuffix("/api")
 
     def wait(self) -> None:
         """Return once it answers."""

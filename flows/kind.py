@@ -10,7 +10,7 @@ from prefect import Flow, flow
 from prefect.runtime import flow_run
 
 from ..engine.flow_run import FinalState, run_as_flow
-from ..formats.campaign import missing_input
+from ..formats.campaign import check_addresses, missing_input
 from ..formats.gis.gazetteer import read_gazetteer
 from ..formats.gis.sheet_schemes import read_scheme
 from ..schemas.campaign import Campaign
@@ -43,6 +43,7 @@ class Kind:
 
     def check(self, campaign: Campaign, out: Path) -> None:
         """Refuse a campaign whose inputs are absent, or lie where the run would write."""
+        check_addresses(campaign)
         if fault := missing_input(campaign):
             raise InputError(f"The {campaign.kind} campaign", fault)
         written = [out.resolve() / name for name in (*self.products, *_OF_EVERY_RUN)]

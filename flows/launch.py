@@ -13,7 +13,7 @@ from ..engine.prefect_internals import state_data
 from ..engine.server import Server, server_for_runs
 from ..engine.store.folder import Store
 from ..engine.store.maintenance import latest_journal
-from ..formats.campaign import absolute_paths, read_campaign
+from ..formats.campaign import absolute_paths, check_addresses, read_campaign
 from ..schemas.address import is_address
 from ..schemas.campaign import KINDS, Campaign, RadarCampaign
 from ..schemas.errors import CythereaError, StoreError
@@ -27,6 +27,7 @@ def run_campaign(campaign: Campaign | Path | str, out: Path | str, options: RunO
     Failed work shows in the summary. Bad input, or a folder or server that cannot be used, raises `CythereaError`.
     """
     campaign = read_campaign(Path(campaign)) if isinstance(campaign, Path | str) else absolute_paths(campaign)
+    check_addresses(campaign)
     store = Store(Path(out).absolute())
     store.check_format()
     options = options or RunOptions()

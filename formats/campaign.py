@@ -3,15 +3,16 @@
 import os
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from ..schemas.address import Address, is_address
+from ..schemas.address import Address, is_address, whole_address, without_secrets
 from ..schemas.campaign import KINDS, Campaign, OrbitMosaic
-from ..schemas.errors import InputError
+from ..schemas.errors import InputError, WithheldError
 from .files import in_any_case, quoted, suggestion
 from .tables.text import PLAIN_SPACES, read_text
 
@@ -21,6 +22,8 @@ _BACKSLASH = re.compile(r'\\(?:(["\\]|u[0-9a-fA-F]{4}|U000[0-9a-fA-F]{5})|(?=.))
 
 def read_campaign(path: Path) -> Campaign:
     """The campaign in a file, with its paths made absolute."""
+    if is_address(path):
+        raise InputError(path, "only rasters are read from an address. Download this campaign file, and name that.")
     try:
         table = tomllib.loads(_QUOTED.sub(_with_slashes, read_text(path).translate(PLAIN_SPACES)))
     except (ValueError, RecursionError) as error:
@@ -63,6 +66,21 @@ def missing_input(campaign: Campaign) -> str | None:
     return None
 
 
+def check_addresses(campaign: Campaign) -> None:
+    """Refuse a campaign that was read from a record, if one of its addresses lacks a password or a query."""
+    for address in _addresses(campaign):
+        if whole_address(address) is None:
+            raise WithheldError(address)
+
+
+def _addresses(value: Any) -> Iterator[Address]:
+    if isinstance(value, Address):
+        yield value
+    elif isinstance(value, tuple | BaseModel):  # a model gives each of its keys and values as a tuple
+        for item in value:
+            yield from _addresses(item)
+
+
 def _with_slashes(text: re.Match[str]) -> str:
     """A string in which a Windows path's single backslashes are not escapes."""
     if '[\\"' in text[0]:  # WKT, whose lines may be parted by \n
@@ -84,6 +102,8 @@ def _anchored(file: Path, key: str, value: Any) -> Any:
         return value
     if is_address(value):
         raise InputError(file, f"{key} is an address, but only rasters are read from one. Download it, and name that.")
+    if without_secrets(str(value)) != str(value):  # it would be taken for a file, and be recorded as written
+        raise InputError(file, f"{key} is {quoted(value)}, but an address must start with http://, https:// or s3://.")
     written = os.path.expanduser(str(value).replace("\\", "/"))  # noqa: PTH111, as Path's raises for an unknown user
     return in_any_case(file.absolute().parent / written)
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from ..schemas.address import is_address
+from ..schemas.address import is_address, without_secrets
 from ..schemas.errors import InputError
 
 if TYPE_CHECKING:
@@ -126,7 +126,7 @@ def _folded(name: str) -> str:
 
 def quoted(value: object) -> str:
     """A value from a file, made short and printable for a message."""
-    text = "".join(letter if letter.isprintable() else "?" for letter in str(value)[:61])
+    text = "".join(letter if letter.isprintable() else "?" for letter in without_secrets(str(value)[:1000])[:61])
     return f'"{text[:57]}..."' if len(text) > 60 else f'"{text}"'
 
 

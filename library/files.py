@@ -39,7 +39,7 @@ def open_image(path: Path | str) -> xr.DataArray:
 
 def open_table(path: Path | str) -> xr.Dataset:
     """An archive's table, with the columns that `cytherea convert` would write."""
-    table = read_any_table(Path(path))
+    table = read_any_table(located(path))
     return as_dataset(table.columns, table.rows)
 
 

@@ -2,22 +2,25 @@
 
 from pathlib import Path
 
-from .address import located
+from .address import ADDRESSES_VARIABLE, located, without_secrets
 
 
 class CythereaError(Exception):
-    """A fault that trying again cannot mend."""
+    """A fault that trying again cannot mend. Its message shows no password or query of a URL."""
+
+    def __str__(self) -> str:
+        return without_secrets(super().__str__())
 
 
 class InputError(CythereaError):
     """A file, or a value in it, cannot be used. `where` is a place in the file, such as "row 14"."""
 
     def __init__(self, path: Path | str, cause: str, where: str = "") -> None:
-        super().__init__(path, cause, where)
-        self.path, self.cause, self.where = located(path), cause, where
+        self.path, self.cause, self.where = located(path), without_secrets(cause), where
+        super().__init__(self.path, self.cause, where)
 
     def __str__(self) -> str:
-        return f"{self.path}{', ' if self.where else ''}{self.where}: {self.cause}"
+        return f"{without_secrets(str(self.path))}{', ' if self.where else ''}{self.where}: {self.cause}"
 
 
 class NoImageError(InputError):
@@ -34,6 +37,17 @@ class SolveError(CythereaError):
 
 class FetchError(CythereaError):
     """An address gave no whole answer. That says nothing about its file, so it is never kept as a refusal."""
+
+
+class WithheldError(FetchError):
+    """An address comes from a record, which does not hold its password or query."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]}: the password or query of this address is never recorded, and is needed again. Give the "
+            "command that named it, such as `cytherea run CAMPAIGN.toml` with the same --out, or put the whole address "
+            f"in the environment variable {ADDRESSES_VARIABLE}. Finished work is kept."
+        )
 
 
 class StoreError(CythereaError):

@@ -17,6 +17,7 @@ class Web(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.folder, self.faults, self.requests, self.redirects = folder, [], [], {}
         self.takes_ranges, self.takes_head, self.is_up, self.delay_s = True, True, True, 0
+        self.admits = lambda path, headers: True
         self.sent_bytes = self.at_once = self.most_at_once = 0
         self.lock = threading.Lock()
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
@@ -57,6 +58,8 @@ class _Handler(BaseHTTPRequestHandler):
             self.close_connection = True
             return
         web.requests.append((self.command, self.path))
+        if not web.admits(self.path, self.headers):
+            return self.start(403, 0)
         if name in web.redirects:
             return self.start(302, 0, Location=web.redirects[name])
         if isinstance(fault, int) or not (path := web.folder / name).is_file():

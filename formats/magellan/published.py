@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from ...schemas.address import is_address, located
+from ...schemas.address import in_folder, is_address
 from ...schemas.errors import InputError
 from ..files import remote
 
@@ -28,7 +28,7 @@ def published_files(source: Path, key: str) -> Iterator[Path]:
         present = {path.name.casefold(): path for path in source.iterdir()}
         yield from (present[name.casefold()] for name in NAMES[key] if name.casefold() in present)
         return
-    for address in (located(f"{source}/{name}") for name in NAMES[key]):
+    for address in (in_folder(source, name) for name in NAMES[key]):
         try:
             remote(address, ask=True)
         except InputError:  # it is absent or withheld; a server that cannot be reached raises another error

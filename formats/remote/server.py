@@ -1,5 +1,6 @@
 """Requests to the server of one address: bounded in number, and tried again when they fail by chance."""
 
+import logging
 import os
 import re
 import threading
@@ -13,7 +14,8 @@ from typing import TypeVar
 
 import httpx
 
-from ...schemas.errors import FetchError, InputError
+from ...schemas.address import whole_address, without_secrets
+from ...schemas.errors import FetchError, InputError, WithheldError
 
 MOST_REQUESTS = 8  # at a time, in the whole process
 WAITS_S = (0.25, 0.5, 1.0, 2.0, 4.0)
@@ -146,7 +148,8 @@ def _check_status(address: Path, answer: httpx.Response) -> None:
     if answer.status_code in (404, 410):
         raise InputError(address, f"there is no such file (the server answered {status}). Check the address.")
     if answer.status_code in (401, 403):
-        raise InputError(address, f"the server refuses it ({status}). Check the address: only public files are read.")
+        remedy = "Check the address, with its password or signature if it needs one."
+        raise InputError(address, f"the server refuses it ({status}). {remedy}")
     if answer.status_code == 416:
         raise FetchError(f"{address}: the file is empty, or became shorter on the server while it was being read.")
     if answer.status_code not in (200, 206):
@@ -173,9 +176,15 @@ def _changed(address: Path) -> FetchError:
 
 def _http_url(address: Path) -> str:
     """An s3 address is read without signing, from AWS or from the endpoint that AWS's tools or GDAL are told of."""
-    scheme, _, rest = str(address).partition("://")
+    if (url := whole_address(address)) is None:
+        raise WithheldError(address)
+    scheme, _, rest = url.partition("://")
     if scheme != "s3":
-        return str(address)
+        return url
+    if "@" in rest.partition("/")[0]:
+        raise InputError(
+            address, "an s3 address is read without a key. Leave that out, or give a signed https address."
+        )
     if endpoint := next(
         filter(None, map(os.environ.get, ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_S3_ENDPOINT"))), ""
     ):
@@ -188,7 +197,14 @@ def _http_url(address: Path) -> str:
     return f"https://{bucket}.s3.amazonaws.com/{key}"
 
 
+def _withhold_secrets(record: logging.LogRecord) -> bool:
+    record.msg, record.args = without_secrets(record.getMessage()), ()
+    return True
+
+
 @cache
 def _client() -> httpx.Client:
+    logging.getLogger("httpx").addFilter(_withhold_secrets)  # it logs each URL
+    logging.getLogger("httpcore.http11").setLevel(logging.INFO)  # below that, it logs the headers of redirects
     headers = {"Accept-Encoding": "identity", "User-Agent": "cytherea"}
     return httpx.Client(headers=headers, timeout=httpx.Timeout(30, connect=10))
