@@ -7,7 +7,7 @@ from pathlib import Path
 import cytherea.flows  # noqa: F401, which sets Prefect up
 from cytherea.cli.main import main
 from cytherea.engine import flow_run
-from cytherea.engine.store import entries
+from cytherea.engine.store import entries, publication
 from cytherea.tasks.publish import rasters as export
 from folders import wait_until
 
@@ -42,7 +42,7 @@ def write_half(path, *arguments, write=export.write_cog, **keywords):
 if point == "raster":
     export.write_cog = write_half
 elif point == "publish":
-    hold(flow_run, "publish", lambda store, name, source: name == "mosaic.tif")
+    hold(publication, "publish", lambda store, name, source: name == "mosaic.tif")
 elif point == "report":
     hold(flow_run, "render_report")
 else:  # a stage, with its files written but not yet in place

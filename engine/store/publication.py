@@ -1,9 +1,12 @@
 """Replacing and deleting the files at the top of an output folder, with a copy of each that is not as a run made it."""
 
+import sqlite3
 from collections.abc import Mapping
+from contextlib import closing
 from functools import cache, cached_property
 from pathlib import Path
 
+from ...schemas.errors import StoreError
 from ...schemas.summary import Summary
 from .digests import file_digest, text_digest
 from .edited import copy_warning, is_file_or_link, keep_copy
@@ -49,6 +52,7 @@ class Publisher:
 
     def _keep_unless_made(self, name: str) -> None:
         if is_file_or_link(product := self._store.root / name):
+            _checkpoint(product)
             made = {self.digests[name]} if name in self.digests else self._stored_digests
             if product.is_symlink() or file_digest(product) not in made:
                 self._keep(name)
@@ -82,6 +86,19 @@ class Publisher:
     def _summary_delay_s(self) -> float:
         report, summary = self._store.root / REPORT, self._store.root / SUMMARY
         return summary.stat().st_mtime - report.stat().st_mtime if report.exists() else 0.0
+
+
+def _checkpoint(product: Path) -> None:
+    """Move into a GeoPackage the saved edits that a GIS, which still has it open, holds in its write-ahead log."""
+    if not product.with_name(f"{product.name}-wal").exists():
+        return
+    try:
+        with closing(sqlite3.connect(product)) as database:
+            is_busy = database.execute("pragma wal_checkpoint(truncate)").fetchone()[0]
+    except sqlite3.Error:
+        is_busy = True
+    if is_busy:
+        raise StoreError(f"{product}: another program is using it. Close it there, or move it, and run again.")
 
 
 def sealed(page: str) -> str:

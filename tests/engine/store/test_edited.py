@@ -3,6 +3,8 @@
 import json
 import os
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -84,6 +86,16 @@ def test_an_edit_made_while_a_run_publishes_is_kept_by_the_next(run, campaign, t
     run(campaign, out)
     run(campaign, out)
     assert copies(out) == edited
+
+
+def test_edits_in_a_geopackage_that_a_gis_still_has_open_are_kept(run, campaign, mosaic):
+    with closing(sqlite3.connect(mosaic / "footprints.gpkg", isolation_level=None)) as gis:
+        gis.execute("pragma journal_mode = wal")
+        gis.execute("create table notes as select 'mine'")
+        assert run(campaign, mosaic).status == "done"
+    [copy] = mosaic.glob("edited/*")
+    with closing(sqlite3.connect(copy)) as kept:
+        assert kept.execute("select * from notes").fetchall() == [("mine",)]
 
 
 def test_an_edited_report_and_summary_are_kept(run, campaign, mosaic):
