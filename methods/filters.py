@@ -1,5 +1,7 @@
 """Smoothing of float32 images that have gaps."""
 
+from functools import cache
+
 import cv2
 import numpy as np
 from scipy import ndimage
@@ -9,6 +11,8 @@ from ..schemas.arrays import Bools, Floats
 
 def blur(values: Floats, sigma_px: float) -> Floats:
     """A Gaussian blur, with zeros beyond the edges. A wide one is two boxes, which cost the same at any width."""
+    if not sigma_px:
+        return values
     if sigma_px < 3.5:
         size = 2 * round(2.5 * sigma_px) + 1
         return np.asarray(cv2.GaussianBlur(values, (size, size), sigma_px, borderType=cv2.BORDER_CONSTANT), np.float32)
@@ -25,6 +29,19 @@ def local_mean(values: Floats, weight: Floats, sigma_px: float) -> Floats:
 def band_pass(values: Floats, weight: Floats, inner_px: float, outer_px: float) -> Floats:
     """The `local_mean` at one width less that at a greater."""
     return local_mean(values, weight, inner_px) - local_mean(values, weight, outer_px)
+
+
+@cache
+def passed_share(inner_px: float, outer_px: float) -> float:
+    """The share of the power of white noise that `band_pass` keeps."""
+    impulse = np.pad(np.ones((1, 1), np.float32), 4 * int(outer_px) + 4)
+    return float(np.sum((blur(impulse, inner_px) - blur(impulse, outer_px)) ** 2))
+
+
+def smoothed(values: Floats, sigma_px: float) -> Floats:
+    """A Gaussian mean of an image with no gaps, which is taken to be level beyond its edges."""
+    blurred = cv2.GaussianBlur(values.astype(np.float32), (0, 0), sigma_px, borderType=cv2.BORDER_REPLICATE)
+    return np.asarray(blurred, np.float32)
 
 
 def fine_detail(values: Floats, sigma_px: float) -> Floats:

@@ -8,11 +8,9 @@ from pydantic import Field
 
 from .arrays import Array, Floats, Ints
 from .record import Record
-from .sheet import Terrained
 
 Span = tuple[float, float]  # a start and a stop
 # The user's, which the data bear out or cannot check; or none of theirs, but one solved, or the smoothed altimetry.
-TopographyOrigin = Literal["given", "unchecked", "solved", "guessed"]
 
 J2000 = datetime(2000, 1, 1, 12)
 PIXEL_M = 75.0
@@ -99,14 +97,6 @@ class Pass(Record):
     looks_left: bool
     incidence_deg: float
     improved: bool = False  # a later solution of the orbit covers it
-
-
-class Processing(Terrained):
-    """The topography on which the images are taken to have been made, and the size of the orbits' errors."""
-
-    origin: TopographyOrigin
-    departure_m: float | None  # the rms of the user's topography less this, where there are ties
-    orbit_sigmas: tuple[float, ...]
 
 
 class TerrainCheck(Record):

@@ -4,7 +4,6 @@ from typing import Literal
 
 from .campaign.region import LookName
 from .record import Record
-from .sheet import Terrained
 
 CYCLES: dict[LookName, int] = {"left": 1, "right": 2, "stereo": 3}
 # One angle in degrees for every latitude, the profile that was flown over Maxwell Montes, or None for the look's own.
@@ -37,6 +36,7 @@ class Laid(Record):
 
     frame: TrackFrame
     pixels: int
+    pixel_m: float = 75.0  # of its files
     warnings: list[str] = []
     simulated: bool = False
 
@@ -58,11 +58,3 @@ class Swath(Record):
     east: Edge
     middle: tuple[float, ...] | None
     rows: tuple[int, int]  # the first that holds data, and the one after the last
-
-
-class Hung(Terrained):
-    """A region's coarse terrain, and each swath's corrections with their standard errors."""
-
-    corrections: dict[str, tuple[float, ...]] = {}
-    sigmas: dict[str, tuple[float, ...]] = {}
-    warnings: list[str] = []

@@ -11,8 +11,8 @@ from ...schemas.change import Change, Compared
 from ...schemas.grid import MapGrid
 from ...schemas.sheet import Terrained
 from ...tasks.publish.rasters import table
-from ...tasks.radar import changes
-from ...tasks.radar.changes import Shown
+from ...tasks.stereo import changes
+from ...tasks.stereo.changes import Shown
 
 CHANGE_PRODUCTS = (changes.TABLE, changes.OUTLINES, changes.FOLDER)
 
@@ -37,7 +37,7 @@ class ChangeSearch:
 
     def run(self) -> None:
         """Compare every two looks of different cycles. Publish the table, strongest first, outlines and pictures."""
-        pairs, taken = self._compare(), {s.source.number: s.taken for look in self.looks.values() for s in look}
+        pairs, taken = self._compare(), {s.source.number: s.source.taken for look in self.looks.values() for s in look}
         gathered = {
             name: changes.gather.named(name)(pair.sheets, self.grid, taken, self.least_db)
             for name, pair in pairs.items()
@@ -53,9 +53,9 @@ class ChangeSearch:
         changes.tell_of_search(len(found), sum(some.value.by_chance for some in gathered.values()), sheets, self.grid)
 
     def _compare(self) -> dict[str, _Pair]:
-        looks, pairs = sorted(self.looks.items(), key=lambda item: item[1][0].taken.cycle), {}
+        looks, pairs = sorted(self.looks.items(), key=lambda item: item[1][0].source.taken.cycle), {}
         for (first, earlier), (second, later) in combinations(looks, 2):
-            if earlier[0].taken.cycle == later[0].taken.cycle:
+            if earlier[0].source.taken.cycle == later[0].source.taken.cycle:
                 continue
             name, compared = f"{first} to {second}", []
             for label, sheet in self.sheets.items():

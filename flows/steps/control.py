@@ -1,6 +1,6 @@
 """Geometric and radiometric control: where sources meet, their tie points, and their differences of brightness."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -41,20 +41,27 @@ class Coverage:
         """For each window that holds anything, the positions of its sources."""
         return self.layout.value
 
-    def split(self, sources: Sequence[AnySource], fewest: int = 1) -> dict[str, tuple[list[AnySource], MapGrid]]:
-        """For each window with enough sources, those and its grid."""
-        return {
-            name: (derived([sources[index] for index in members], self.layout), self.windows[name])
+    def split(
+        self, sources: Sequence[AnySource], fewest: int = 1, among: Container[int] | None = None
+    ) -> dict[str, tuple[list[AnySource], MapGrid]]:
+        """For each window with enough sources, those and its grid. `among` holds the numbers of those that count."""
+        inside = {
+            name: [sources[index] for index in members if among is None or sources[index].number in among]
             for name, members in self.members.items()
-            if len(members) >= fewest
         }
+        return {n: (derived(own, self.layout), self.windows[n]) for n, own in inside.items() if len(own) >= fewest}
 
 
 def find_ties(
-    sources: Sequence[Source], coverage: Coverage, relief: ReliefProduct, search: Search, name: str
+    sources: Sequence[Source],
+    coverage: Coverage,
+    relief: ReliefProduct,
+    search: Search,
+    name: str,
+    among: Container[int] | None = None,
 ) -> list[Product[int]]:
-    """Tie points in every window where sources meet."""
-    shared = coverage.split(sources, fewest=2)
+    """Tie points in every window where sources meet, or only those whose numbers are `among` some."""
+    shared = coverage.split(sources, fewest=2, among=among)
     return [reference.named(f"{name} {window}")(*inside, relief, search) for window, inside in shared.items()]
 
 

@@ -5,8 +5,14 @@ from typing import cast
 from ...engine.graph import state
 from ...formats.simulated import says_simulated
 from ...schemas.campaign import Campaign, RadarCampaign
-from ...schemas.tags import COMPRESSION, SIMULATED_TAGS
+from ...schemas.tags import COMPRESSION, HEIGHT_TAGS, SIMULATED_TAGS
+from ...schemas.venus import RADIUS_KM
 from ..kind import Kind
+
+
+def stereo_tags(campaign: RadarCampaign) -> dict[str, str]:
+    """Those of a campaign that gives heights."""
+    return {"RADIUS_KM": f"{RADIUS_KM:g}", "ROTATION_MODEL": "IAU 1985", **HEIGHT_TAGS} | campaign_tags(campaign)
 
 
 def campaign_tags(campaign: Campaign | RadarCampaign) -> dict[str, str]:

@@ -11,9 +11,7 @@ from ...schemas.venus import RADIUS_KM
 from ..geometry.sensor import SensorModel, Terrain
 from ..geometry.sphere import dot, east_north, length, unit
 from ..matching.ties import Ties
-from ..relief.footprints import Footprints
 from .assembly import Assembly
-from .levelling import LEAST_STEREO_PARALLAX, level
 from .normal import UndeterminedError
 from .observations import FIXED, Equations, Observer
 from .pairs import connected_groups, lone_ties
@@ -28,8 +26,6 @@ _REWEIGHTINGS = 3
 _RUNAWAY_SIGMAS = 10.0  # of its priors, for an image that is still moving
 _SETTLED_SIGMAS = 0.25  # of the ties' own standard error
 _REJECTED_SIGMAS = 6.0
-_FREE_HEIGHT_KM = 10.0
-_TWO_COMPONENTS = 1.746  # the median length of a pair of normal errors, over that of one
 _STALE_KM = 1.0  # an image's ties may move this far before derivatives are taken again
 
 
@@ -59,17 +55,11 @@ class Solution:
     height_km: Floats  # above the terrain, by the tie's own parallax
     height_sigma_km: Floats
     summit: Floats  # its direction at that height
-    covariance_root: Floats  # (images, parameters, k), if there is altimetry to level heights on; else k is 0
     own_covariance: Floats  # (images, parameters, parameters)
     held: Bools  # for each image: its observations could not be met, so they were left out
     unsettled: Bools  # for each image: the last step moved it by over its standard error, which now includes that step
     withheld_km: Floats  # a tie's miss in a solution made without it; NaN for most
     withheld_sigmas: Floats  # the same, less what its height excuses, in its own claimed standard errors
-
-    def covariance_of(self, images: Sequence[int]) -> Floats:
-        """Of some images' corrections: shape (images, parameters, images, parameters)."""
-        root = self.covariance_root[list(images)]
-        return np.tensordot(root, root, (2, 2))
 
 
 def adjust(
@@ -77,13 +67,11 @@ def adjust(
     ties: Ties,
     terrain: Terrain,
     start: Floats | None = None,
-    altimetry: Footprints | None = None,
     provisional: bool = False,
     interim: bool = False,
 ) -> Solution:
     """Solve, from the corrections `start` if given. An image that runs away is held by its priors, and marked.
 
-    With `altimetry`, even none, stereo ties find their own heights and are levelled on it instead of on the terrain.
     Lone ties are followed only in a `provisional` solution, which serves to aim a finer search. An `interim` one
     will be solved again, so it withholds no ties, and in a large block its standard errors are rough.
     """
@@ -104,7 +92,7 @@ def adjust(
     used = without_lone(np.ones(len(ties), bool))
     while True:  # each round uses fewer observations
         try:
-            solution = _Iteration(block, ties, used, terrain, altimetry).solve(start, interim)
+            solution = _Iteration(block, ties, used, terrain).solve(start, interim)
             lone = solution.accepted & ~without_lone(solution.accepted)
             lost = _runaways(block, ties, solution)
         except UndeterminedError as error:
@@ -129,8 +117,8 @@ def _runaways(block: Block, ties: Ties, solution: Solution) -> Bools:
 class _Iteration:
     """Gauss-Newton steps under robust weights, on the observations that are `used`."""
 
-    def __init__(self, block: Block, ties: Ties, used: Bools, terrain: Terrain, altimetry: Footprints | None) -> None:
-        self.block, self.ties, self.used, self.terrain, self.altimetry = block, ties, used, terrain, altimetry
+    def __init__(self, block: Block, ties: Ties, used: Bools, terrain: Terrain) -> None:
+        self.block, self.ties, self.used, self.terrain = block, ties, used, terrain
         self.observer = Observer(ties, terrain, block.sigmas.shape[1])
         self.assembly, self.weigher = Assembly(ties.scenes, block.sigmas, block.correlations), Weigher(ties, used)
 
@@ -177,7 +165,6 @@ class _Iteration:
             height_km=height_km,
             height_sigma_km=ties.sigma_km * weigher.scale / parallax,
             summit=unit(equations.direction + leaning * height_km[:, None]),
-            covariance_root=root[..., :0] if self.altimetry is None else root,
             own_covariance=root @ root.swapaxes(1, 2) + left[..., None] * left[:, None],
             held=np.zeros(images, bool),
             unsettled=(np.abs(left) - sigmas).max(axis=1) > 0,
@@ -191,7 +178,7 @@ class _Iteration:
         while True:
             reweighting += 1
             weight = self.weigher.weigh(equations, self._change_km(equations, step), height_sigma_km)
-            problem = self._problem(equations, height_sigma_km, weight, step)
+            problem = self._problem(equations, height_sigma_km, weight)
             step = problem.step(corrections - self.block.expected, step, rough=reweighting < _REWEIGHTINGS)
             if reweighting == _REWEIGHTINGS:
                 return problem, step, weight
@@ -201,23 +188,16 @@ class _Iteration:
         height_sigma_km, sigma_km = self._height_sigma_km(equations), self.weigher.sigma_km
         step = np.zeros_like(corrections)
         if withheld.any():
-            problem = self._problem(equations, height_sigma_km, weight * ~withheld, step)
+            problem = self._problem(equations, height_sigma_km, weight * ~withheld)
             step = problem.step(corrections - self.block.expected, step)
         residual_km = equations.residual_km + self._change_km(equations, step)
         excused_km = equations.misses(residual_km, sigma_km, height_sigma_km) * sigma_km
-        # A tie that finds its own height has one component left to miss in.
-        free = height_sigma_km == _FREE_HEIGHT_KM
-        excused_km[free] *= _TWO_COMPONENTS
-        misses = [np.where(free, excused_km, length(residual_km)), excused_km / self.ties.sigma_km]
+        misses = [length(residual_km), excused_km / self.ties.sigma_km]
         return np.where(withheld, misses, np.nan)
 
-    def _problem(self, equations: Equations, height_sigma_km: Floats, weight: Floats, step: Floats) -> Problem:
+    def _problem(self, equations: Equations, height_sigma_km: Floats, weight: Floats) -> Problem:
         white = equations.whitening(self.weigher.sigma_km, height_sigma_km, weight)
-        problem = Problem(self.block.sigmas, self.assembly, equations, white)
-        if self.altimetry is not None:
-            levelling = level(self.altimetry, self.ties, equations, self.terrain, weight, len(step))
-            problem.add_heights(*levelling.whitened(step))
-        return problem
+        return Problem(self.block.sigmas, self.assembly, equations, white)
 
     def _change_km(self, equations: Equations, step: Floats) -> Floats:
         effect_km = self.assembly.effect_km(equations.design, step)
@@ -225,10 +205,7 @@ class _Iteration:
 
     def _height_sigma_km(self, equations: Equations) -> Floats:
         sharing = np.where(self.ties.scenes[:, 1] == FIXED, 1, self.block.relief_sharing)
-        height_sigma_km = self.terrain.sigma_km(equations.direction) * sharing
-        if self.altimetry is not None:
-            height_sigma_km[length(equations.parallax) > LEAST_STEREO_PARALLAX] = _FREE_HEIGHT_KM
-        return height_sigma_km
+        return self.terrain.sigma_km(equations.direction) * sharing
 
 
 def _corrected(block: Block, corrections: Floats) -> list[SensorModel]:

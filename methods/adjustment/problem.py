@@ -1,7 +1,6 @@
 """One step of an adjustment: linear least squares under one set of weights."""
 
 import numpy as np
-from scipy import sparse
 
 from ...schemas.arrays import Floats
 from .assembly import Assembly
@@ -14,15 +13,6 @@ class Problem:
     def __init__(self, sigmas: Floats, assembly: Assembly, equations: Equations, white: Floats) -> None:
         self._sigmas, self._assembly, self._design, self._white = sigmas, assembly, equations.design, white
         self.normal, self._right = assembly.normal_equations(equations.design, white, equations.residual_km)
-        self._heights: list[tuple[sparse.csr_array, int]] = []
-
-    def add_heights(self, design: sparse.csr_array, residual: Floats) -> None:
-        """Add whitened equations, each of which may join any number of images."""
-        if len(residual):
-            design = sparse.csr_array(design * self._sigmas.ravel())
-            self.normal = self.normal.plus(sparse.csr_array(design.T @ design))
-            self._right -= (design.T @ residual).reshape(self._right.shape)
-            self._heights.append((design, len(residual)))
 
     def step(self, corrections: Floats, guess: Floats, rough: bool = False) -> Floats:
         """What to add to the corrections, given less their prior mean, about which the equations were taken."""
@@ -34,7 +24,4 @@ class Problem:
 
     def draw_right(self, rng: np.random.Generator, draws: int) -> Floats:
         """Shape (images, parameters, draws): right-hand sides, were every observation pure noise."""
-        right = self._assembly.draw_right(self._design, self._white, rng, draws)
-        for design, rows in self._heights:
-            right += (design.T @ rng.standard_normal((rows, draws))).reshape(right.shape)
-        return right
+        return self._assembly.draw_right(self._design, self._white, rng, draws)

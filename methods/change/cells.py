@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from ...schemas.arrays import Array, Floats
-from ..magellan.ortho import Ortho
 from ..mosaicking.reduce import block_means
 from ..relief.visibility import CLEAR
+from ..stereo.ortho import Ortho
 from ..stereo.scattering import muhleman_db
 
 CELL_PX = 4

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...schemas.arrays import Floats
 from ...schemas.magellan import PIXEL_M, Pass
-from ..adjustment.levelling import LEAST_STEREO_PARALLAX
+from ..stereo.dense import LEAST_PARALLAX
 
 _ALIKE_DEG = 3.0
 _MATCHING_PX = 0.2  # the usual allowance in stating a pair's expected vertical precision
@@ -68,7 +68,7 @@ def describe_pairs(looks: Sequence[Look]) -> tuple[list[dict[str, str | float | 
     rows, warnings = [], []
     for first, second in combinations(looks, 2):
         parallax = abs(first.lean - second.lean)
-        usable = parallax > LEAST_STEREO_PARALLAX
+        usable = parallax > LEAST_PARALLAX
         precision_m = round(float(expected_precision_m(parallax)), 1) if usable else None
         rows.append(
             {

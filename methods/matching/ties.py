@@ -36,6 +36,10 @@ class Search:
     high_pass: float = 4.0  # the sigma of the blur that is taken away
     shaded: bool = False  # brightness may be the shading of slopes, which reverses with the side looked from
 
+    def on_pixels(self, binning: int) -> "Search":
+        """The same for images whose own pixels are so many of the map's: no sample is finer than they are."""
+        return replace(self, coarseness=max(self.coarseness, binning))
+
 
 @dataclass(frozen=True)
 class Ties(Table):

@@ -12,7 +12,7 @@ from ..statistics import robust_sigma
 from ..tables import Table
 
 _WITHHELD_ONE_IN, _FEWEST_TO_SPARE = 5, 40
-_NEIGHBOURS, _PIT_SIGMAS, _LEAST_PIT_KM = 17, 4.5, 0.7
+_NEIGHBOURS, _PIT_SIGMAS, _LEAST_PIT_KM = 17, 4.5, 1.4  # no crater on Venus is much deeper
 _SPIRAL = np.arange(24)
 # A sunflower's seeds: points that each stand for an equal area of the unit disc.
 _DISC = np.sqrt((_SPIRAL + 0.5) / len(_SPIRAL)) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * _SPIRAL)

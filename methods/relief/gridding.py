@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from ...schemas.arrays import Bools, Floats
@@ -14,7 +14,6 @@ from ..geometry.sensor import Terrain
 from ..statistics import cauchy_weight, robust_sigma
 from ..tables import Table
 from .footprints import Footprints
-from .raster import Heights
 
 _BEND_SLOPE = 0.08  # how far the slope of what the coarser surface lacks may change from one post to the next
 _TILT_SLOPE = 0.2
@@ -22,9 +21,6 @@ _LOOSEST_KM = 20.0
 _LEAST_BLUNDER_KM = 0.3
 _BLUNDER_SIGMAS = 6.0
 _ROUNDS = 4
-_UNRELATED_KM = 12.0  # this far from any point height, the surface is no better than the coarser one
-_LEAST_ERROR_KM, _LEAST_UNRESOLVED_KM = 0.03, 0.05
-_FOOTPRINT_KM, _UNRANGED_KM = 10.0, 25.0  # this far from any footprint, the altimetry says nothing
 _LUMPED_SHARE = 0.3  # of a footprint's weight, that the preconditioner puts on its posts one by one
 _MOST_FACTORED_POSTS = 300_000  # about 1 GB
 
@@ -45,14 +41,19 @@ class Misfits(Table):
     residual_km: Floats
     accepted: Bools
 
+    @classmethod
+    def of(cls, footprints: Footprints, ground: Terrain) -> "Misfits":
+        """Against a terrain that was not fitted to its false pits."""
+        samples = footprints.samples()
+        residual_km = footprints.height_km + RADIUS_KM - ground.radius_km(samples).mean(axis=1)
+        sigma_km = np.hypot(
+            footprints.sigma_km, np.minimum(ground.sigma_km(samples).mean(axis=1), _LEAST_BLUNDER_KM / 3)
+        )
+        return cls(residual_km, np.abs(residual_km) < np.maximum(_BLUNDER_SIGMAS * sigma_km, _LEAST_BLUNDER_KM))
 
-def fit_surface(
-    grid: MapGrid, base: Terrain, points: Points, footprints: Footprints, withheld: Bools | None = None
-) -> tuple[Heights, Misfits]:
-    """Heights on a grid that holds all the data. A height far from what the others say is left out.
 
-    Footprints that are `withheld` have misfits, and no weight.
-    """
+def fit_surface(grid: MapGrid, base: Terrain, points: Points, footprints: Footprints) -> Floats:
+    """Heights on a grid that holds all the data. A height far from what the others say is left out."""
     posts = grid_directions(grid, *np.indices(grid.shape, float))
     base_km = np.nan_to_num(base.radius_km(posts) - RADIUS_KM).ravel()
     design = sparse.csr_array(
@@ -65,15 +66,12 @@ def fit_surface(
     spread_km = max(robust_sigma(excess_km), 0.1) if len(excess_km) > 5 else float(np.nanmean(base.sigma_km(posts)))
 
     prior, bend_km, residual_km = _stiffness(grid), np.zeros(len(base_km)), excess_km
-    accepted, used = np.ones((2, len(excess_km)), bool)
-    if withheld is not None:
-        used[len(points) :] = ~withheld
     inverse, suspect = None, np.append(np.zeros(len(points), bool), footprints.sunken())
     for round_ in range(_ROUNDS if len(excess_km) else 0):
         # At first the coarser surface's own error counts too, so that no blunder can bend the fit toward itself.
         scale_km = np.hypot(sigma_km, spread_km / 2**round_ if round_ < _ROUNDS - 1 else 0)
         accepted = np.abs(residual_km) < np.maximum(_BLUNDER_SIGMAS * scale_km, _LEAST_BLUNDER_KM)
-        believed = used & accepted & ~(suspect & (round_ < _ROUNDS - 1))
+        believed = accepted & ~(suspect & (round_ < _ROUNDS - 1))
         weighted = design.T * (believed * cauchy_weight(residual_km / scale_km) / scale_km**2)
         near = sparse.csr_array(weighted[:, : len(points)] @ design[: len(points)] + prior)
         broad, broad_weighted = design[len(points) :], sparse.csr_array(weighted[:, len(points) :])
@@ -83,24 +81,7 @@ def fit_surface(
         bend_km, _ = cg(normal, weighted @ excess_km, bend_km, rtol=1e-4, M=inverse)
         residual_km = excess_km - design @ bend_km
 
-    sounded = (design[: len(points)].T @ accepted[: len(points)]).reshape(grid.shape) > 0.1
-    ranged = (design[len(points) :].T @ (used * accepted)[len(points) :]).reshape(grid.shape) > 0
-    height_km = (base_km + level_km + bend_km).reshape(grid.shape)
-    unrelated_km = _FOOTPRINT_KM / 2 if ranged.any() else _UNRELATED_KM
-    if ranged.any():
-        # Among the footprints, what they cannot resolve is taken to be as great as the finest that they can.
-        finest_km = height_km - ndimage.gaussian_filter(height_km, _FOOTPRINT_KM / pixel_km(grid), mode="nearest")
-        unresolved_km = min(max(robust_sigma(finest_km[ranged]), _LEAST_UNRESOLVED_KM), spread_km)
-        spread_km = np.interp(
-            _apart_km(grid, ranged), [0, _UNRANGED_KM], [unresolved_km, max(spread_km, 2 * unresolved_km)]
-        )
-    error_km = np.hypot(_LEAST_ERROR_KM, spread_km * np.minimum((_apart_km(grid, sounded) + 1) / unrelated_km, 1))
-    heights = Heights(height_km.astype(np.float32), error_km.astype(np.float32))
-    return heights, Misfits(residual_km[len(points) :], accepted[len(points) :])
-
-
-def _apart_km(grid: MapGrid, known: Bools) -> Floats:
-    return np.asarray(ndimage.distance_transform_edt(~known)) * pixel_km(grid) + (0 if known.any() else np.inf)
+    return (base_km + level_km + bend_km).reshape(grid.shape).astype(np.float32)
 
 
 def _approximate_inverse(matrix: sparse.sparray) -> LinearOperator | sparse.sparray:

@@ -1,212 +1,188 @@
-"""What the images, warped by the present heights, say of each cell.
-
-Two things are measured. Parallax: where the views differ as their common texture would if it were shifted, the height
-is wrong. Shading: a slope brightens a steep look more than a shallow one, and darkens a look from the other side, which
-tells slope from the ground's own tone. Every weight is found from the images, so the same code serves smooth plains and
-tesserae.
-"""
+"""What the looks, rectified on a trial surface, say of each cell: its height, its slope, and how rough the ground is."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-import cv2
 import numpy as np
 
 from ...schemas.arrays import Bools, Floats
-from ..statistics import robust_sigma
-from .comparison import Combination, Comparer, Comparison
-from .scattering import Law
-from .smoothing import blur, inverse_support, local_mean
+from ..filters import band_pass, blur, local_mean, smoothed
+from ..relief.visibility import SHADOW, local_cosine, obscured
+from .parallax import Shift, measure_shifts
+from .scattering import muhleman_db
+from .search import Pair
+from .shading import Slopes, measure_slopes
+from .views import CELL_PX, LookGeometry, Rectifier, enlarged, reduced
 
-# Broader differences between looks are gain and roughness, not slope. The patchier the ground, the finer the limit.
-_DIFFERENCE_CELLS_DB, _DIFFERENCE_CELLS_LIMITS = 0.75, (2.5, 10.0)
-_TONE_CELLS = 1.5  # broader brightness is the ground's own
-_DETAIL_SHARE = 0.85  # of the power of white noise, that is finer than that
-_TEXTURE_CELLS, _STATISTICS_CELLS, _SURE_CELLS = 2.5, 5.0, 10.0
-# Neighbouring cells share their errors, so these variances count for more than they measure.
-_DIFFERENCE_INFLATION, _TONE_INFLATION = np.float32(1.6), np.float32(3.0)
-_OPPOSED_INFLATION = np.float32(4.0)  # of parallax between opposite sides, where slopes also distort the texture
-_CHANCE_SHARE = np.float32(0.1)  # of the speckle's power, that two views may seem to share by chance
-_GLINT_POWER, _GLINT_CELLS = 2.2, 0.5  # the views' difference is doubted beyond this many times its usual power
-_CHANGED_SIGMAS = 4.5
-_LEAST_SLOPE = 0.015
-_FEWEST_CELLS = 25
-_SAMPLE_CELLS = 5000  # enough for a median
+_RESOLVED_CELLS = (1.5, 5.0)  # a band of relief that parallax resolves by itself
+_CONTRAST_CELLS = (0.7, 2.5)
+_LEAST_CONTRAST, _LEAST_SLOPE = 0.05, 0.003  # of the tile's mean; and the change of slope from cell to cell
+_OWN_SHARE = 0.3  # of a cell's roughness, that comes from the surface round it and not from the images' contrast
+# Muhleman's law with foreshortening shades about 1.3 times as strongly as the law alone. A regression gives more only
+# where the surface is too smooth.
+_GREATEST_SHADING = 1.3
+_LEAST_STRETCH = 0.2  # a slope that is foreshortened more is as good as laid over
 _TINY = np.float32(1e-9)
 
 
 @dataclass(frozen=True)
-class SlopeEvidence:
-    """By how much more than now each cell faces the radar. Only detail finer than `broad_cells` is believed."""
+class _Look:
+    """One look on cells. `stretch` is the length in the image of a unit of ground: 0 at layover."""
 
-    excess: Floats
-    weight: Floats
-    broad_cells: float
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """Arrays on the cells of a tile. `pull` is the wanted change of height in km times `weight`, which is in km⁻²."""
-
-    weight: Floats
-    pull: Floats
-    sure_weight: Floats  # `weight`, less what chance may have given
-    slopes: list[SlopeEvidence]
-    steady: Floats  # 1 where `slopes` hold, else 0
-    slope_variance: Floats  # of the ground, at the scale of a few cells
+    geometry: LookGeometry
+    level_db: Floats
     seen: Bools
-    parallax: Floats  # pixels for each km between the views of a cell; 0 where there is no stereo
-    opposed: Bools  # seen from both sides
-    tone_db: Floats  # the ground's own brightness, smoothed
+    usable: Floats  # 1 where it is seen, lit and not struck out
+    stretch: Floats
+    shade_db: Floats  # by Muhleman's law
+    gain_db: Floats  # for each unit of slope along the range direction
+
+    def unexplained_db(self, strength: np.float32) -> Floats:
+        return self.level_db - strength * self.shade_db
 
 
 @dataclass(frozen=True)
-class _Cells:
-    """A comparison whose contrast has been rid of the ground's tone, by taking `leak` times the mean from it."""
+class PairShifts:
+    """Of one pair on cells: the change of height in km, the shift along the track in pixels, and the parallax."""
 
-    found: Comparison
-    contrast: Combination
-    leak: Floats
-    opposed: Bools
+    rise: Shift
+    aside: Shift
+    parallax: Floats  # km on the ground for each km of height; 0 where the pair does not see the ground
 
-    @classmethod
-    def of(cls, found: Comparison, law: Law) -> "_Cells":
-        leak, own, mean = np.float32(-law.flattening_per_db) * found.lever_db, found.contrast, found.mean
-        contrast = Combination(
-            own.level_db - leak * mean.level_db, own.shade_db - leak * mean.shade_db, own.gain_db - leak * mean.gain_db
+
+class Evidence:
+    """`pairs` gives each stereo pair's parallax, in rows and columns for each km. `toward` is the range direction."""
+
+    def __init__(
+        self,
+        rectifier: Rectifier,
+        pairs: dict[Pair, Floats],
+        height_km: Floats,
+        cell_km: float,
+        toward: Floats,
+        barred: Bools,
+    ) -> None:
+        self._cell_km, self._toward, self._barred = cell_km, toward, barred
+        images, geometry = rectifier.images(enlarged(height_km)), rectifier.geometry(height_km)
+        self.looks = {name: self._look(height_km, geometry[name], *images[name]) for name in images}
+        self._opposed = {(a, b): is_opposed(rectifier.leans_px[a], rectifier.leans_px[b]) for a, b in pairs}
+        self.shifts = {pair: self._shifts(pair, parallax, images) for pair, parallax in pairs.items()}
+        rises = [shifts.rise for shifts in self.shifts.values()]
+        self.rise = sum(rises[1:], rises[0]).scaled(1.0, 2 / max(len(self.looks), 2))  # pairs share their looks
+        self._paired = np.max([self.looks[a].usable * self.looks[b].usable for a, b in pairs], axis=0)
+
+    def shading_moments(self) -> dict[int, Floats]:
+        """For each look, the weighted sums of x², xy and y², and the count of independent samples.
+
+        x is the shading of the surface, and y the look's brightness. They mean most before shading has been used.
+        """
+        moments, samples = {}, self._trust.sum() / (4 * np.pi * _RESOLVED_CELLS[0] * _RESOLVED_CELLS[1])
+        for name, look in self.looks.items():
+            x, y = (look.usable * band_pass(v, look.usable, *_RESOLVED_CELLS) for v in (look.shade_db, look.level_db))
+            sums = [np.vdot(self._trust * first, second) for first, second in ((x, x), (x, y), (y, y))]
+            moments[name] = np.array([*sums, samples], float)
+        return moments
+
+    def slopes(self, moments: dict[int, Floats]) -> list[Slopes]:
+        """The evidence of shading, which in each look is as strong as its `shading_moments` show."""
+        found, strength = [], _strengths(moments)
+        for pair in self.shifts:
+            a, b = (self.looks[name] for name in pair)
+            shown = a.usable * b.usable * (np.minimum(a.stretch, b.stretch) > _LEAST_STRETCH)
+            shown[[0, -1]] = shown[:, [0, -1]] = 0
+            gains_db = [strength[name] * self.looks[name].gain_db for name in pair]
+            found += measure_slopes([self.looks[name].unexplained_db(strength[name]) for name in pair], gains_db, shown)
+        return found
+
+    def misfit_variance_km2(self, moments: dict[int, Floats]) -> Floats:
+        """The square of the relief whose shading would be what the looks neither share nor owe to the surface.
+
+        The determinant of their local covariance is small both for shared texture and for a change in one look.
+        """
+        variances, strength, width = [], _strengths(moments), _RESOLVED_CELLS[1]
+        for pair in self.shifts:
+            first, second = (self.looks[name] for name in pair)
+            shown = (first.seen & second.seen).astype(np.float32)
+            a, b = (band_pass(self.looks[n].unexplained_db(strength[n]), shown, *_RESOLVED_CELLS) for n in pair)
+            aa, bb, ab = (local_mean(product, shown, width) for product in (a * a, b * b, a * b))
+            gains = np.abs(np.average(first.gain_db * second.gain_db, weights=shown + _TINY))
+            variance = np.sqrt(np.maximum(aa * bb - ab * ab, 0)) * np.float32((width * self._cell_km) ** 2 / gains)
+            variances.append(np.where(blur(shown, 1.0) > 0, variance, np.inf))
+        return np.nan_to_num(np.min(variances, axis=0), posinf=0)
+
+    def curvature_variance_km2(self, height_km: Floats) -> Floats:
+        """The variance of the ground's Laplacian, in a thin-plate model of it.
+
+        Its size is that of the relief that parallax resolves. It is spread over the tile as the contrast that two looks
+        share, since a real slope shows in each of them and a change in one only.
+        """
+        (inner, outer), paired = np.square(_RESOLVED_CELLS), self._paired
+        of_unit = inner * np.log(2 * inner) + outer * np.log(2 * outer) - (inner + outer) * np.log(inner + outer)
+        relief = paired * band_pass(height_km, paired, *_RESOLVED_CELLS) ** 2 / np.float32(of_unit / (4 * np.pi))
+        contrast, shaded = np.zeros((2, *paired.shape), np.float32)
+        for pair, opposed in self._opposed.items():
+            a, b = (self.looks[name] for name in pair)
+            shown = a.usable * b.usable
+            details = [band_pass(look.level_db, shown, *_CONTRAST_CELLS) for look in (a, b)]
+            common = local_mean(details[0] * details[1], shown, _CONTRAST_CELLS[1])
+            contrast = np.maximum(
+                contrast, np.abs(common) / (np.average(np.abs(common), weights=shown + _TINY) + _TINY)
+            )
+            if opposed:  # only a slope brightens one of these looks and darkens the other
+                gains = np.abs(local_mean(a.gain_db * b.gain_db, shown, _CONTRAST_CELLS[1])) + 1
+                shaded = np.maximum(shaded, -common / gains * np.float32(self._cell_km**2 / _slope_share()))
+        contrast += _LEAST_CONTRAST
+        usual = np.vdot(self._trust, relief) / (np.vdot(self._trust, contrast) + _TINY)
+        variance = (1 - _OWN_SHARE) * usual * contrast + _OWN_SHARE * local_mean(relief, paired, _RESOLVED_CELLS[1])
+        return np.maximum(variance, shaded).astype(np.float32) + np.float32((_LEAST_SLOPE * self._cell_km) ** 2)
+
+    @cached_property
+    def _trust(self) -> Floats:
+        """1 where parallax is measured as well as the tile's mean, and less elsewhere."""
+        usual = np.average(self.rise.weight, weights=self._paired + _TINY)
+        return self._paired * np.minimum(blur(self.rise.weight, 3.0) / np.float32(usual + _TINY), 1)
+
+    def _look(self, height_km: Floats, geometry: LookGeometry, level_db: Floats, shown: Floats) -> _Look:
+        seen, cell_km = reduced(shown, CELL_PX) > 0.99, self._cell_km
+        slopes = np.array(np.gradient(smoothed(height_km, 0.7), np.float32(CELL_PX)))
+        toward, level_cosine = geometry.sight[:2].sum(axis=(1, 2)) + _TINY, np.where(seen, geometry.sight[2], 0.7)
+        lit = (obscured(height_km, cell_km, toward, level_cosine) & SHADOW) == 0
+        shade_db, gain_db = muhleman_db(local_cosine(height_km, cell_km, geometry.sight))
+        return _Look(
+            geometry,
+            reduced(level_db, CELL_PX),
+            seen,
+            (seen & lit & ~self._barred).astype(np.float32),
+            1 + (geometry.lean_px * slopes).sum(axis=0),
+            shade_db - muhleman_db(level_cosine)[0],
+            gain_db * np.sign(toward @ self._toward),
         )
-        return cls(found, contrast, leak, np.abs(mean.gain_db) < np.abs(contrast.gain_db) / 2)
 
-    @property
-    def mean_speckle(self) -> Floats:
-        """The power of the mean's speckle, as a share of the contrast's."""
-        return 1 / (np.maximum(self.found.views, 1) + self.leak**2)
-
-
-def weigh(
-    comparer: Comparer,
-    height_km: Floats,
-    slopes: Floats,
-    law: Law,
-    tone_db: Floats,
-    shaded: bool,
-    barred: Bools,
-    least_change_db: float,
-) -> Evidence:
-    """Measure, with the ground at these heights and slopes and of this tone.
-
-    Unless `shaded`, shading counts only between opposite sides, where it outweighs the ground's texture. A patch that
-    differs by less than `least_change_db` is taken for a slope, however much it stands out.
-    """
-    found = comparer.compare(height_km, slopes, law, tone_db)
-    mean, usable = found.mean, (found.spread > 0) & ~barred
-    whole, neighbours = usable.astype(np.float32), usable[2:] & usable[:-2]
-    if np.count_nonzero(neighbours) < _FEWEST_CELLS:
-        none = np.zeros_like(whole)
-        return Evidence(
-            none, none, none, [], none, none + np.float32(_LEAST_SLOPE**2), found.seen, none, none > 0, none
+    def _shifts(self, pair: Pair, parallax_px: Floats, images: dict[int, tuple[Floats, Floats]]) -> PairShifts:
+        (first_db, first_shown), (second_db, second_shown) = (images[name] for name in pair)
+        across, (a, b) = (parallax_px / np.hypot(*parallax_px)).astype(np.float32), (self.looks[n] for n in pair)
+        along_range, aside = measure_shifts(
+            first_db, second_db, first_shown * second_shown, across, self._opposed[pair]
         )
-
-    cells = _Cells.of(found, law)
-    unexplained = (cells.contrast.level_db - cells.contrast.shade_db) * whole
-    noise = np.float32(max(robust_sigma(_sample(unexplained[2:] - unexplained[:-2], neighbours)) ** 2 / 2, 1e-6))
-    steady = whole * _unchanged(unexplained, whole, usable, least_change_db)
-    weight, pull, sure, trust = _parallax(comparer, cells)
-    scale = whole * trust * (0.2 + 0.8 * steady) / np.where(cells.opposed, _OPPOSED_INFLATION * noise, noise)
-
-    contrast_gain, mean_gain = _at_least(cells.contrast.gain_db, 0.5), _at_least(mean.gain_db, 1.0)
-    near, wide = (inverse_support(steady, sigma) for sigma in (_TONE_CELLS, _STATISTICS_CELLS))
-    contrast_detail, mean_detail = (
-        steady * (v - near * blur(v * steady, _TONE_CELLS)) for v in (cells.contrast.level_db, mean.level_db)
-    )
-    # From one side, slopes show best in the mean. The ground's tone is only there, so its covariance with the contrast,
-    # less that of their speckle, is the slopes' own. From opposite sides, slopes fill the contrast.
-    speckle = steady * noise * np.float32(_DETAIL_SHARE)
-    slope_power = np.where(
-        cells.opposed,
-        (contrast_detail**2 - speckle) / contrast_gain**2,
-        (contrast_detail * mean_detail + speckle * cells.leak * cells.mean_speckle) / (contrast_gain * mean_gain),
-    )
-    slope_variance = np.maximum(wide * blur(slope_power * trust, _STATISTICS_CELLS), _LEAST_SLOPE**2)
-    slope_evidence, valid = [], steady if shaded else steady * cells.opposed
-    if valid.any():
-        power = wide * blur(mean_detail**2, _STATISTICS_CELLS) + np.float32(1e-4)
-        tone_variance = np.maximum(power - slope_variance * mean_gain**2, 0.3 * power) * _TONE_INFLATION
-        broad_cells = float(np.clip(_DIFFERENCE_CELLS_DB / max(law.patchiness_db, 0.01), *_DIFFERENCE_CELLS_LIMITS))
-        slope_evidence = [
-            _slope(unexplained, contrast_gain, trust / (_DIFFERENCE_INFLATION * noise), valid, broad_cells),
-            _slope(mean.level_db - mean.shade_db, mean_gain, trust / tone_variance, valid, _TONE_CELLS),
-        ]
-    between = whole * found.spread * np.sqrt(2, dtype=np.float32)
-    tone_db = local_mean(mean.level_db - mean.shade_db, (found.views > 0).astype(np.float32), _TONE_CELLS)
-    return Evidence(
-        weight * scale,
-        pull * scale,
-        sure * weight * scale,
-        slope_evidence,
-        steady,
-        slope_variance,
-        found.seen,
-        between,
-        cells.opposed,
-        tone_db,
-    )
+        lean_a, lean_b = (np.tensordot(across, look.geometry.lean_px, 1) for look in (a, b))
+        # Foreshortened ground has fewer pixels than cells, and its image is stretched when it is rectified.
+        share = a.usable * b.usable * np.clip(np.minimum(a.stretch, b.stretch), 0, 1)
+        rise = along_range.scaled(lean_b / np.maximum(b.stretch, 0.5) - lean_a / np.maximum(a.stretch, 0.5), share)
+        parallax = np.abs(lean_b - lean_a) * (a.seen & b.seen) * np.float32(self._cell_km / CELL_PX)
+        return PairShifts(rise, aside.scaled(1.0, share), parallax)
 
 
-def _parallax(comparer: Comparer, cells: _Cells) -> tuple[Floats, Floats, Floats, Floats]:
-    """For each cell, the means of the contrast's derivative by height times itself, and times minus the contrast.
-
-    The third array is the share of the first that is no accident. The last is 1, but falls toward 0 at a point that
-    glints in one view alone.
-    """
-    found, stereo = cells.found, cells.found.spread > 0
-    inside = stereo.astype(np.float32)
-    support = inverse_support(inside, _TONE_CELLS)
-    mean_db, contrast_db = (
-        support * blur(inside * part.level_db, _TONE_CELLS) for part in (found.mean, cells.contrast)
-    )
-    texture = comparer.texture(mean_db, contrast_db, cells.leak)
-    support = inverse_support(inside, _TEXTURE_CELLS)
-    unshared, power = (
-        support * blur(inside * v, _TEXTURE_CELLS) for v in (texture.speckle_power, texture.gradient_power)
-    )
-    # The contrast shows how much of the mean's gradient is speckle, and the rest is common to the views. It is negative
-    # on rugged ground seen from opposite sides, where what is bright in one view is dark in the other.
-    speckle = unshared * cells.mean_speckle
-    alike = np.maximum(power - (1 + _CHANCE_SHARE) * speckle, 0)
-    reversed_ = cells.opposed * np.minimum((1 + _CHANCE_SHARE) * power - speckle, 0)
-    gain = found.spread * (alike + reversed_) / np.maximum(power, _TINY)
-    usual = np.float32(np.median(_sample(unshared, stereo))) + _TINY
-    share = usual / np.maximum(unshared, usual)
-
-    limit = np.float32(_GLINT_POWER * np.median(_sample(texture.speckle_power, stereo))) + _TINY
-    trust = (limit / np.maximum(local_mean(texture.speckle_power, inside, _GLINT_CELLS), limit)) ** 2
-    trust = np.where(cells.opposed, np.float32(1), trust)
-    sure = np.ones_like(gain)
-    if cells.opposed.any():  # where either sign is allowed, views that are out of register match in patches of both
-        signed, unsigned = (blur(values, _SURE_CELLS) for values in (gain, np.abs(gain)))
-        sure = np.where(cells.opposed, (signed / (unsigned + _TINY)) ** 4, sure)
-    return share * gain**2 * texture.gradient_power, -share * gain * texture.product, sure, trust
+def is_opposed(first_lean: Floats, second_lean: Floats) -> bool:
+    """Whether two looks are from opposite sides."""
+    return bool(first_lean @ second_lean < 0)
 
 
-def _unchanged(unexplained_db: Floats, whole: Floats, usable: Bools, least_db: float) -> Floats:
-    """0 in and beside patches where the views differ as no slope explains, as where the ground has changed."""
-    patchy = local_mean(unexplained_db, whole, 2.5) - local_mean(unexplained_db, whole, 40.0)
-    detail_db = unexplained_db - local_mean(unexplained_db, whole, _TONE_CELLS)
-    roughness = local_mean(detail_db**2, whole, _STATISTICS_CELLS)
-    patchy /= np.maximum(roughness / (np.median(_sample(roughness, usable)) + _TINY), 1)
-    changed = (np.abs(patchy) > max(_CHANGED_SIGMAS * robust_sigma(_sample(patchy, usable)), least_db)) & usable
-    return (cv2.dilate(changed.view(np.uint8), np.ones((5, 5), np.uint8)) == 0).astype(np.float32)
+def _strengths(moments: dict[int, Floats]) -> dict[int, np.float32]:
+    """Each look's shading as a multiple of Muhleman's law, by least squares."""
+    return {name: np.float32(np.clip(m[1] / (m[0] + _TINY), 0, _GREATEST_SHADING)) for name, m in moments.items()}
 
 
-def _slope(excess_db: Floats, gain_db: Floats, weight: Floats, valid: Floats, broad_cells: float) -> SlopeEvidence:
-    detail = valid * (excess_db - local_mean(excess_db, valid, broad_cells))
-    return SlopeEvidence(detail / gain_db, valid * gain_db**2 * weight, broad_cells)
-
-
-def _at_least(gain_db: Floats, size_db: float) -> Floats:
-    return np.copysign(np.maximum(np.abs(gain_db), size_db), gain_db)
-
-
-def _sample(values: Floats, where: Bools) -> Floats:
-    chosen = values[where]
-    return chosen[:: len(chosen) // _SAMPLE_CELLS + 1]
+def _slope_share() -> float:
+    """The variance of one slope in the band of contrast, for a thin plate whose Laplacian has a variance of 1."""
+    inner, outer = np.square(_CONTRAST_CELLS)
+    return float(np.log((inner + outer) ** 2 / (4 * inner * outer)) / (8 * np.pi))

@@ -1,74 +1,119 @@
-"""The surface that best fits all the evidence, and how well it is known."""
+"""The surface that best fits parallax and shading under a thin-plate prior, and its standard error.
 
+It minimises  Σ w (h - matched)² + Σ v (band of the slope - shaded)² + Σ stiffness (∇²e)² + Σ anchor e²,  where e is
+the height above the initial surface.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
+import cv2
 import numpy as np
 
 from ...schemas.arrays import Floats
-from .evidence import Evidence
-from .smoothing import blur, compiled
-from .solver import SlopeTerms, Smoothing, Weights, solve
+from ..filters import blur
+from .shading import Slopes
 
-_BEND = 6.5  # the change of slope from cell to cell, in standard deviations of the slopes' finest detail
-# The seed's errors are alike over about this much ground; over more where its ties were between opposite sides.
-_SEED_AREA_KM2, _OPPOSED_SEED_AREA_KM2 = 150.0, 500.0
-_SMOOTHING = Smoothing(near_cells=1.5, near_weight=6.0, far_cells=4.0, far_weight=30.0)
+_STEPS = 15  # more change the heights by under a metre
+_COARSEST_CELLS = 6
 
 
 @dataclass(frozen=True)
-class Seed:
-    """The heights that stand where the images say nothing, their errors, and the ground size of a cell."""
+class Normals:
+    """The normal equations on cells, in km⁻². `slope_kernel` takes the slope along the range direction."""
 
-    height_km: Floats
-    error_km: Floats
-    cell_km: float
+    weight: Floats
+    stiffness: Floats
+    anchor: Floats
+    slopes: Sequence[Slopes]
+    slope_kernel: Floats
+
+    def step_km(self, pull: Floats, excess_km: Floats) -> Floats:
+        """The change of heights that now stand `excess_km` above the initial surface, by conjugate gradients."""
+        residual = pull - self._bending(excess_km) - self.anchor * excess_km
+        residual += self._from_slopes([term.pull for term in self.slopes])
+        change, heading, previous = np.zeros_like(pull), np.zeros_like(pull), np.inf
+        for _ in range(_STEPS):
+            search = self._preconditioned(residual)
+            if not (size := float(np.vdot(search, residual))) > 1e-9:
+                break
+            heading, previous = search + np.float32(size / previous) * heading, size
+            effect = self.times(heading)
+            length = np.float32(size / np.vdot(effect, heading))
+            change += length * heading
+            residual -= length * effect
+        return change
+
+    def times(self, height_km: Floats) -> Floats:
+        """The normal matrix times some heights."""
+        product = (self.weight + self.anchor) * height_km + self._bending(height_km)
+        if not self.slopes:
+            return product
+        slope = _filtered(height_km, self.slope_kernel)
+        return product + self._from_slopes([term.weight * _band(slope, term.band_cells) for term in self.slopes])
+
+    def variances_km2(self) -> list[Floats]:
+        """The posterior variance in each octave of frequency, the finest first, as if the weights were uniform there."""
+        found = []
+        for octave, (plain, shaded) in enumerate(self._responses):
+            # Shading sees slopes in one direction only, and this is the mean over directions.
+            share = (0.75 if octave < len(self._responses) - 1 else 1) / 4**octave
+            found.append(share / np.sqrt(plain * (plain + shaded)))
+        return found
+
+    @cached_property
+    def _responses(self) -> list[tuple[Floats, Floats]]:
+        """For each octave, on its own grid: the matrix's response to a wave, without shading and from shading."""
+        layers = [self.weight + self.anchor, 1 / self.stiffness, *(term.weight for term in self.slopes)]
+        found, frequency = [], octave_frequency(0)
+        while True:
+            slope_response = (np.abs(self.slope_kernel).sum() * np.sin(min(frequency, np.pi / 2))) ** 2
+            shaded = np.zeros_like(layers[0])
+            for term, weight in zip(self.slopes, layers[2:], strict=True):
+                passed = np.subtract(*np.exp(-0.5 * (frequency * np.array(term.band_cells)) ** 2))
+                shaded += np.float32(passed**2 * slope_response) * weight
+            found.append((layers[0] + np.float32((2 - 2 * np.cos(frequency)) ** 2) / layers[1], shaded))
+            if min(shaded.shape) <= _COARSEST_CELLS:
+                return found
+            layers, frequency = [np.asarray(cv2.pyrDown(layer)) for layer in layers], frequency / 2
+
+    @cached_property
+    def _inverse_responses(self) -> list[Floats]:
+        return [1 / (plain + shaded / 2) for plain, shaded in self._responses]
+
+    def _preconditioned(self, residual: Floats) -> Floats:
+        """Each octave of a Gaussian pyramid over the matrix's response there, so that all scales converge together."""
+        pyramid = [residual]
+        for _ in self._responses[1:]:
+            pyramid.append(np.asarray(cv2.pyrDown(pyramid[-1])))
+        total = pyramid.pop() * self._inverse_responses[-1]
+        for level, inverse in zip(pyramid[::-1], self._inverse_responses[-2::-1], strict=True):
+            total = level * inverse + np.asarray(cv2.pyrUp(total, dstsize=level.shape[::-1]))
+        return total
+
+    def _bending(self, height_km: Floats) -> Floats:
+        return _laplacian(self.stiffness * _laplacian(height_km))
+
+    def _from_slopes(self, values: Sequence[Floats]) -> Floats:
+        total = np.zeros_like(self.weight)
+        for term, own in zip(self.slopes, values, strict=True):
+            total += _band(own, term.band_cells)
+        return _filtered(total, -self.slope_kernel)
 
 
-def improve(height_km: Floats, evidence: Evidence, seed: Seed, toward: Floats, steps: int) -> Floats:
-    """The change of heights that one Gauss-Newton step asks for, by so many steps of conjugate gradients."""
-    valid = np.zeros_like(height_km)
-    valid[1:-1, 1:-1] = evidence.steady[1:-1, 1:-1]
-    excess, weight = np.empty((2, len(evidence.slopes), *valid.shape), np.float32)
-    for index, term in enumerate(evidence.slopes):
-        excess[index], weight[index] = term.excess, term.weight
-    broad_cells = np.array([term.broad_cells for term in evidence.slopes], float)
-    slopes = SlopeTerms(excess, weight, broad_cells, valid, *(toward / (-2 * seed.cell_km)).astype(np.float32))
-    weights = Weights(evidence.weight, *_priors(evidence, seed))
-    return solve(evidence.pull, height_km - seed.height_km, weights, slopes, steps, _SMOOTHING)
+def octave_frequency(octave: int) -> float:
+    """The middle of an octave, in radians for each cell. The first ends at the grid's own limit."""
+    return 2.4 / 2**octave
 
 
-def standard_error_km(evidence: Evidence, seed: Seed) -> Floats:
-    """The posterior standard deviation, as if each cell's surroundings went on for ever."""
-    stiffness, anchor = _priors(evidence, seed)
-    edges = np.geomspace(0.02, 3.5, 13)  # radians a cell; the last gives the disc the area of the square of frequencies
-    frequency, area = np.sqrt(edges[1:] * edges[:-1]), np.diff(edges**2) / (4 * np.pi)
-    bending = (2 - 2 * np.cos(np.minimum(frequency, np.pi))) ** 2
-    passed = (1 - np.exp(-0.5 * np.outer(frequency, [term.broad_cells for term in evidence.slopes]) ** 2)) ** 2
-    passed *= np.sin(np.minimum(frequency, 2.5))[:, None] ** 2 / seed.cell_km**2
-    slope_weights = np.array([blur(term.weight, 2.0) for term in evidence.slopes], np.float32)
-    bands = (area.astype(np.float32), bending.astype(np.float32), passed.astype(np.float32))
-    weight = blur(evidence.sure_weight, 3.0) + anchor
-    return np.sqrt(_variance(weight, stiffness, slope_weights.reshape(-1, *weight.shape), bands))
+def _band(values: Floats, widths: tuple[float, float]) -> Floats:
+    return blur(values, widths[0]) - blur(values, widths[1])
 
 
-@compiled
-def _variance(weight: Floats, stiffness: Floats, slope_weights: Floats, bands: tuple[Floats, Floats, Floats]) -> Floats:
-    (area, bending, passed), (rows, cols) = bands, weight.shape
-    variance, shaded = np.zeros_like(weight), np.empty(cols, np.float32)
-    for row in range(rows):
-        for band in range(len(area)):
-            shaded[:] = 0
-            for term in range(len(slope_weights)):
-                for col in range(cols):
-                    shaded[col] += passed[band, term] * slope_weights[term, row, col]
-            for col in range(cols):
-                plain = weight[row, col] + stiffness[row, col] * bending[band]
-                # The mean over directions: shading sees only one.
-                variance[row, col] += area[band] / np.sqrt(plain * (plain + shaded[col]))
-    return variance
+def _laplacian(values: Floats) -> Floats:
+    return np.asarray(cv2.Laplacian(values, -1, borderType=cv2.BORDER_REPLICATE), np.float32)
 
 
-def _priors(evidence: Evidence, seed: Seed) -> tuple[Floats, Floats]:
-    stiffness = 1 / (evidence.slope_variance * np.float32((_BEND * seed.cell_km) ** 2))
-    area_km2 = np.where(evidence.opposed, _OPPOSED_SEED_AREA_KM2, _SEED_AREA_KM2)
-    return stiffness, (seed.cell_km**2 / area_km2).astype(np.float32) / seed.error_km**2
+def _filtered(values: Floats, kernel: Floats) -> Floats:
+    return np.asarray(cv2.filter2D(values, -1, kernel, borderType=cv2.BORDER_CONSTANT), np.float32)

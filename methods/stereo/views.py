@@ -1,146 +1,143 @@
-"""Images as stereo sees them: each laid on one level sphere, with how height would move its ground."""
+"""Images as stereo sees them: each resampled on one level sphere, with the displacement that height gives it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from ...schemas.arrays import Bools, Floats
+from ...schemas.arrays import Floats, Ints
+from ..filters import local_mean
 from ..mosaicking.blocks import interpolation_matrix
-from .smoothing import compiled
 
-CELL_PX = 3  # heights closer together than this are not independent
-Part = tuple[slice, slice]  # rows and columns of a tile's finest cells
-
-
-class Shift(NamedTuple):
-    """Ground h km above the level appears h * (down + h * down_curve) rows from its place; columns likewise."""
-
-    down: Floats
-    down_curve: Floats
-    across: Floats
-    across_curve: Floats
-
-
-class Sight(NamedTuple):
-    """The unit vector to the radar: down the rows, along them, and up."""
-
-    down: Floats
-    across: Floats
-    up: Floats
-
-
-class BinnedView(NamedTuple):
-    """A view at one step of the pyramid. Places and lengths count that step's pixels and cells, in a part of a tile."""
-
-    level_db: Floats
-    origin: tuple[float, float]
-    first_cell: tuple[int, int]
-    shift: Shift  # this and the next are on the cells that it may show
-    sight: Sight
-
-    @property
-    def cells(self) -> Part:
-        """The cells that it may show."""
-        (row, col), (rows, cols) = self.first_cell, self.sight.up.shape
-        return slice(row, row + rows), slice(col, col + cols)
-
-    @property
-    def shifts(self) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
-        """Down the rows and along them, the pixels for each km of height and for its square."""
-        return (self.shift.down, self.shift.down_curve), (self.shift.across, self.shift.across_curve)
+CELL_PX = 3  # the radar's resolution is about two pixels, so closer heights are not independent
+_GAIN_PX = 64.0  # broader brightness is mostly each orbit's gain, and is taken out
+_LEAST_COVER = 0.5
 
 
 @dataclass(frozen=True)
 class View:
-    """One image of a square tile, in dB with NaN for no data. Its first pixel lies at `origin` of the tile.
+    """One image of a tile, in dB. Its first pixel lies at `origin` of the tile, and `weight` is 0 in its gaps.
 
-    Ground at a height d km above the level appears d * shift_px[0] + d**2 * shift_px[1] rows and columns from its
-    place. `sight` is the unit vector to the radar: down the rows, along the columns, and up. Both are given at the
-    nodes of a block that is the tile.
+    Ground d km above the level appears d * shift_px[0] + d**2 * shift_px[1] rows and columns from its place. `sight` is
+    the unit vector to the radar: down the rows, along them, and up. Both are given at the nodes of a block of `side_px`, in
+    which the tile starts at `corner`. Views of one `look` have nearly the same geometry, and are averaged where they overlap.
     """
 
     level_db: Floats
+    weight: Floats
     origin: tuple[int, int]
     shift_px: Floats  # (2, 2, nodes, nodes)
     sight: Floats  # (3, nodes, nodes)
-    binning: int = 1  # the side, in the tile's pixels, of a pixel of `level_db`
+    look: int
+    side_px: int
+    corner: tuple[int, int] = (0, 0)
 
-    def halved(self) -> "View":
-        """The next step of the pyramid."""
-        return replace(self, level_db=_halved(np.ascontiguousarray(self.level_db)), binning=2 * self.binning)
-
-    def reach_px(self, heights_km: Floats) -> Floats:
-        """The first and the last row and column of the tile that it may show, with the ground among these heights."""
-        limits_km = np.array([heights_km.min(), heights_km.max()])[:, None, None, None]
-        moves_px = limits_km * (self.shift_px[0] + limits_km * self.shift_px[1])
-        end = np.add(self.origin, np.multiply(self.level_db.shape, self.binning))
-        return np.array([self.origin - moves_px.max(axis=(0, 2, 3)), end - moves_px.min(axis=(0, 2, 3))])
-
-    def binned(self, side_cells: int, part: Part, heights_km: Floats) -> BinnedView | None:
-        """It, on the cells that it may show in a part of a tile of this side. None if there are none."""
-        cell_px = CELL_PX * self.binning
-        corner_px = CELL_PX * np.array([side.start for side in part])
-        size = [(side.stop - side.start) // self.binning for side in part]
-        low, high = (self.reach_px(heights_km) - corner_px) / cell_px
-        first, stop = (np.clip(ends, 0, size).astype(int) for ends in (np.floor(low), np.ceil(high)))
-        if (first >= stop).any():
-            return None
-        basis = interpolation_matrix(CELL_PX * side_cells, self.sight.shape[-1])
-        down, across = (
-            basis[corner + cell_px // 2 :: cell_px][a:b] for corner, a, b in zip(corner_px, first, stop, strict=True)
-        )
-        shift, sight = (
-            down @ (nodes.astype(np.float32) @ np.ascontiguousarray(across.T))
-            for nodes in (np.concatenate(self.shift_px.swapaxes(0, 1) / self.binning), self.sight)
-        )
-        row, col = ((self.origin - corner_px) / self.binning).tolist()
-        first_cell = (int(first[0]), int(first[1]))
-        return BinnedView(np.ascontiguousarray(self.level_db), (row, col), first_cell, Shift(*shift), Sight(*sight))
+    def seen_from(self, row: int, col: int) -> "View":
+        """The same, for the part of the tile that starts there."""
+        origin, corner = (self.origin[0] - row, self.origin[1] - col), (self.corner[0] + row, self.corner[1] + col)
+        return replace(self, origin=origin, corner=corner)
 
 
-def shown_part(views: Sequence[View], side_cells: int, heights_km: Floats, multiple: int) -> Part:
-    """The cells of a tile that views may show, with the ground among these heights, in whole multiples of so many."""
-    reach = np.array([view.reach_px(heights_km) for view in views]) / (CELL_PX * multiple)
-    ends = np.array([np.floor(reach[:, 0].min(axis=0)) - 1, np.ceil(reach[:, 1].max(axis=0)) + 1])
-    (top, left), (bottom, right) = np.clip(multiple * ends, 0, side_cells).astype(int).tolist()
-    return slice(top, bottom), slice(left, right)
+@dataclass(frozen=True)
+class LookGeometry:
+    """On cells: the displacement in rows and columns for each km of height, and the unit vector to the radar."""
+
+    lean_px: Floats
+    sight: Floats
+    view: Ints  # the position of the view that has the most weight, or -1
 
 
-def cells_shown(view: View, height_km: Floats) -> Bools:
-    """Which cells of its tile a view shows, with the ground at these heights."""
-    side, shown = len(height_km), np.zeros(height_km.shape, bool)
-    if binned := view.binned(side, (slice(0, side), slice(0, side)), height_km):
-        cells, indices = binned.cells, np.indices(binned.sight.up.shape, np.float32, True)
-        y, x = (
-            (height_km[cells] * (linear + height_km[cells] * square) + CELL_PX * (index + first) + 1 - start)
-            for (linear, square), index, first, start in zip(
-                binned.shifts, indices, binned.first_cell, binned.origin, strict=True
-            )
-        )
-        shown[cells] = np.isfinite(cv2.remap(binned.level_db, x, y, cv2.INTER_NEAREST, borderValue=np.nan))
-    return shown
+class _Binned:
+    """A view at one level of the pyramid, with its geometry on the pixels of the tile that it may show."""
+
+    def __init__(self, view: View, cells: Sequence[int], binning: int, limits_km: Floats) -> None:
+        padding = [(0, -side % binning) for side in view.weight.shape]
+        both = np.pad(np.dstack([view.level_db * view.weight, view.weight]), [*padding, (0, 0)]).astype(np.float32)
+        total, weight = cv2.split(reduced(both, binning))
+        level_db = total / np.maximum(weight, np.float32(1e-9))
+        level_db -= local_mean(level_db, (weight > 0).astype(np.float32), _GAIN_PX / binning)
+        self._image = cv2.merge([level_db * weight, weight, (weight > 0).astype(np.float32)])
+
+        heights_km, cell_px = limits_km[:, None, None, None], CELL_PX * binning
+        moves_px = heights_km * (view.shift_px[0] + heights_km * view.shift_px[1])
+        first = np.floor((view.origin - moves_px.max(axis=(0, 2, 3))) / cell_px)
+        stop = np.ceil((np.add(view.origin, view.weight.shape) - moves_px.min(axis=(0, 2, 3))) / cell_px)
+        ends = np.clip([first, stop], 0, cells).astype(int).T.tolist()
+        self.cells = tuple(slice(a, b) for a, b in ends)
+        self.pixels = tuple(slice(CELL_PX * a, CELL_PX * b) for a, b in ends)
+        self.is_empty, self.look = any(a >= b for a, b in ends), view.look
+
+        basis = interpolation_matrix(view.side_px, view.sight.shape[-1])[binning // 2 :]
+        down, across = (basis[start::binning][part] for start, part in zip(view.corner, self.pixels, strict=True))
+        self._shift = down @ (view.shift_px / binning).astype(np.float32) @ across.T
+        self.sight = down[1::CELL_PX] @ view.sight.astype(np.float32) @ across[1::CELL_PX].T
+        starts = np.reshape(view.origin, (2, 1, 1)) / binning
+        self._places = (np.mgrid[self.pixels] - starts).astype(np.float32)
+
+    def sampled(self, height_km: Floats) -> Floats:
+        """Shape (rows, columns, 3): the weighted brightness, the weight, and the share of each pixel that is shown."""
+        own_km = height_km[self.pixels]
+        rows, cols = self._places + own_km * (self._shift[0] + own_km * self._shift[1])
+        return np.asarray(cv2.remap(self._image, cols, rows, cv2.INTER_LINEAR), np.float32)
+
+    def lean_px(self, height_km: Floats) -> Floats:
+        linear, square = self._shift[..., 1::CELL_PX, 1::CELL_PX]
+        return linear + 2 * square * height_km[self.cells]
 
 
-def enlarge(cells: Floats, out: Floats | None = None) -> Floats:
+class Rectifier:
+    """Resamples the looks of a tile on a trial surface, at one level of the pyramid."""
+
+    def __init__(self, views: Sequence[View], cells: Sequence[int], binning: int, limits_km: Floats) -> None:
+        """`cells` is the tile's shape in that level's cells."""
+        every = {index: _Binned(view, cells, binning, limits_km) for index, view in enumerate(views)}
+        self._views = {index: view for index, view in every.items() if not view.is_empty}
+        self.looks, self._shape = sorted({view.look for view in views}), [CELL_PX * side for side in cells]
+        self.leans_px = {  # each look's mean displacement, in rows and columns for each km of height
+            look: np.mean([v.shift_px[0].mean(axis=(1, 2)) for v in views if v.look == look], axis=0) / binning
+            for look in self.looks
+        }
+
+    def images(self, height_km: Floats) -> dict[int, tuple[Floats, Floats]]:
+        """Each look's orthoimage in dB, and 1 where it shows the ground or else 0. The heights are on pixels."""
+        sums = {look: np.zeros((*self._shape, 3), np.float32) for look in self.looks}
+        for view in self._views.values():
+            sums[view.look][view.pixels] += view.sampled(height_km)
+        found = {}
+        for look, summed in sums.items():
+            total, weight, cover = cv2.split(summed)
+            shown = (cover > _LEAST_COVER).astype(np.float32)
+            found[look] = total * shown / np.maximum(weight, np.float32(1e-9)), shown
+        return found
+
+    def geometry(self, height_km: Floats) -> dict[int, LookGeometry]:
+        """Each look's geometry, with the ground at these heights on cells."""
+        pixels_km, shape = enlarged(height_km), height_km.shape
+        sums = {look: np.zeros((6, *shape), np.float32) for look in self.looks}
+        best = {look: (np.zeros(shape, np.float32), np.full(shape, -1)) for look in self.looks}
+        for index, view in self._views.items():
+            weight = reduced(view.sampled(pixels_km), CELL_PX)[..., 1]
+            values = np.concatenate([view.lean_px(height_km), view.sight, np.ones_like(weight)[None]])
+            sums[view.look][:, *view.cells] += (weight + np.float32(1e-6)) * values
+            most, chosen = (layer[view.cells] for layer in best[view.look])
+            chosen[weight > most] = index
+            np.maximum(most, weight, out=most)
+        means = {look: summed[:5] / np.maximum(summed[5], np.float32(1e-9)) for look, summed in sums.items()}
+        return {look: LookGeometry(mean[:2], mean[2:], best[look][1]) for look, mean in means.items()}
+
+
+def reduced(values: Floats, factor: int) -> Floats:
+    """The means of squares of so many pixels."""
+    return resized(values, (values.shape[0] // factor, values.shape[1] // factor))
+
+
+def enlarged(cells: Floats) -> Floats:
     """From cells to pixels."""
-    size = (CELL_PX * cells.shape[1], CELL_PX * cells.shape[0])
-    return np.asarray(cv2.resize(cells, size, out, interpolation=cv2.INTER_LINEAR), np.float32)
+    return resized(cells, (CELL_PX * cells.shape[0], CELL_PX * cells.shape[1]))
 
 
-@compiled
-def _halved(level_db: Floats) -> Floats:
-    """The means of the finite values in squares of four."""
-    out, u = np.empty((level_db.shape[0] // 2, level_db.shape[1] // 2), np.float32), np.uint64
-    for row in range(out.shape[0]):
-        for col in range(u(out.shape[1])):
-            total = count = np.float32(0)
-            for down in range(2):
-                for right in range(2):
-                    value = level_db[u(2 * row + down), u(2) * col + u(right)]
-                    total += np.float32(0) if np.isnan(value) else value
-                    count += np.float32(0) if np.isnan(value) else np.float32(1)
-            out[row, col] = total / count
-    return out
+def resized(values: Floats, shape: Sequence[int]) -> Floats:
+    """The same ground at another spacing: by means to a coarser one, and bilinear to a finer."""
+    method = cv2.INTER_AREA if shape[0] < len(values) else cv2.INTER_LINEAR
+    return np.asarray(cv2.resize(np.asarray(values, np.float32), (shape[1], shape[0]), interpolation=method))

@@ -13,7 +13,7 @@ from ...engine.store.product import Product
 from ...formats.images import open_image
 from ...formats.values import read_physical
 from ...methods.blocks.layers import BRIGHTNESS, HEIGHTS, MOSAIC, SIGMAS, SOURCES, Layer
-from ...methods.stereo.dense import STEREO
+from ...methods.stereo.errors import STEREO
 from ...report.panels import grey_limits
 from ...schemas.arrays import Floats
 from ...schemas.blocks import MappedBlock

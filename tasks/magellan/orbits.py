@@ -1,5 +1,6 @@
 """The adjusted orbits, as a table and as a SPICE kernel."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...formats.pds.spice import write_spk
 from ...formats.tables.table import write_table
 from ...methods.geometry.rotation import IAU_1985
 from ...methods.magellan.sensor import PARAMETERS, MagellanModel
-from ...schemas.adjustment import AdjustedImage, Adjustment
+from ...schemas.adjustment import Adjustment
 from ...schemas.magellan import Ephemeris
 from ...schemas.tags import is_simulated
 from .source import OrbitSource
@@ -28,26 +29,30 @@ _COMMENTS = (
 )
 
 
-@stage("orbits", version=2, findings=Findings(products=[TABLE, KERNEL]))
+@stage("orbits", version=3, findings=Findings(products=[TABLE, KERNEL]))
 def orbits(
-    work: Path, strips: list[OrbitSource], adjustment: Product[Adjustment], tags: dict[str, str] | None = None
+    work: Path,
+    strips: Sequence[OrbitSource],
+    adjustment: Product[Adjustment],
+    sigmas: Mapping[str, Sequence[float]],
+    tags: dict[str, str] | None = None,
 ) -> None:
     """Write `TABLE` and `KERNEL` for strips that carry their corrections and their brightness."""
-    rows = [_row(strip, adjustment.value.images[strip.name]) for strip in strips]
+    rows = [_row(strip, sigmas[strip.name], adjustment.value.images[strip.name].ties) for strip in strips]
     write_table(work / TABLE, rows, list(rows[0]))
     segments = {f"Orbit {strip.placement.value.orbit}": _segment(strip.model()) for strip in strips}
     write_spk(work / KERNEL, segments, [*_COMMENTS, *([tags["NOTE"]] if tags and is_simulated(tags) else [])])
 
 
-def _row(strip: OrbitSource, solved: AdjustedImage) -> dict[str, float]:
+def _row(strip: OrbitSource, sigmas: Sequence[float], ties: int) -> dict[str, float]:
     seen = strip.placement.value
     row = {"orbit": seen.orbit, "cycle": seen.cycle, "burst": seen.burst, "time_s": seen.time_s}
     row["incidence_deg"] = round(seen.incidence_deg, 3)
-    for prefix, values in (("", strip.model().departure()), ("sigma_", solved.sigmas)):
+    for prefix, values in (("", strip.model().departure()), ("sigma_", sigmas)):
         for name, value in zip(PARAMETERS, values, strict=True):
             row[prefix + name] = round(float(value), 6 if name.endswith("_m_s") else 3)
     tone = strip.brightness
-    return row | {"ties": solved.ties, "gain_db": round(tone.gain_db, 3), "ramp_db": round(tone.ramp_db, 3)}
+    return row | {"ties": ties, "gain_db": round(tone.gain_db, 3), "ramp_db": round(tone.ramp_db, 3)}
 
 
 def _segment(model: MagellanModel) -> Ephemeris:

@@ -15,7 +15,7 @@ from ...formats.tables.table import write_table
 from ...methods.geometry.projection import grid_directions
 from ...methods.geometry.sphere import lat_lon_deg
 from ...methods.relief.profiles import sample, stations
-from ...methods.stereo.dense import ALTIMETRY, FILLED, STEREO, STRUCK_OUT
+from ...methods.stereo.errors import ALTIMETRY, FILLED, STEREO, STRUCK_OUT
 from ...schemas.arrays import Floats
 from ...schemas.sheet import Terrained
 from .terrain_rasters import post_grid, read_posts

@@ -13,7 +13,7 @@ from ...engine.store.arrays import field_path, open_array
 from ...engine.store.product import Product
 from ...methods.magellan.looks import expected_precision_m
 from ...methods.relief.raster import Heights
-from ...methods.stereo.dense import NO_DATA, Surface
+from ...methods.stereo.errors import NO_DATA, Surface
 from ...methods.stereo.views import CELL_PX
 from ...schemas.arrays import Array
 from ...schemas.grid import MapGrid

@@ -15,7 +15,6 @@ from ...methods.adjustment.shared_errors import combined_priors
 from ...methods.adjustment.verdict import judge
 from ...methods.geometry.sphere import direction
 from ...methods.matching.ties import Ties
-from ...methods.relief.footprints import Footprints
 from ...schemas.adjustment import Adjustment, Control, SharedError, SteadyRun
 from .source import ReliefProduct, Source, terrain
 
@@ -30,7 +29,6 @@ class Priors:
     sigmas: Sequence[Sequence[float]]
     control: Sequence[Control] = ()
     control_sigma_km: float = 1.0
-    altimetry: Product[int] | None = None  # `Footprints` to level stereo ties on
     held: Sequence[str] = ()  # the names of those that must not move
     shared: Sequence[SharedError] = ()  # besides `sigmas`, which are each source's own
     steady: Sequence[SteadyRun] = ()
@@ -45,7 +43,7 @@ class Priors:
         return bundle.Block(names, models, sigmas * share, correlations, expected * share, self.relief_sharing)
 
 
-@stage("adjust", version=9)
+@stage("adjust", version=10)
 def adjust(
     work: Path,
     priors: Priors,
@@ -61,8 +59,7 @@ def adjust(
     """
     block, observations = gather(priors, ties)
     first = np.array([start.value.images[name].corrections for name in block.names]) if start else None
-    altimetry = priors.altimetry.load(Footprints) if priors.altimetry else None
-    solution = bundle.adjust(block, observations, terrain(relief), first, altimetry, provisional, interim)
+    solution = bundle.adjust(block, observations, terrain(relief), first, provisional, interim)
     save_bundle(work, observations)
     save_bundle(work, solution)
     return judge(block, observations, solution, priors.control)

@@ -20,16 +20,15 @@ from ...schemas.campaign.region import LookName, RegionCampaign
 from ...schemas.errors import InputError, NoImageError
 from ...schemas.grid import MapGrid
 from ...schemas.magellan import PIXEL_M
-from ...schemas.region import Hung, Laid, Swath, TrackFrame
+from ...schemas.region import Incidence, Laid, Swath, TrackFrame
 from ...schemas.venus import PROJ_SPHERE
 from ..radar.overrides import exclude
 from ..radar.windows import RasterWindow, find_windows
+from ..stereo.survey import tie_grid
+from ..stereo.vertical_control import post_grid
 from .source import SwathSource
 
-POST_PX = 24  # of the coarse terrain
-_TIE_MARGIN_PX = 6 * POST_PX  # ties beyond the map steady its edges
-_LOOK_MARGIN_KM = 5.0  # beyond those, for the orbits' errors
-_POST_MARGIN_KM = 45.0  # to tell a pit from a basin
+_LOOK_MARGIN_KM = 5.0  # beyond the ties, for the orbits' errors
 
 
 def input_files(campaign: RegionCampaign) -> list[Path]:
@@ -56,19 +55,9 @@ def region_grid(campaign: RegionCampaign) -> MapGrid:
     return stepped_grid(points, crs, pixel_m, multiple)
 
 
-def tie_grid(grid: MapGrid) -> MapGrid:
-    """The ground on which ties are sought."""
-    return _widened(grid, _TIE_MARGIN_PX)
-
-
-def post_grid(grid: MapGrid) -> MapGrid:
-    """That of the coarse terrain."""
-    return _widened(grid.coarser(POST_PX), round(1000 * _POST_MARGIN_KM / (POST_PX * PIXEL_M)))
-
-
-def frame_of(campaign: RegionCampaign, look: LookName, grid: MapGrid) -> TrackFrame:
+def frame_of(look: LookName, incidence: Incidence, grid: MapGrid) -> TrackFrame:
     """The pixels that a look is laid on."""
-    return frame_over(look, campaign.incidence_deg(look), _lattice(under(tie_grid(grid), _LOOK_MARGIN_KM)))
+    return frame_over(look, incidence, _lattice(under(tie_grid(grid), _LOOK_MARGIN_KM)))
 
 
 def windows_to_read(campaign: RegionCampaign) -> dict[str, dict[str, RasterWindow]]:
@@ -83,12 +72,11 @@ def windows_to_read(campaign: RegionCampaign) -> dict[str, dict[str, RasterWindo
 def swath_sources(
     campaign: RegionCampaign,
     looks: Mapping[LookName, tuple[Product[Laid], Product[list[Swath]]]],
-    ground: Product[Hung],
 ) -> list[SwathSource]:
     """Every swath that is not excluded, look by look and from west to east, named as left-01."""
     every = [
-        SwathSource(0, f"{name}-{index + 1:02d}", laid, swaths, index, ground)
-        for name, (laid, swaths) in looks.items()
+        SwathSource(0, f"{name}-{index + 1:02d}", laid, swaths, index, number)
+        for number, (name, (laid, swaths)) in enumerate(looks.items())
         for index in range(len(swaths.value))
     ]
     excluded = exclude(campaign, [source.name for source in every])
@@ -96,21 +84,13 @@ def swath_sources(
     return [replace(source, number=number) for number, source in enumerate(kept, 1)]
 
 
-def by_look(sources: Sequence[SwathSource]) -> dict[LookName, list[SwathSource]]:
-    """The earliest look first."""
-    looks: dict[LookName, list[SwathSource]] = {}
-    for source in sources:
-        looks.setdefault(source.frame.look, []).append(source)
-    return looks
-
-
-def tell_of_looks(campaign: RegionCampaign, shown: Sequence[SwathSource]) -> None:
+def tell_of_looks(campaign: RegionCampaign, given: Sequence[LookName], shown: Sequence[SwathSource]) -> None:
     """Which looks the region has, given the swaths that show on its map. With none, it is refused."""
     if not shown:
         raise no_image(campaign)
-    looks = by_look(shown)
-    state(looks=[look_title(sources[0].frame) for sources in looks.values()])
-    warn(*(f"The {look} look has no image of the region." for look in campaign.looks if look not in looks))
+    looks = {source.frame.look: source.frame for source in sorted(shown, key=lambda source: source.number)}
+    state(looks=[look_title(frame) for frame in looks.values()])
+    warn(*(f"The {look} look has no image of the region." for look in given if look not in looks))
     if len(looks) == 1:
         warn(
             f"Only the {next(iter(looks))} look shows the region, so there is no stereo and no search for change. "
@@ -132,10 +112,6 @@ def look_title(frame: TrackFrame) -> str:
     """Its name, and its incidence in the middle of the region."""
     lat_deg = np.array(frame.north_deg - frame.rows * frame.row_deg / 2)
     return f"{frame.look.title()} look, {nominal_track(frame.look, lat_deg, frame.incidence_deg).incidence_deg:.0f}°"
-
-
-def _widened(grid: MapGrid, margin_px: int) -> MapGrid:
-    return grid.window(-margin_px, -margin_px, grid.rows + 2 * margin_px, grid.cols + 2 * margin_px)
 
 
 def _lattice(region: Region) -> np.ndarray:

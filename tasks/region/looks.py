@@ -27,7 +27,7 @@ from ..radar.rates import mapping_estimate
 from ..radar.windows import RasterWindow
 
 
-@stage("lay", version=1)
+@stage("lay", version=2)
 def lay(work: Path, windows: Sequence[RasterWindow], frame: TrackFrame) -> Laid:
     """Save a look in dB on its frame. Where its images overlap, the first is taken."""
     images = [window.open() for window in windows]
@@ -47,7 +47,11 @@ def lay(work: Path, windows: Sequence[RasterWindow], frame: TrackFrame) -> Laid:
             stored[row : row + CHUNK_PX, col : col + CHUNK_PX] = level_db
             pixels += int(np.isfinite(level_db).sum())
     warnings = [f"{image.path.name}: {warning}" for image in images for warning in image.warnings]
-    return Laid(frame=frame, pixels=pixels, warnings=warnings, simulated=any(is_simulated(i.tags) for i in images))
+    pixel_m, simulated = (
+        max([PIXEL_M, *(1000 * m.pixel_km for m, _ in placed)]),
+        any(is_simulated(i.tags) for i in images),
+    )
+    return Laid(frame=frame, pixels=pixels, pixel_m=pixel_m, warnings=warnings, simulated=simulated)
 
 
 @lay.findings

@@ -12,38 +12,24 @@ from ...methods.magellan.scene import Brightness
 from ...methods.mosaicking.blocks import Footprint
 from ...methods.region.model import PARAMETERS, SwathModel, topography_on
 from ...methods.region.scene import SwathScene, swath_footprint
-from ...methods.relief.raster import Heights, RasterTerrain
-from ...schemas.arrays import Bools, Floats
-from ...schemas.grid import MapGrid
-from ...schemas.region import Hung, Laid, Swath, TrackFrame
-from ..radar.source import ReliefProduct
+from ...schemas.arrays import Floats
+from ...schemas.change import Acquisition
+from ...schemas.region import CYCLES, Laid, Swath, TrackFrame
+from ..radar.source import ReliefProduct, terrain
 from .looks import read_laid
 
 
 @dataclass(frozen=True)
-class Datum:
-    """On a region's posts, besides its `Heights`: what the heights are measured from, and how well that is known."""
-
-    map_km: Floats  # the altimetry, with NaN for gaps
-    pits: Bools
-    processing_km: Floats
-    level_sigma_km: Floats
-
-    def processing(self, posts: MapGrid) -> RasterTerrain:
-        """The processor's topography, with `level_sigma_km` as its error."""
-        return RasterTerrain(posts, Heights(self.processing_km, self.level_sigma_km))
-
-
-@dataclass(frozen=True)
 class SwathSource:
-    """A `Source`: that at `index` of a look's swaths. `ground` holds the processor's topography."""
+    """A `StereoSource`: that at `index` of a look's swaths, which the processor made on `topography`."""
 
     number: int
     name: str
     look: Product[Laid]
     swaths: Product[list[Swath]]
     index: int
-    ground: Product[Hung]
+    look_number: int
+    topography: ReliefProduct = None
     corrections: tuple[float, ...] = (0.0,) * len(PARAMETERS)
     brightness: Brightness = field(default_factory=Brightness)
 
@@ -57,9 +43,14 @@ class SwathSource:
         """Where it lies in that frame."""
         return self.swaths.value[self.index]
 
+    @property
+    def taken(self) -> Acquisition:
+        """Its look's cycle. A mosaic does not say its orbits or their dates."""
+        return Acquisition(cycle=CYCLES[self.frame.look], look=self.frame.look)
+
     def model(self) -> SwathModel:
         """Its sensor model, with its corrections."""
-        published = SwathModel(self.frame, self.swath.middle, _topography_km(self.look, self.ground))
+        published = SwathModel(self.frame, self.swath.middle, _topography_km(self.look, self.topography))
         return published.corrected(np.array(self.corrections))
 
     def footprint(self) -> Footprint:
@@ -74,15 +65,11 @@ class SwathSource:
         """It, with these corrections to its a-priori model in place of its own."""
         return replace(self, corrections=corrections)
 
-    def hung(self, ground: Product[Hung]) -> Self:
-        """It, where a hanging puts it."""
-        return replace(self, ground=ground, corrections=ground.value.corrections[self.name])
-
     def adjoins(self, other: "SwathSource") -> bool:
         """Whether another is the next to the east in its look."""
         return other.frame.look == self.frame.look and other.index == self.index + 1
 
 
 @kept_between_tasks(12)
-def _topography_km(look: Product[Laid], ground: Product[Hung]) -> Floats:
-    return topography_on(look.value.frame, ground.load(Datum).processing(ground.value.grid))
+def _topography_km(look: Product[Laid], topography: ReliefProduct) -> Floats:
+    return topography_on(look.value.frame, terrain(topography))

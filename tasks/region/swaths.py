@@ -104,12 +104,11 @@ def _line(west: SwathSource, crs: str) -> shapely.MultiLineString:
     return shapely.MultiLineString([run for run in runs if len(run) > 1])
 
 
-def swath_row(source: SwathSource) -> dict[str, Any]:
-    """Its row in `TABLE`."""
+def swath_row(source: SwathSource, sigmas: Sequence[float]) -> dict[str, Any]:
+    """Its row in `TABLE`. `sigmas` are the standard errors of its corrections."""
     model, swath, row = source.model(), source.swath, np.array([np.mean(source.swath.rows)])
     middle = model.geometry.directions(row, (edge_cols(swath.west.cols, row) + edge_cols(swath.east.cols, row)) / 2)
     lat_deg, lon_deg = lat_lon_deg(middle[0])
-    sigmas = source.ground.value.sigmas[source.name]
     return {
         "swath": source.name,
         "look": source.frame.look,

@@ -1,0 +1,128 @@
+"""Magellan's one pipeline: tie points, bundle adjustment, vertical control, stereo, orthoimages and changes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+from ...engine.store.product import Inputs, Product
+from ...formats.gis.shapes import shape_files
+from ...methods.magellan.scene import Brightness
+from ...schemas.campaign import MagellanCampaign, RegionCampaign
+from ...schemas.grid import MapGrid
+from ...schemas.magellan import PIXEL_M
+from ...schemas.options import RunOptions
+from ...schemas.sheet import Rendering, Sheet, Terrained
+from ...tasks.publish import check_lines, rasters, terrain_rasters
+from ...tasks.publish.relief_maps import CONTOURS, SHADED_RELIEF
+from ...tasks.radar.sheets import Assembly, sheet
+from ...tasks.stereo import brightness, heights, orthoimages
+from ...tasks.stereo.changes import Shown
+from ...tasks.stereo.self_check import check_terrain
+from ...tasks.stereo.survey import Image, Survey, by_look, changed
+from ...tasks.stereo.terrain_model import terrain_model
+from ...tasks.stereo.vertical_control import POST_KM, surface_of
+from .blocks import BLOCK_PRODUCTS
+from .changes import CHANGE_PRODUCTS, ChangeSearch
+from .control import Coverage, measure_overlaps
+from .publication import RADAR_PRODUCTS, publish, publish_relief
+from .sheets import MapPlan, assemble, given_seams
+from .stereo_control import Control, control_survey, sheets_of
+
+_TERRAIN_PRODUCTS = ("dem.tif", "dem_sigma.tif", SHADED_RELIEF, CONTOURS, check_lines.HEIGHTS, check_lines.SPREAD)
+STEREO_PRODUCTS = (*RADAR_PRODUCTS, orthoimages.FOLDER, *_TERRAIN_PRODUCTS, *CHANGE_PRODUCTS, *BLOCK_PRODUCTS)
+_BLOCK_PX = 48
+_OTHER_LOOKS_PRIORITY = 0.01  # they only fill the gaps of the first look in the mosaic
+_Campaign = MagellanCampaign | RegionCampaign
+
+
+def map_survey(
+    campaign: _Campaign, survey: Survey[Image], tabulate: Callable[[Control[Image]], None], options: RunOptions
+) -> None:
+    """Map one block. `tabulate` publishes the corrected orbits, in the form that the campaign's kind has for them."""
+    control = control_survey(campaign, survey)
+    survey, coverage = control.survey, Coverage.of(control.survey.sources, sheets_of(survey.grid), "sheets")
+    sources = _balanced(control, coverage)
+    tabulate(replace(control, sources=sources))
+    model = _terrain(control, coverage)
+    _publish_terrain(campaign, model, survey.tags)
+    rendering = Rendering(style="level", units="dB", tags=survey.tags)
+    shown, orthos = _orthoimages(survey, sources, coverage, model, rendering)
+
+    ranked = [source if source.look_number == min(by_look(sources)) else _behind(source) for source in sources]
+    assembly = Assembly(model, _BLOCK_PX, "average", given_seams(campaign, sources))
+    plan = MapPlan(ranked, survey.sources, control.adjustment, assembly, survey.grid, coverage.split(ranked), rendering)
+    made = assemble(campaign, replace(plan, whole_grid=survey.is_region), options.force_sheets)
+    publish_relief(made, surface_of.named("altimetry")(control.ground, "altimetry"), POST_KM, None)
+    ChangeSearch(shown, survey.grid, coverage.windows, model, campaign.least_change_db).run()
+    publish(campaign, made, orthos)
+
+
+def _balanced(control: Control[Image], coverage: Coverage) -> list[Image]:
+    """The sources with their gains and ramps."""
+    sources, survey = control.sources, control.survey
+    measured = [*measure_overlaps(sources, coverage, control.ground), *survey.steps]
+    gains = brightness.balance([source.look_number for source in sources], measured).value
+    return [
+        changed(source, brightness=Brightness(*found))
+        for source, *found in zip(sources, gains.offsets, gains.ramps, strict=True)
+    ]
+
+
+def _terrain(control: Control[Image], coverage: Coverage) -> Product[Terrained]:
+    survey, matching = control.survey, control.matching
+    tiles = {name: matching.tile_of(window) for name, window in coverage.windows.items()}
+    solved = [
+        heights.stereo.named(name)(inside, coverage.windows[name], matching, [s.number for s in inside if s.number in control.locked])
+        for name, (inside, _) in Coverage.of(control.sources, tiles, "stereo").split(control.sources).items()
+    ]
+    model = terrain_model(survey.grid, solved, control.ground, survey.is_region)
+    if survey.altimetry.footprints:
+        check_terrain(model, survey.altimetry.footprints, survey.altimetry.surface)
+    return model
+
+
+def _publish_terrain(campaign: _Campaign, model: Product[Terrained], tags: dict[str, str]) -> None:
+    post_px = round(campaign.post_m / PIXEL_M)
+    for name in terrain_rasters.RASTERS:
+        terrain_rasters.terrain_raster.named(name)(model, name, post_px, tags)
+    terrain_rasters.shaded_relief(model, post_px, tags)
+    terrain_rasters.contours(model, post_px, campaign.contour_m)
+    if campaign.check_lines:
+        check_lines.check_lines(model, post_px, Inputs(shape_files(campaign.check_lines)))
+
+
+def _orthoimages(
+    survey: Survey[Image], sources: Sequence[Image], coverage: Coverage, model: Product[Terrained], style: Rendering
+) -> tuple[dict[str, list[Shown]], dict[str, list[str]]]:
+    """The looks that can be compared, by name; and the files of every look's orthoimages by title, earliest first."""
+    looks = dict(sorted(by_look(sources).items(), key=lambda item: item[1][0].taken.cycle))
+    compared = looks.keys() - survey.unmatched
+    shown, files = {}, {}
+    for number, own in looks.items():
+        name, tags = survey.looks[number], None if survey.is_region else survey.tags
+        if tags or (number in compared and len(compared) > 1):
+            made = [Shown(s, orthoimages.orthoimage.named(s.name)(s, survey.grid, model, tags)) for s in own]
+            shown |= {name: made} if number in compared else {}
+        files[survey.titles[number]] = [
+            f"{orthoimages.FOLDER}/{n}.tif" for n in ([s.name for s in own] if tags else [name])
+        ]
+    if survey.is_region:
+        _look_mosaics(survey, coverage.split(sources), Assembly(model, _BLOCK_PX, "seams"), style)
+    return shown, files
+
+
+def _look_mosaics(
+    survey: Survey[Image], windows: Mapping[str, tuple[list[Image], MapGrid]], assembly: Assembly, style: Rendering
+) -> None:
+    """Write each look on the map's grid."""
+    composed: dict[str, list[Product[Sheet]]] = {}
+    for label, (inside, window) in windows.items():
+        for number, own in by_look(inside).items():
+            name = survey.looks[number]
+            composed.setdefault(name, []).append(sheet.named(name, label)(*assembly.on(own, window)))
+    for name, parts in composed.items():
+        if filled := [part for part in parts if part.value.pixels]:
+            rasters.brightness.named(f"{orthoimages.FOLDER}/{name}.tif")(filled, style, grid=survey.grid)
+
+
+def _behind(source: Image) -> Image:
+    return changed(source, brightness=replace(source.brightness, priority=_OTHER_LOOKS_PRIORITY))

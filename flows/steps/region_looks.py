@@ -1,0 +1,63 @@
+"""The reader of a `region` campaign: from its mosaics and its altimetry map to swaths."""
+
+from itertools import pairwise
+
+from ...engine.graph import derived, warn
+from ...methods.vertical_control.orbits import OrbitModel
+from ...schemas.campaign import RegionCampaign
+from ...schemas.tags import SIMULATED_TAGS
+from ...tasks.publish import rasters
+from ...tasks.region import inventory, looks, swaths
+from ...tasks.region.altimetry import altimetry
+from ...tasks.region.geometry import Geometry, repeated_looks
+from ...tasks.region.seam_steps import seam_steps
+from ...tasks.region.source import SwathSource
+from ...tasks.stereo.pair_check import left_out
+from ...tasks.stereo.survey import Altimetry, Survey
+from ...tasks.stereo.vertical_control import post_grid
+from .control import Coverage
+from .stereo_control import Control, sheets_of
+from .tags import stereo_tags
+
+_PRIOR_SHARES = (1, 1, 0.02, 0.02)  # an orbit's error changes little in the minute that it takes to cross a region
+
+
+def read_region(campaign: RegionCampaign, geometry: Geometry | None = None) -> Survey[SwathSource]:
+    """The swaths of every look, in the campaign's own geometry or in a corrected one."""
+    geometry, grid = geometry or Geometry.of(campaign), inventory.region_grid(campaign)
+    windows = inventory.windows_to_read(campaign)
+    surface = altimetry(list(windows["topography"].values()), post_grid(grid))
+    laid = {
+        name: looks.lay.named(name)(list(windows[key].values()), inventory.frame_of(name, incidence, grid))
+        for name, (key, incidence) in geometry.looks.items()
+    }
+    sources = inventory.swath_sources(campaign, {n: (look, swaths.swaths.named(n)(look)) for n, look in laid.items()})
+    on_map = Coverage.of(sources, sheets_of(grid), "map").split(sources).values()
+    inventory.tell_of_looks(campaign, list(laid), [source for inside, _ in on_map for source in inside])
+
+    names, frames = list(laid), [look.value.frame for look in laid.values()]
+    repeated = repeated_looks(list(laid.values())).value if len(laid) > 1 else {}
+    warn(*(left_out(names[look], "same image", names[first]) for look, first in repeated.items()))
+    return Survey(
+        sources=sources,
+        looks=names,
+        titles=[inventory.look_title(frame) for frame in frames],
+        grid=grid,
+        pixel_m=max(look.value.pixel_m for look in laid.values()),
+        altimetry=Altimetry(surface),
+        orbits=OrbitModel([(a.number - 1, b.number - 1) for a, b in pairwise(sources) if a.adjoins(b)], (0, 0, 1, 1)),
+        orbit_sigmas=tuple(campaign.orbit_sigma_m / 1000 * share for share in _PRIOR_SHARES),
+        tags=stereo_tags(campaign) | (SIMULATED_TAGS if any(look.value.simulated for look in laid.values()) else {}),
+        is_region=True,
+        joins=[swaths.joins(sources)],
+        steps=[seam_steps(sources)],
+        unmatched=frozenset(repeated),
+        revised=lambda checks: (mended := geometry.mended(frames, checks)) and read_region(campaign, mended),
+    )
+
+
+def publish_swaths(control: Control[SwathSource]) -> None:
+    """The seams, and each swath's corrections."""
+    swaths.seam_lines(control.survey.sources, control.survey.grid.crs)
+    rows = [swaths.swath_row(source, control.ground.value.sigmas[source.name]) for source in control.sources]
+    rasters.table.named(swaths.TABLE)(list(rows[0]), derived(rows, control.ground))

@@ -1,0 +1,1 @@
+"""Vertical control: setting stereo heights on altimetry, be it footprints or a map."""

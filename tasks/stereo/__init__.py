@@ -1,0 +1,1 @@
+"""What Magellan's two kinds share: vertical control, heights, brightness, orthoimages and changes."""

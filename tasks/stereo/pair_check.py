@@ -1,0 +1,76 @@
+"""The check of each look against the first, before its parallax is believed."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ...engine.graph import state, warn
+from ...engine.stage import stage
+from ...engine.store.product import Product
+from ...methods.adjustment.bundle import Solution
+from ...methods.geometry.projection import pixel_km
+from ...methods.matching.ties import Ties
+from ...methods.stereo.geometry_check import find_fault, relief_ratio, shading_sigmas
+from ...methods.stereo.posts import StereoPosts
+from ...methods.vertical_control.altimetry import AltimetricSurface
+from ...methods.vertical_control.control import Datum
+from ...schemas.stereo import Fault, Ground, PairCheck
+
+_CAUSES: dict[Fault, str] = {
+    "unlocked": "its images could not be matched with the {first} look's. It may be over 10 km out of place, or show "
+    "other ground, or the ground may be featureless",
+    "same image": "it is the same image as the {first} look. Give the other look's own file",
+    "reversed": "its parallax with the {first} look is reversed: slopes that seem to face the radar are dark, or the "
+    "relief is the altimetry's upside down. Check which file is which look, and each one's incidence",
+    "other side": "it is lit from the other side than was assumed. Check which file is which look",
+    "wrong scale": "its parallax with the {first} look is out of proportion to the altimetry's relief. Check each "
+    "look's incidence",
+}
+
+
+@stage("pair check", version=1)
+def check_pair(
+    _work: Path,
+    pair: tuple[int, int],
+    looks: Sequence[int],
+    adjusted: tuple[Product[object], Product[Ground]],
+    matched: Sequence[Product[dict[int, list[float]]]],
+    altimetry: Product[Ground],
+) -> PairCheck:
+    """Judge a pair of looks by its ties and its coarse stereo. `looks` has the look of each adjusted image."""
+    (adjustment, ground), surface = adjusted, altimetry.load(AltimetricSurface)
+    between = (np.sort(np.array(looks)[adjustment.load(Ties).scenes]) == pair).all(axis=1)
+    accepted = adjustment.load(Solution).accepted[between]
+    ties = int(accepted.sum()), int((~accepted).sum())
+    first, second = (shading_sigmas(sum((np.array(t.value[k]) for t in matched if t.value), np.zeros(4))) for k in pair)
+
+    posts = StereoPosts.joined([StereoPosts.none(), *(tile.load(StereoPosts) for tile in matched)])
+    processing_km, at = ground.load(Datum).processing_km[*posts.post.T], tuple(posts.post.T)
+    reliefs_km = posts.matched_km - processing_km, surface.height_km[at] - processing_km
+    ratio = relief_ratio(
+        posts, *reliefs_km, 1.0 * (surface.measured & (surface.hollow_km == 0))[at], pixel_km(ground.value.grid)
+    )
+    return PairCheck(
+        ties=ties[0],
+        rejected_ties=ties[1],
+        shading_sigmas=(round(first, 1), round(second, 1)),
+        relief_ratio=ratio and round(ratio[0], 2),
+        relief_ratio_sigma=ratio and round(ratio[1], 3),
+        fault=find_fault(ties, (first, second), ratio),
+    )
+
+
+def tell_of_pairs(looks: Sequence[str], first: int, checks: Mapping[int, PairCheck]) -> None:
+    """Put the checks against the first look in the summary, and warn of each look that fails."""
+    state(
+        pair_checks=[
+            {"first": looks[first], "second": looks[n], **c.model_dump(mode="json")} for n, c in checks.items()
+        ]
+    )
+    warn(*(left_out(looks[look], check.fault, looks[first]) for look, check in checks.items() if check.fault))
+
+
+def left_out(look: str, fault: Fault, first: str) -> str:
+    """The warning for a look that is not matched with the first."""
+    return f"The {look} look gives no heights and no changes, because {_CAUSES[fault].format(first=first)}."
