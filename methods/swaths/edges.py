@@ -10,7 +10,6 @@ from ..statistics import known_mean, robust_sigma
 from .seams import SURE, Orbits, Seams, best_comb, find_seams, gaps, significance_along
 from .signs import (
     BAND_ROWS,
-    STEP_KM,
     Bands,
     at_cols,
     blend_kernel,
@@ -80,7 +79,7 @@ def _look_seams(bands: Bands, orbits: Orbits, col_km: float) -> Seams | None:
     known = np.isfinite(bands.level_db)
     if not known.any():
         return None
-    hard = [step_sign(bands.level_db, round(STEP_KM / col_km)), decorrelation_sign(bands)]
+    hard = [step_sign(bands.level_db, col_km), decorrelation_sign(bands)]
     kinds = [hard, *([blend_sign(bands, half_width)] for half_width in _HALF_WIDTHS)]
     # The shears are closest together near the nominal heading.
     shears = _MOST_SHEAR * np.sinh(np.linspace(-4, 4, 121)) / np.sinh(4)

@@ -17,7 +17,8 @@ from ..statistics import robust_sigma
 from ..tables import Table
 
 BAND_ROWS = 32
-STEP_KM = 0.3  # the width that is averaged on each side of a step: a few resolution cells
+_STEP_KM = 0.3  # the width that is averaged on each side of a step: a few resolution cells
+_RIDGE_KM = 1.5  # the width of a wrinkle ridge or a graben
 _NOISE_COLS = 65  # the fewest over which the scatter of a sign is estimated
 _CLIP_SIGMAS = 3.0
 _MEAN_TO_SIGMA = np.sqrt(np.pi / 2)  # of the absolute value of a normal variable
@@ -75,8 +76,8 @@ class Sign:
         total, weight = sum_along(self.value * self.weight, path), np.maximum(sum_along(self.weight, path), 1e-9)
         mean, sigmas = total / weight, total / np.sqrt(weight)
         sigmas /= max(robust_sigma(sigmas[sigmas != 0]) if sigmas.any() else 0, 1)
-        if self.beyond:
-            sigmas *= np.clip(2 * self.beyond.along(path)[0] * mean / np.maximum(mean**2, 1e-9), 0, 1)
+        if self.beyond:  # it counts in full if half of the step lasts, and not at all if only a quarter does
+            sigmas *= np.clip(4 * self.beyond.along(path)[0] * mean / np.maximum(mean**2, 1e-9) - 1, 0, 1)
         return (np.maximum(mean, 0), np.maximum(sigmas, 0)) if self.positive else (mean, np.abs(sigmas))
 
     def log_likelihood(self, cols: Ints, expected: float) -> Floats:
@@ -105,9 +106,10 @@ def step(values: Floats, clear: int, width: int) -> Floats:
     return ndimage.correlate1d(values, kernel, 1, mode="constant", cval=np.nan)
 
 
-def step_sign(values: Floats, width: int) -> Sign:
-    """A step that lasts for five times the width over which it is measured."""
-    return Sign.of(step(values, 0, width), width, beyond=Sign.of(step(values, 3 * width // 2, 7 * width // 2), width))
+def step_sign(level_db: Floats, col_km: float) -> Sign:
+    """A sharp step of brightness that lasts beyond the width of a ridge."""
+    width, clear = (max(round(km / col_km), 1) for km in (_STEP_KM, _RIDGE_KM))
+    return Sign.of(step(level_db, 0, width), width, beyond=Sign.of(step(level_db, clear, 2 * width), width))
 
 
 def decorrelation_sign(bands: Bands) -> Sign:

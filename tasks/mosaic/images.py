@@ -107,7 +107,7 @@ def _chunk(read: Callable[[slice, slice], Array], shape: tuple[int, int], factor
     return np.block([[part(top, left) for left in cols] for top in rows])
 
 
-@stage("destripe", version=2)
+@stage("destripe", version=3)
 def destripe(work: Path, source: FrameSource) -> float:
     """Save a frame's `Stripes`, and return their rms."""
     rows, cols = source.image.shape

@@ -43,7 +43,7 @@ class Held:
     cells: Bools
 
 
-@stage("seams", version=2)
+@stage("seams", version=3)
 def swaths(work: Path, look: Product[Laid]) -> list[Swath]:
     """Those of a look, from west to east. Saves where it is `Held`."""
     frame, bands, held = look.value.frame, [], []

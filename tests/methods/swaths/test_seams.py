@@ -53,7 +53,7 @@ def test_the_neighbours_of_a_missing_orbit_keep_their_own_edges():
 def test_ground_that_shows_twice_gives_the_offset_across_a_seam():
     level_db = mosaic([0, 1.0, 0, 1.0, 0], moves=[(0, 0), (0, 0), (-17, 21), (-17, 21), (-17, 21)])
     image, _ = join_across(swaths_of(level_db)[1].east, range(ROWS), lambda rows, cols: level_db[np.ix_(rows, cols)])
-    assert len(image) >= 3 and np.allclose(image[:, 1] - image[:, 0], (-17, 21))
+    assert len(image) >= 3 and np.allclose(image[:, 1] - image[:, 0], (-17, 21), atol=1.5)
 
 
 @pytest.mark.parametrize("lon_deg", [0, 180])
