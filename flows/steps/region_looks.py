@@ -31,7 +31,8 @@ def read_region(campaign: RegionCampaign, geometry: Geometry | None = None) -> S
         name: looks.lay.named(name)(list(windows[key].values()), inventory.frame_of(name, incidence, grid))
         for name, (key, incidence) in geometry.looks.items()
     }
-    sources = inventory.swath_sources(campaign, {n: (look, swaths.swaths.named(n)(look)) for n, look in laid.items()})
+    found = {n: (look, swaths.swaths.named(n)(look, [laid[o] for o in laid if o != n])) for n, look in laid.items()}
+    sources = inventory.swath_sources(campaign, found)
     on_map = Coverage.of(sources, sheets_of(grid), "map").split(sources).values()
     inventory.tell_of_looks(campaign, list(laid), [source for inside, _ in on_map for source in inside])
 

@@ -7,7 +7,8 @@ import numpy as np
 from ...schemas.arrays import Bools, Floats
 from ...schemas.region import Edge, Swath
 from ..statistics import known_mean, robust_sigma
-from .seams import SURE, Orbits, Seams, best_comb, find_seams, gaps, significance_along
+from .offsets import Pair, own_steps
+from .seams import SURE, Orbits, Seams, best_comb, choose_orbits, find_seams, gaps, significance_along
 from .signs import (
     BAND_ROWS,
     Bands,
@@ -39,10 +40,10 @@ def held_cells(level_db: Floats) -> Bools:
     return known.reshape(-1, EDGE_ROWS, known.shape[1]).sum(axis=1) >= EDGE_ROWS // 2
 
 
-def find_swaths(bands: Bands, held: Bools, orbits: Orbits, col_km: float) -> list[Swath]:
+def find_swaths(bands: Bands, held: Bools, orbits: Orbits, col_km: float, pair: Pair | None = None) -> list[Swath]:
     """From west to east. A look that gives no sign of its orbits is cut only at its gaps."""
     rows, cols = EDGE_ROWS * (np.arange(len(held)) + 0.5), np.arange(held.shape[1])
-    if seams := _look_seams(bands, orbits, col_km):
+    if seams := _look_seams(bands, orbits, col_km, pair):
         lines = np.array([np.interp(rows, BAND_ROWS * (np.arange(len(bands)) + 0.5), line) for line in seams.cols])
         centres = (lines[1:] + lines[:-1] - np.diff(seams.steps)[:, None] * orbits.spacing / 2) / 2
         middles = [_rounded(np.polynomial.Polynomial.fit(rows, c, min(2, len(rows) - 1))(rows)) for c in centres]
@@ -74,8 +75,8 @@ def seam_rows(edge: Edge, held: Bools) -> Bools:
     return (inside & np.take_along_axis(held, sides * inside, 1)).all(axis=1)
 
 
-def _look_seams(bands: Bands, orbits: Orbits, col_km: float) -> Seams | None:
-    """The seams, if the look shows them or a missing orbit's gap gives their phase."""
+def _look_seams(bands: Bands, orbits: Orbits, col_km: float, pair: Pair | None = None) -> Seams | None:
+    """The seams that the look shows; or else those that a missing orbit's gap, or the steps in a pair, call for."""
     known = np.isfinite(bands.level_db)
     if not known.any():
         return None
@@ -94,10 +95,18 @@ def _look_seams(bands: Bands, orbits: Orbits, col_km: float) -> Seams | None:
         seams = find_seams(kinds[kind], paths[shear], orbits, known)
         if scores is combs or 2 * np.sum(seams.significance > SURE) >= known.sum(axis=1).max() // orbits.spacing:
             return seams
-    empty = [gaps(sum_along(known, path) > 0)[1].sum() for path in paths]
-    if orbits.swath < 2 * orbits.spacing and max(empty) > 2 * orbits.spacing - orbits.swath - _SLACK_PX:
-        return find_seams(hard, paths[np.argmax(empty)], orbits, known)
-    return None
+
+    usual = paths[np.abs(shears) < _USUAL_SHEAR]
+    empty = np.array([gaps(sum_along(known, path) > 0)[1].sum() for path in usual])
+    # The gap is widest along its own heading. Where swaths overlap by half, it does not tell how many are missing.
+    has_gap = empty.max() > 2 * orbits.spacing - orbits.swath - _SLACK_PX > 0
+    path, steps = np.zeros(len(bands), int), np.zeros(known.shape[1])
+    if has_gap:
+        path = np.median(usual[empty == empty.max()], axis=0).astype(int)
+    elif not pair or (steps := own_steps(pair, BAND_ROWS * len(bands), orbits.spacing)[: len(steps)]).max() < SURE:
+        return None
+    cols, counts = choose_orbits(steps, sum_along(known, path) > 0, orbits, unseen=0.5)
+    return Seams(cols[:, None] + path - 0.5, np.zeros(len(cols)), counts)
 
 
 def _measured(edge: Edge, seams: Seams, index: int, bands: Bands, orbits: Orbits) -> Edge:

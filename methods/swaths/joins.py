@@ -16,8 +16,8 @@ from ..mapped.scene import ReadWindow
 from ..statistics import robust_sigma
 from .edges import edge_cols
 from .seams import SURE
+from .signs import REACH_PX
 
-_REACH_PX = 110  # 8 km: two navigation solutions that are each 4 km out, in opposite directions
 _NEAR_PX = 8  # three times the 200 m by which orbits differ within one solution
 _FALSE_ALARMS = 1e-3  # for each seam, among the near lags; a tenth of it among the far ones, where one does more harm
 _GRAIN_PX = (1.0, 5.0)  # the band that is matched, from the speckle's grain upward
@@ -32,9 +32,9 @@ def join_across(edge: Edge, rows: range, read: ReadWindow) -> tuple[Floats, floa
     The n ties share one measurement, so each has √n times its standard error.
     """
     line = np.ceil(edge_cols(edge.cols, np.array(rows))).astype(int)
-    window = read(rows, range(line.min() - _REACH_PX, line.max() + _REACH_PX))
-    straight = np.take_along_axis(window, (line - line.min())[:, None] + np.arange(2 * _REACH_PX), 1)
-    known = np.flatnonzero(np.isfinite(straight[:, [_REACH_PX - 3, _REACH_PX + 2]]).all(axis=1))
+    window = read(rows, range(line.min() - REACH_PX, line.max() + REACH_PX))
+    straight = np.take_along_axis(window, (line - line.min())[:, None] + np.arange(2 * REACH_PX), 1)
+    known = np.flatnonzero(np.isfinite(straight[:, [REACH_PX - 3, REACH_PX + 2]]).all(axis=1))
     if len(known) < _TIE_ROWS or not (found := _lag(_echo(straight, edge.blend_px), edge.significance > SURE)):
         return np.zeros((0, 2, 2)), 0.0
     (lag, sigma_px), count = found, max(len(known) // _TIE_ROWS, 3)
@@ -45,7 +45,7 @@ def join_across(edge: Edge, rows: range, read: ReadWindow) -> tuple[Floats, floa
 
 def _lag(echo: Floats, is_seen: bool) -> tuple[Floats, float] | None:
     """The rows and columns of a significant echo, and their standard error; None if it has a distant rival."""
-    lags = np.moveaxis(np.indices(echo.shape), 0, -1) - _REACH_PX
+    lags = np.moveaxis(np.indices(echo.shape), 0, -1) - REACH_PX
     near = np.linalg.norm(lags, axis=-1) <= _NEAR_PX
     near_sigmas, far_sigmas = stats.norm.isf(_FALSE_ALARMS / np.array([near.sum() / 4, 10 * near.size / 4]))
     significant = echo * (echo > np.where(near, near_sigmas, far_sigmas))
@@ -63,8 +63,8 @@ def _lag(echo: Floats, is_seen: bool) -> tuple[Floats, float] | None:
 
 
 def _echo(level_db: Floats, blend_px: float) -> Floats:
-    """The echo in standard errors, by the rows and columns that the east side is moved, each from -`_REACH_PX`."""
-    across = np.arange(-_REACH_PX, _REACH_PX) + 0.5
+    """The echo in standard errors, by the rows and columns that the east side is moved, each from -`REACH_PX`."""
+    across = np.arange(-REACH_PX, REACH_PX) + 0.5
     share = np.clip(0.5 + across / max(2 * blend_px, 1), 0, 1)
     west, east = np.array([1 - share, share]) / np.hypot(1 - share, share)
     known = (np.isfinite(level_db) & ((np.abs(across) > _CLEAR_PX) | (blend_px > 0))).astype(np.float32)
@@ -75,7 +75,7 @@ def _echo(level_db: Floats, blend_px: float) -> Floats:
     excess = _products(detail * west, detail * east) - pairs * own / np.maximum(count, 1)
     excess = ndimage.gaussian_filter(excess, _GRAIN_PX[0]) - ndimage.gaussian_filter(excess, _GRAIN_PX[1])
     scatter = np.exp(ndimage.gaussian_filter1d(np.log([robust_sigma(col) + 1e-9 for col in excess.T]), 2))
-    return excess / scatter * (np.arange(-_REACH_PX, _REACH_PX + 1) > (-blend_px or 2 * _CLEAR_PX))
+    return excess / scatter * (np.arange(-REACH_PX, REACH_PX + 1) > (-blend_px or 2 * _CLEAR_PX))
 
 
 def _detail(level_db: Floats, known: Floats) -> Floats:
@@ -88,6 +88,6 @@ def _detail(level_db: Floats, known: Floats) -> Floats:
 
 
 def _products(first: Floats, second: Floats) -> Floats:
-    """The sum of first(p) second(p + lag), for every lag within `_REACH_PX`."""
-    second = np.pad(second, _REACH_PX).astype(np.float32)
+    """The sum of first(p) second(p + lag), for every lag within `REACH_PX`."""
+    second = np.pad(second, REACH_PX).astype(np.float32)
     return np.asarray(cv2.matchTemplate(second, first.astype(np.float32), cv2.TM_CCORR), float)

@@ -15,7 +15,7 @@ from ..tables import Table
 from .signs import Sign, sum_along
 
 SURE = 5.0  # standard errors: chance reaches this about once in a million trials
-_MISSING_COST = np.log(10)  # one orbit in ten is taken to be missing, often in runs, and one seam in ten not to show
+_MISSING_COST = np.log(10)  # one orbit in ten is taken to be missing, often in runs
 _IRREGULARITY = 0.015  # the usual departure of a seam from its place on the comb, as a share of the spacing
 _WANDER = 0.1  # the farthest that relief and the orbit's error move a seam, likewise
 _MOVE_COST = 2.0  # the log of the odds against a seam's moving one column between bands
@@ -71,7 +71,7 @@ def find_seams(signs: Sequence[Sign], path: Ints, orbits: Orbits, known: Bools) 
 
     def comb() -> tuple[Ints, Ints, Floats]:
         significance = significance_along(signs, path)
-        cols, steps = _choose_orbits(significance, sum_along(known, path) > 0, orbits)
+        cols, steps = choose_orbits(significance, sum_along(known, path) > 0, orbits)
         return cols, steps, np.pad(significance, 1).take(cols + 1, mode="clip")
 
     cols, steps, significance = comb()
@@ -114,17 +114,18 @@ def _tempered(significance: Floats) -> Floats:
     return np.minimum(significance, SURE) + np.log(np.maximum(significance / SURE, 1))
 
 
-def _choose_orbits(significance: Floats, held: Bools, orbits: Orbits) -> tuple[Ints, Ints]:
+def choose_orbits(significance: Floats, held: Bools, orbits: Orbits, unseen: float = 0.1) -> tuple[Ints, Ints]:
     """The seams' columns and `steps`, by dynamic programming over the middles of the orbits that are present.
 
     Middles lie a whole number of spacings apart, and a seam or a gap lies halfway between two. Departures from either
-    rule have heavy tails, so the comb can start again where a later cycle fills in.
+    rule have heavy tails, so the comb can start again where a later cycle fills in. `unseen` is the share of
+    seams that are expected to give no sign.
     """
     spacing, slack = orbits.spacing, max(_IRREGULARITY * orbits.spacing, 1)
     margin, (middles, widths) = 2 * int(max(orbits.swath, spacing)), gaps(held)
     tempered = _tempered(significance)
-    typical = min(np.median(ndimage.maximum_filter1d(tempered, int(spacing))[held]), SURE)
-    gain = np.logaddexp(typical * (tempered - typical / 2), -_MISSING_COST)  # the log of the odds on a seam
+    typical = np.clip(np.median(ndimage.maximum_filter1d(tempered, int(spacing))[held]), SURE / 2, SURE)
+    gain = np.logaddexp(typical * (tempered - typical / 2), np.log(unseen))  # the log of the odds on a seam
     gain[np.ceil(middles).astype(int)] = SURE**2 / 2
     gain, held = np.pad(gain, margin), np.pad(held, margin)
     near = np.arange(-round(_WANDER * spacing), round(_WANDER * spacing) + 1)

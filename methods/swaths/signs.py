@@ -17,6 +17,7 @@ from ..statistics import robust_sigma
 from ..tables import Table
 
 BAND_ROWS = 32
+REACH_PX = 110  # 8 km: the offset of two navigation solutions that are each 4 km out, in opposite directions
 _STEP_KM = 0.3  # the width that is averaged on each side of a step: a few resolution cells
 _RIDGE_KM = 1.5  # the width of a wrinkle ridge or a graben
 _NOISE_COLS = 65  # the fewest over which the scatter of a sign is estimated

@@ -23,9 +23,10 @@ from ...methods.region.model import PARAMETERS
 from ...methods.region.nominal import ORBIT_SPACING_DEG, SWATH_KM
 from ...methods.swaths.edges import EDGE_ROWS, edge_cols, find_swaths, held_cells, seam_rows
 from ...methods.swaths.joins import join_across
+from ...methods.swaths.offsets import Pair
 from ...methods.swaths.seams import SURE, Orbits
-from ...methods.swaths.signs import Bands
-from ...schemas.arrays import Bools
+from ...methods.swaths.signs import Bands, at_cols
+from ...schemas.arrays import Bools, Floats
 from ...schemas.magellan import PIXEL_M
 from ...schemas.region import Laid, Swath
 from ...schemas.venus import RADIUS_KM
@@ -43,9 +44,9 @@ class Held:
     cells: Bools
 
 
-@stage("seams", version=3)
-def swaths(work: Path, look: Product[Laid]) -> list[Swath]:
-    """Those of a look, from west to east. Saves where it is `Held`."""
+@stage("seams", version=4)
+def swaths(work: Path, look: Product[Laid], others: Sequence[Product[Laid]] = ()) -> list[Swath]:
+    """Those of a look, from west to east. Saves where it is `Held`. `others` help if it shows no seam."""
     frame, bands, held = look.value.frame, [], []
     for top in range(0, frame.rows, CHUNK_PX):
         level_db = read_laid(look, range(top, min(top + CHUNK_PX, frame.rows)), range(frame.cols))
@@ -54,7 +55,31 @@ def swaths(work: Path, look: Product[Laid]) -> list[Swath]:
     save_bundle(work, Held(np.vstack(held)))
     col_km = float(np.median(geometry_of(frame).col_km))
     orbits = Orbits(ORBIT_SPACING_DEG / frame.col_deg, SWATH_KM / col_km)
-    return find_swaths(Bands.joined(bands), np.vstack(held), orbits, col_km)
+    # Looks from one side are the most alike.
+    partners = sorted((other for other in others if other.value.pixels), key=lambda o: o.value.frame.look == "right")
+    return find_swaths(
+        Bands.joined(bands), np.vstack(held), orbits, col_km, _pair(look, partners[0]) if partners else None
+    )
+
+
+def _pair(look: Product[Laid], other: Product[Laid]) -> Pair:
+    """Frames share their parallels and their spacing of columns, so each row of the other look is only shifted."""
+    frame, geometries = look.value.frame, [geometry_of(each.value.frame) for each in (look, other)]
+
+    def starts(rows: Floats) -> tuple[Floats, Floats]:
+        return geometries[1].positions(geometries[0].directions(rows, np.full(len(rows), frame.cols / 2)))
+
+    def read_other(rows: range) -> Floats:
+        down, across = starts(np.array(rows, float))
+        first, across = round(down[0]), np.rint(across - frame.cols / 2).astype(int)
+        window = read_laid(other, range(first, first + len(rows)), range(across.min(), across.max() + frame.cols))
+        return at_cols(window, (across - across.min())[:, None] + np.arange(frame.cols))
+
+    leans = [g.track.toward / np.tan(np.radians(g.track.incidence_deg))[:, None] for g in geometries]
+    down, across = np.median(geometries[0].in_pixels(leans[0] - np.median(leans[1], axis=0)), axis=1)
+    shear = -float(np.diff(starts(np.array([0.0, frame.rows]))[1])[0]) / frame.rows
+    slope = float(down / across) if abs(across) > abs(down) else 0.0  # looks with one geometry have no parallax
+    return Pair(partial(read_laid, look, cols=range(frame.cols)), read_other, slope, shear)
 
 
 @swaths.findings
