@@ -46,7 +46,7 @@ class Edge(Record):
 
     cols: tuple[float, ...]
     is_seam: bool = False  # or else no image lies beyond it
-    significance: float = 0.0  # of a seam; one that was placed only by the spacing of the orbits has little
+    significance: float = 0.0  # of a seam in its own look; one that was only inferred has little or none
     step_db: float = 0.0  # east less west
     blend_px: float = 0.0  # the half-width of its ramp, 0 if it is hard; or the uncertainty of its place if not seen
 

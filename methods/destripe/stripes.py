@@ -87,7 +87,8 @@ def _seams(straight_db: Floats, row_km: float, col_km: float) -> Floats:
     slabs_db = cell_means(straight_db, slab_rows, 1)
     signs, path = [step_sign(slabs_db, col_km)], np.zeros(len(slabs_db), int)
     significance = significance_along(signs, path)
-    together, spacing = best_comb(significance, np.arange(*np.divide(SPACINGS_KM, col_km), 0.25).tolist())
+    spacings = np.arange(SPACINGS_KM[0] / col_km, SPACINGS_KM[1] / col_km, 0.25)
+    together, spacing = best_comb(significance, spacings.tolist())
     sure = np.flatnonzero(significance > SURE)
     if together < SURE and not (len(sure) and np.ptp(sure) * col_km > SPACINGS_KM[0]):  # one edge may well be a fault
         return np.empty((len(straight_db), 0))

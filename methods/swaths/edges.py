@@ -4,29 +4,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...schemas.arrays import Bools, Floats
+from ...schemas.arrays import Bools, Floats, Ints
 from ...schemas.region import Edge, Swath
 from ..statistics import known_mean, robust_sigma
 from .offsets import Pair, own_steps
 from .seams import SURE, Orbits, Seams, best_comb, choose_orbits, find_seams, gaps, significance_along
-from .signs import (
-    BAND_ROWS,
-    Bands,
-    at_cols,
-    blend_kernel,
-    blend_sign,
-    decorrelation_sign,
-    step,
-    step_sign,
-    sum_along,
-)
+from .signs import BAND_ROWS, Bands, at_cols, blend_kernel, blend_sign, decorrelation_sign, step, step_sign, sum_along
 
 EDGE_ROWS = 16
 _FEWEST_PIXELS = 4000
 _SLACK_PX = 8
 _HALF_WIDTHS = (4, 8, 16)  # of the ramps that are sought, in columns; each filter also finds those within a factor of 2
-# In columns a row from the nominal track: two degrees of heading, and enough for orbits with the Maxwell profile.
-_USUAL_SHEAR, _MOST_SHEAR = 0.04, 0.4
+# The headings that are tried, in columns a row from the nominal track. They are densest near it, and reach far enough
+# for orbits that were flown with the Maxwell profile.
+_SHEARS = 0.4 * np.sinh(np.linspace(-4, 4, 121)) / np.sinh(4)
+_IS_USUAL = np.abs(_SHEARS) < 0.04  # within two degrees
 
 
 def edge_cols(cols: tuple[float, ...], rows: Floats) -> Floats:
@@ -43,7 +35,9 @@ def held_cells(level_db: Floats) -> Bools:
 def find_swaths(bands: Bands, held: Bools, orbits: Orbits, col_km: float, pair: Pair | None = None) -> list[Swath]:
     """From west to east. A look that gives no sign of its orbits is cut only at its gaps."""
     rows, cols = EDGE_ROWS * (np.arange(len(held)) + 0.5), np.arange(held.shape[1])
-    if seams := _look_seams(bands, orbits, col_km, pair):
+    if not np.isfinite(bands.level_db).any():
+        return []
+    if seams := _seen_seams(bands, orbits, col_km) or _inferred_seams(bands, orbits, pair):
         lines = np.array([np.interp(rows, BAND_ROWS * (np.arange(len(bands)) + 0.5), line) for line in seams.cols])
         centres = (lines[1:] + lines[:-1] - np.diff(seams.steps)[:, None] * orbits.spacing / 2) / 2
         middles = [_rounded(np.polynomial.Polynomial.fit(rows, c, min(2, len(rows) - 1))(rows)) for c in centres]
@@ -57,7 +51,7 @@ def find_swaths(bands: Bands, held: Bools, orbits: Orbits, col_km: float, pair: 
     edges = [Edge(cols=_rounded(line)) for line in lines]
     for index, edge in enumerate(edges):
         if seams and seam_rows(edge, held).sum() * EDGE_ROWS >= 2 * BAND_ROWS:
-            edges[index] = _measured(edge, seams, index, bands, orbits)
+            edges[index] = _measured(edge, seams, index, bands)
     swaths = []
     for (west, east), (low, high), middle in zip(pairwise(edges), pairwise(lines), middles, strict=True):
         counts = (held & (cols > low[:, None]) & (cols <= high[:, None])).sum(axis=1)
@@ -75,28 +69,31 @@ def seam_rows(edge: Edge, held: Bools) -> Bools:
     return (inside & np.take_along_axis(held, sides * inside, 1)).all(axis=1)
 
 
-def _look_seams(bands: Bands, orbits: Orbits, col_km: float, pair: Pair | None = None) -> Seams | None:
-    """The seams that the look shows; or else those that a missing orbit's gap, or the steps in a pair, call for."""
-    known = np.isfinite(bands.level_db)
-    if not known.any():
-        return None
+def _paths(bands: Bands, shears: Floats) -> Ints:
+    return np.rint(shears[:, None] * BAND_ROWS * (np.arange(len(bands)) - len(bands) / 2)).astype(int)
+
+
+def _seen_seams(bands: Bands, orbits: Orbits, col_km: float) -> Seams | None:
+    """The seams that the look itself shows, be they hard or blended."""
+    known, paths = np.isfinite(bands.level_db), _paths(bands, _SHEARS)
     hard = [step_sign(bands.level_db, col_km), decorrelation_sign(bands)]
     kinds = [hard, *([blend_sign(bands, half_width)] for half_width in _HALF_WIDTHS)]
-    # The shears are closest together near the nominal heading.
-    shears = _MOST_SHEAR * np.sinh(np.linspace(-4, 4, 121)) / np.sinh(4)
-    paths = np.rint(shears[:, None] * BAND_ROWS * (np.arange(len(bands)) - len(bands) / 2)).astype(int)
     significance = np.array([[significance_along(signs, path) for path in paths] for signs in kinds], np.float32)
     combs = np.array([[best_comb(row, [orbits.spacing])[0] for row in rows] for rows in significance])
     # A small image has too few seams for a comb. There, half of them must show alone, and near the nominal heading.
-    singles = significance.max(axis=2) * (np.abs(shears) < _USUAL_SHEAR)
+    singles = significance.max(axis=2) * _IS_USUAL
     scores = combs if combs.max() > SURE else singles
     if scores.max() > SURE:
         kind, shear = np.unravel_index(scores.argmax(), scores.shape)
         seams = find_seams(kinds[kind], paths[shear], orbits, known)
         if scores is combs or 2 * np.sum(seams.significance > SURE) >= known.sum(axis=1).max() // orbits.spacing:
             return seams
+    return None
 
-    usual = paths[np.abs(shears) < _USUAL_SHEAR]
+
+def _inferred_seams(bands: Bands, orbits: Orbits, pair: Pair | None) -> Seams | None:
+    """The comb that a missing orbit's gap calls for, or else the steps in the offset from another look."""
+    known, usual = np.isfinite(bands.level_db), _paths(bands, _SHEARS[_IS_USUAL])
     empty = np.array([gaps(sum_along(known, path) > 0)[1].sum() for path in usual])
     # The gap is widest along its own heading. Where swaths overlap by half, it does not tell how many are missing.
     has_gap = empty.max() > 2 * orbits.spacing - orbits.swath - _SLACK_PX > 0
@@ -109,7 +106,7 @@ def _look_seams(bands: Bands, orbits: Orbits, col_km: float, pair: Pair | None =
     return Seams(cols[:, None] + path - 0.5, np.zeros(len(cols)), counts)
 
 
-def _measured(edge: Edge, seams: Seams, index: int, bands: Bands, orbits: Orbits) -> Edge:
+def _measured(edge: Edge, seams: Seams, index: int, bands: Bands) -> Edge:
     """The edge as a seam, with its step of brightness and the half-width of its ramp."""
     line, reach = np.ceil(seams.cols[index]).astype(int)[:, None], 2 * _HALF_WIDTHS[-1]
     speckle = np.log(np.maximum(at_cols(bands.speckle_db, line + np.arange(-reach, reach)), 1e-3))

@@ -37,7 +37,7 @@ def own_steps(pair: Pair, rows: int, spacing: float) -> Floats:
     bands = [(range(top, top + _PATCH_ROWS), range(top - reach, top + _PATCH_ROWS + reach)) for top in tops]
     log_odds = np.array([_match(pair.own(band), pair.other(wider), pair.slope) for band, wider in bands])
     own, other = (_steps(log_odds, shear * (tops + (_PATCH_ROWS - rows) / 2)) for shear in (0, pair.shear))
-    lead = np.subtract(*ndimage.maximum_filter1d(np.square([own, other]), 2 * _PATCH_COLS + 1))
+    lead = np.diff(ndimage.maximum_filter1d(np.square([other, own]), 2 * _PATCH_COLS + 1), axis=0)[0]
     if abs(pair.shear) * rows < 2 * _PATCH_COLS:  # the tracks are so alike that a whole comb must decide
         phase = (np.arange(len(lead)) % spacing).astype(int)
         lead = np.bincount(phase, lead)[phase]
@@ -61,17 +61,16 @@ def _match(own_db: Floats, other_db: Floats, slope: float) -> Floats:
     """Shape (patches, offsets): the log of the odds that a patch matches so many rows on, whatever its parallax."""
     reach, width = REACH_PX // _BIN, _PATCH_COLS // _BIN
     own, other = _texture(own_db), np.pad(_texture(other_db), ((0, 0), (reach, reach)))
-    starts = range(0, own.shape[1], _STRIDE // _BIN)
+    starts = range(0, own.shape[1] + 1, _STRIDE // _BIN)
     log_odds = np.zeros((len(starts), 2 * REACH_PX + 1), np.float32)
-    upright = np.array([[1, 0, 0], [slope, 1 / _BIN, -slope * reach]])
+    # This turns the direction of parallax into that of the rows, and samples the offsets at every pixel.
+    upright, flags = np.array([[1, 0, 0], [slope, 1 / _BIN, -slope * reach]]), cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
     for odds, start in zip(log_odds, starts, strict=True):
         patch, window = own[:, start : start + width], other[:, start : start + width + 2 * reach]
         if patch.shape[1] == width and patch.any() and window.any():
             match = cv2.matchTemplate(window, patch, cv2.TM_CCORR)
             match = match * np.sqrt(np.mean(window != 0) / np.mean(match**2))
-            match = cv2.warpAffine(
-                match, upright, (len(match), len(odds)), flags=cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
-            )
+            match = cv2.warpAffine(match, upright, (len(match), len(odds)), flags=flags)
             odds[:] = np.log1p(np.exp(_MATCH_SIGMAS * (match.clip(max=20) - _MATCH_SIGMAS / 2)).mean(axis=1))
     return log_odds
 

@@ -137,14 +137,19 @@ def choose_orbits(significance: Floats, held: Bools, orbits: Orbits, unseen: flo
     steps = np.rint(apart / spacing).astype(int)
     cost = 4 * np.log1p(((apart - steps * spacing) / slack) ** 2) + _MISSING_COST * np.log2(steps)
     covered, (first, last) = np.cumsum(held), np.flatnonzero(held)[[0, -1]]
-    vacant = SURE**2 * (~held & (covered > 0) & (covered < covered[-1]))  # an orbit has data at its middle
+    in_gap = ~held & (covered > 0) & (covered < covered[-1])
+    empty = np.cumsum(in_gap)
     total, came_from = np.zeros(len(gain)), np.full(len(gain), -1)
     reach = int(max(orbits.swath, spacing) / 2)  # of the outermost orbits, beyond their middles
     for col in range(first + reach, min(last + int(spacing) + 1, len(gain))):
         earlier = col - apart[apart <= col]
+        # Two half swaths lie between two middles: not much more than a whole one, and no less than the spacing.
+        gap = empty[col] - empty[earlier]
         too_wide = covered[col] - covered[earlier] > max(orbits.swath, spacing) + spacing / 2
-        reached = np.where(too_wide, -np.inf, total[earlier] + gain[(earlier + col) // 2] - cost[: len(earlier)])
-        total[col], came_from[col] = reached.max() - vacant[col], earlier[reached.argmax()]
+        too_narrow = (gap > 0) & (col - earlier - gap < (1 - _WANDER) * spacing)
+        reached = total[earlier] + gain[(earlier + col) // 2] - cost[: len(earlier)] - SURE**2 * too_narrow
+        reached[too_wide] = -np.inf
+        total[col], came_from[col] = reached.max() - SURE**2 * in_gap[col], earlier[reached.argmax()]
     chosen = [last - reach + int(total[last - reach : last + int(spacing)].argmax())]
     while came_from[chosen[0]] >= 0:
         chosen.insert(0, int(came_from[chosen[0]]))

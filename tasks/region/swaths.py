@@ -57,9 +57,8 @@ def swaths(work: Path, look: Product[Laid], others: Sequence[Product[Laid]] = ()
     orbits = Orbits(ORBIT_SPACING_DEG / frame.col_deg, SWATH_KM / col_km)
     # Looks from one side are the most alike.
     partners = sorted((other for other in others if other.value.pixels), key=lambda o: o.value.frame.look == "right")
-    return find_swaths(
-        Bands.joined(bands), np.vstack(held), orbits, col_km, _pair(look, partners[0]) if partners else None
-    )
+    pair = _pair(look, partners[0]) if partners else None
+    return find_swaths(Bands.joined(bands), np.vstack(held), orbits, col_km, pair)
 
 
 def _pair(look: Product[Laid], other: Product[Laid]) -> Pair:
