@@ -20,6 +20,7 @@ from .signs import REACH_PX
 
 _NEAR_PX = 8  # three times the 200 m by which orbits differ within one solution
 _FALSE_ALARMS = 1e-3  # for each seam, among the near lags; a tenth of it among the far ones, where one does more harm
+_DEGREES_OF_FREEDOM = 50  # of the echo's scatter: about 140 independent lags, and a median that is 37% efficient
 _GRAIN_PX = (1.0, 5.0)  # the band that is matched, from the speckle's grain upward
 _CLEAR_PX = 2  # the uncertainty of a hard seam's place
 _DRIFT_PX = 1.5  # how far relief and the errors of the orbits' velocities change the lag along a seam
@@ -44,10 +45,11 @@ def join_across(edge: Edge, rows: range, read: ReadWindow) -> tuple[Floats, floa
 
 
 def _lag(echo: Floats, is_seen: bool) -> tuple[Floats, float] | None:
-    """The rows and columns of a significant echo, and their standard error; None if it has a distant rival."""
+    """The rows and columns of a significant echo, and their standard error; None if there is no clear one."""
     lags = np.moveaxis(np.indices(echo.shape), 0, -1) - REACH_PX
     near = np.linalg.norm(lags, axis=-1) <= _NEAR_PX
-    near_sigmas, far_sigmas = stats.norm.isf(_FALSE_ALARMS / np.array([near.sum() / 4, 10 * near.size / 4]))
+    trials = np.array([near.sum(), 10 * near.size]) / 4  # one lag in four is independent
+    near_sigmas, far_sigmas = stats.t.isf(_FALSE_ALARMS / trials, _DEGREES_OF_FREEDOM)
     significant = echo * (echo > np.where(near, near_sigmas, far_sigmas))
     if not is_seen:  # the line may lie within one swath, where the texture runs on whatever the orbits' errors
         significant[ndimage.binary_dilation(near, iterations=_NEAR_PX)] = 0

@@ -91,7 +91,7 @@ def _swaths_findings(value: list[Swath], subject: str) -> Findings:
     )
 
 
-@stage("joins", version=2)
+@stage("joins", version=3)
 def joins(work: Path, sources: Sequence[SwathSource]) -> int:
     """Save the `Ties` between neighbouring swaths of each look, and return how many."""
     parts = [Ties.none()]
