@@ -35,6 +35,7 @@ class PairCheck(Record):
     ties: int
     rejected_ties: int
     shading_sigmas: tuple[float, float]  # how surely each look is brighter on the slopes that seem to face it
+    shading_strength: float  # of that, as a multiple of what Muhleman's law gives
     relief_ratio: float | None  # the relief by parallax, over the altimetry's
     relief_ratio_sigma: float | None
     fault: Fault | None

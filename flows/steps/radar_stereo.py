@@ -71,7 +71,9 @@ def _terrain(control: Control[Image], coverage: Coverage) -> Product[Terrained]:
     survey, matching = control.survey, control.matching
     tiles = {name: matching.tile_of(window) for name, window in coverage.windows.items()}
     solved = [
-        heights.stereo.named(name)(inside, coverage.windows[name], matching, [s.number for s in inside if s.number in control.locked])
+        heights.stereo.named(name)(
+            inside, coverage.windows[name], matching, [s.number for s in inside if s.number in control.locked]
+        )
         for name, (inside, _) in Coverage.of(control.sources, tiles, "stereo").split(control.sources).items()
     ]
     model = terrain_model(survey.grid, solved, control.ground, survey.is_region)

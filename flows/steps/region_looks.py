@@ -2,7 +2,8 @@
 
 from itertools import pairwise
 
-from ...engine.graph import derived, warn
+from ...engine.findings import Findings
+from ...engine.graph import derived
 from ...methods.vertical_control.orbits import OrbitModel
 from ...schemas.campaign import RegionCampaign
 from ...schemas.tags import SIMULATED_TAGS
@@ -34,11 +35,13 @@ def read_region(campaign: RegionCampaign, geometry: Geometry | None = None) -> S
     found = {n: (look, swaths.swaths.named(n)(look, [laid[o] for o in laid if o != n])) for n, look in laid.items()}
     sources = inventory.swath_sources(campaign, found)
     on_map = Coverage.of(sources, sheets_of(grid), "map").split(sources).values()
-    inventory.tell_of_looks(campaign, list(laid), [source for inside, _ in on_map for source in inside])
-
+    told = [inventory.describe_looks(campaign, list(laid), [source for inside, _ in on_map for source in inside])]
     names, frames = list(laid), [look.value.frame for look in laid.values()]
     repeated = repeated_looks(list(laid.values())).value if len(laid) > 1 else {}
-    warn(*(left_out(names[look], "same image", names[first]) for look, first in repeated.items()))
+    told += [swaths.describe_swaths(name, own.value) for name, (_, own) in found.items()]
+    warnings = [geometry.correction, *(left_out(names[b], "same image", names[a]) for b, a in repeated.items())]
+    warnings += [warning for one in told for warning in one.warnings]
+    lat_deg = sum(campaign.latitudes) / 2
     return Survey(
         sources=sources,
         looks=names,
@@ -46,14 +49,18 @@ def read_region(campaign: RegionCampaign, geometry: Geometry | None = None) -> S
         grid=grid,
         pixel_m=max(look.value.pixel_m for look in laid.values()),
         altimetry=Altimetry(surface),
-        orbits=OrbitModel([(a.number - 1, b.number - 1) for a, b in pairwise(sources) if a.adjoins(b)], (0, 0, 1, 1)),
+        orbits=OrbitModel(
+            [(a.number - 1, b.number - 1) for a, b in pairwise(sources) if a.adjoins(b) and a.swath.east.is_seam],
+            (0, 0, 1, 1),
+        ),
         orbit_sigmas=tuple(campaign.orbit_sigma_m / 1000 * share for share in _PRIOR_SHARES),
         tags=stereo_tags(campaign) | (SIMULATED_TAGS if any(look.value.simulated for look in laid.values()) else {}),
         is_region=True,
         joins=[swaths.joins(sources)],
         steps=[seam_steps(sources)],
         unmatched=frozenset(repeated),
-        revised=lambda checks: (mended := geometry.mended(frames, checks)) and read_region(campaign, mended),
+        findings=Findings({k: v for one in told for k, v in one.figures.items()}, list(filter(None, warnings))),
+        alternatives=lambda checks: (read_region(campaign, other) for other in geometry.alternatives(lat_deg, checks)),
     )
 
 

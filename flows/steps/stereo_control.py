@@ -1,10 +1,10 @@
 """From a survey's images as they were published to images that lie on one another and on the altimetry."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic
 
-from ...engine.graph import derived
+from ...engine.graph import derived, state, warn
 from ...engine.store.product import Inputs, Product
 from ...formats.gis.shapes import shape_files
 from ...methods.matching.ties import Search
@@ -42,9 +42,9 @@ class Control(Generic[Image]):
     locked: set[int]  # the numbers of the sources that may give heights and changes
 
 
-def sheets_of(grid: MapGrid) -> dict[str, MapGrid]:
-    """Squares with a side near `_SHEET_PX`, that leave no sliver along the longer side."""
-    count = max(round(max(grid.shape) / _SHEET_PX), 1)
+def sheets_of(grid: MapGrid, side_px: int = _SHEET_PX) -> dict[str, MapGrid]:
+    """Squares with a side near `side_px`, that leave no sliver along the longer side."""
+    count = max(round(max(grid.shape) / side_px), 1)
     return derived(grid.sheets(-(-max(grid.shape) // (count * SHEET_MULTIPLE_PX)) * SHEET_MULTIPLE_PX), grid)
 
 
@@ -52,18 +52,26 @@ def control_survey(campaign: MagellanCampaign | RegionCampaign, survey: Survey[I
     """Lock the looks on and check their geometry. Then twice: match them densely, and register that to the altimetry."""
     block = _Block(campaign, survey)
     checks = block.lock_on()
-    if any(check.fault for check in checks.values()) and (revised := survey.revised(checks)):
-        block = _Block(campaign, revised)
-        checks = block.lock_on()
+    for other in survey.alternatives(checks) if _faulty(checks) else ():
+        attempt = _Block(campaign, other)
+        if len(_faulty(found := attempt.lock_on())) < len(_faulty(checks)):
+            block, checks = attempt, found
+            break
+    state(**block.survey.findings.figures)
+    warn(*block.survey.findings.warnings)
     tell_of_pairs(block.survey.looks, block.matched_looks[0], checks)
-    if faulty := {look for look, check in checks.items() if check.fault}:
+    if faulty := _faulty(checks):
         block = _Block(campaign, replace(block.survey, unmatched=block.survey.unmatched | faulty))
         block.lock_on()
     block.register("coarse")
     block.adjust("final", _FINE)
-    block.match("final", block.matched_looks, levels=2)
+    block.match("final", block.matched_looks, finest=2)
     block.register("final")
     return block.published()
+
+
+def _faulty(checks: Mapping[int, PairCheck]) -> set[int]:
+    return {look for look, check in checks.items() if check.fault}
 
 
 class _Block(Generic[Image]):
@@ -81,19 +89,22 @@ class _Block(Generic[Image]):
         self._stand_on(initial_ground(survey.altimetry))
         self._sheets = sheets_of(tie_grid(survey.grid))
         self._windows = Coverage.of(survey.sources, self._sheets, "ties")
-        tiles = {name: self.matching.tile_of(sheet) for name, sheet in self._sheets.items()}
-        self._tiles = Coverage.of(survey.sources, derived(tiles, self._sheets), "tiles")
+        self._tiles = self._tiles_of(self._sheets, "coarse stereo")
 
     def lock_on(self) -> dict[int, PairCheck]:
         """Tie the images from far apart, and check each look against the first."""
+        sheets = sheets_of(tie_grid(self.survey.grid), 2 * _SHEET_PX)  # longer overlaps lock more surely
+        tiles = self._tiles_of(sheets, "wide")
         for among in self._tied_groups():
-            for name, (inside, _) in self._tiles.split(self.sources, 2, among).items():
-                self._ties.append(lock.named(name)(inside, self._sheets[name], self.matching, not self.survey.is_region))
+            for name, (inside, _) in tiles.split(self.sources, 2, among).items():
+                self._ties.append(lock.named(name)(inside, sheets[name], self.matching, not self.survey.is_region))
         self.adjust("wide", None)
-        adjustment, (first, *others), checks = self.adjust("coarse", _COARSE), self.matched_looks, {}
+        adjustment, checks = self.adjust("coarse", _COARSE), {}
+        first, *others = self.matched_looks
         looks = [source.look_number for source in self.survey.sources]
-        for look in others:
-            tiles = self.match(name := self.survey.looks[look], [first, look], levels=1)
+        sharing = [{looks[index] for index in members} for members in self._windows.members.values()]
+        for look in (look for look in others if any({first, look} <= inside for inside in sharing)):
+            tiles = self.match(name := self.survey.looks[look], [first, look], finest=4)
             adjusted = adjustment, self.ground
             checks[look] = check_pair.named(name)((first, look), looks, adjusted, tiles, self.survey.altimetry.surface)
         return {look: check.value for look, check in checks.items()}
@@ -101,7 +112,9 @@ class _Block(Generic[Image]):
     def adjust(self, name: str, search: Search | None) -> Product[Adjustment]:
         """Seek more tie points on the present ground, and adjust the images to all that have been found."""
         for among in self._tied_groups() if search else ():
-            self._ties += find_ties(self.sources, self._windows, self.ground, search.on_pixels(self._binning), name, among)
+            self._ties += find_ties(
+                self.sources, self._windows, self.ground, search.on_pixels(self._binning), name, among
+            )
         priors, ties = self._priors(self._sigmas), [*self.survey.joins, *self._ties]
         if name == "final":
             ties, self._edits = edited_ties(self.campaign, ties, priors, self.ground, PIXEL_M / 1000)
@@ -109,10 +122,10 @@ class _Block(Generic[Image]):
         self.sources = corrected(self._published, self._adjustment)
         return self._adjustment
 
-    def match(self, name: str, looks: Sequence[int], levels: int) -> list[Product[dict[int, list[float]]]]:
+    def match(self, name: str, looks: Sequence[int], finest: int) -> list[Product[dict[int, list[float]]]]:
         """Coarse dense stereo of some looks."""
         matched = [
-            coarse_stereo.named(name, label)(inside, self._sheets[label], self.matching, levels)
+            coarse_stereo.named(name, label)(inside, self._sheets[label], self.matching, finest)
             for label, (inside, _) in self._tiles.split(self.sources, 2, self._of(looks) & self.locked()).items()
             if len(by_look(inside)) > 1
         ]
@@ -124,7 +137,11 @@ class _Block(Generic[Image]):
         assert self._adjustment
         sources = [source for source in self.survey.sources if source.look_number in self.matched_looks]
         group = {source.number: self._adjustment.value.images[source.name].group for source in sources}
-        return {s.number for s in sources if any(group[o.number] == group[s.number] and o.look_number != s.look_number for o in sources)}
+        return {
+            s.number
+            for s in sources
+            if any(group[o.number] == group[s.number] and o.look_number != s.look_number for o in sources)
+        }
 
     def register(self, name: str) -> None:
         """Vertical control, with the stereo that has been matched since the last."""
@@ -157,6 +174,10 @@ class _Block(Generic[Image]):
 
     def _priors(self, sigmas: tuple[float, ...]) -> Priors:
         return hold(self.campaign, Priors(self._published, [sigmas] * len(self._published)))
+
+    def _tiles_of(self, sheets: dict[str, MapGrid], name: str) -> Coverage:
+        tiles = {label: self.matching.tile_of(sheet) for label, sheet in sheets.items()}
+        return Coverage.of(self.survey.sources, derived(tiles, sheets), name)
 
     def _tied_groups(self) -> list[set[int]]:
         """A look that is not matched with the others is still tied within itself, if its images overlap."""

@@ -118,26 +118,23 @@ def paired_part(views: Sequence[View], initial: Initial) -> Part | None:
     return down, across
 
 
-def match_densely(
-    views: Sequence[View], initial: Initial, struck_out: Bools, finest: int, levels: int = 9
-) -> Level | None:
-    """Solve a tile, down to pixels `finest` times its own or for so many `levels`. None if it has no stereo.
+def match_densely(views: Sequence[View], initial: Initial, struck_out: Bools, finest: int) -> Level | None:
+    """Solve a tile, down to pixels `finest` times its own. None if it has no stereo.
 
     The tile's sides must divide by `GREATEST_BINNING` cells. Cells that are `struck_out` take nothing from the images.
     """
     leans = {view.look: view.shift_px[0].mean(axis=(1, 2)) for view in views}.values()
     one_side = any(not is_opposed(*pair) for pair in combinations(leans, 2))
-    binning = max(_SEARCH_BINNING if one_side else _OPPOSED_SEARCH_BINNING, min(2 * finest, GREATEST_BINNING))
+    binning = max(_SEARCH_BINNING if one_side else _OPPOSED_SEARCH_BINNING, finest)
     if not views or not (level := Level(views, initial, struck_out, binning)).pairs:
         return None
     level.search()
     level.refine(1, 2)
-    for depth in range(1, levels):
-        if (binning := binning // 2) < finest:
-            break
+    first = level
+    while (binning := binning // 2) >= finest:
         coarser, level = level, Level(views, initial, struck_out, binning)
         level.start_from(coarser)
-        if searched := depth == 1 and not all(level.opposed.values()):
+        if searched := coarser is first and not all(level.opposed.values()):
             level.search(_SECOND_SEARCH_PX)
         level.refine(*((2, 1) if searched else (0, 2)))
     return level

@@ -9,7 +9,9 @@ from ..statistics import cauchy_weight, robust_sigma
 from ..tables import groups
 from .posts import StereoPosts
 
-SURE_SIGMAS = 4.0
+_LIKELY_SIGMAS, _SURE_SIGMAS = 2.0, 3.0
+SCALE_TOLERANCE = 2.0  # the ratio depends on how both surfaces were blurred, and cannot show a smaller error
+_WORST_RATIO_SIGMA = 0.5
 _FEWEST_TIES = 6  # more than two images have parameters to meet by chance
 _BAND_KM = (6.0, 20.0)  # relief that an altimeter resolves, and that the processor's topography hardly holds
 _WORST_POST_KM = 0.5
@@ -46,21 +48,25 @@ def relief_ratio(
         ratio = float((weight * x) @ y / ((weight * x) @ x))
         scatter = max(robust_sigma(y - ratio * x), 1e-3)
         weight = count * cauchy_weight((y - ratio * x) / scatter)
-    return ratio, float(scatter / np.sqrt(np.average(x**2, weights=weight) * samples))
+    sigma = float(scatter / np.sqrt(np.average(x**2, weights=weight) * samples))
+    return (ratio, sigma) if sigma < _WORST_RATIO_SIGMA else None
 
 
-def find_fault(ties: tuple[int, int], shading: tuple[float, float], ratio: tuple[float, float] | None) -> Fault | None:
-    """From the accepted and the rejected ties, each look's `shading_sigmas`, and the `relief_ratio`.
+def find_fault(
+    ties: int, shading: tuple[float, float], strength: float, ratio: tuple[float, float] | None
+) -> Fault | None:
+    """From the accepted ties, each look's `shading_sigmas`, the shading as a multiple of Muhleman's, and `relief_ratio`.
 
     Ground that faces a radar is brighter. If the parallax is reversed, both looks are darker there, and the relief is
     the altimetry's upside down. If the second look is from the other side than was thought, only the first is darker.
+    Relief that is too low may be the processor's doing, so it is a fault only if the slopes are too low for the shading.
     """
-    if ties[0] < _FEWEST_TIES:
+    if ties < _FEWEST_TIES:
         return "unlocked"
-    first, second = shading
-    by_altimetry = ratio[0] / ratio[1] if ratio else 0.0
-    if first < -SURE_SIGMAS and second > SURE_SIGMAS:
+    (first, second), (value, sigma) = shading, ratio or (1.0, np.inf)
+    if first < -_LIKELY_SIGMAS and second > _LIKELY_SIGMAS:
         return "other side"
-    if min((first + second) / 2**0.5, by_altimetry) < -SURE_SIGMAS and by_altimetry < SURE_SIGMAS:
+    if ((first + second) / 2 + value / sigma) / 2**0.5 < -_SURE_SIGMAS:
         return "reversed"
-    return None
+    too_low = value + _SURE_SIGMAS * sigma < 1 / SCALE_TOLERANCE and strength > SCALE_TOLERANCE
+    return "wrong scale" if value - _SURE_SIGMAS * sigma > SCALE_TOLERANCE or too_low else None

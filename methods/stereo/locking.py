@@ -19,7 +19,7 @@ CHIP_PX = 12
 _BAND_PX = (0.5, 3.0)
 _LEAST_COVER = 0.7  # of a chip, that both images must show
 _FEWEST_CHIPS = 4
-_SURE_SIGMAS = 6.0  # chance gives up to about 5 among the thousand or so offsets that are tried
+_SURE_SIGMAS = 4.5  # chance gives up to about 4 among the hundred or so likeliest offsets
 _LEAST_SCORE = 0.16  # the squared correlation of a chip that is kept: about three standard errors
 
 
@@ -53,15 +53,11 @@ def lock_on(
     pooled = ((spread / (usual + 1e-6) - 1) * known).sum(axis=0) / np.sqrt(np.maximum(count, _FEWEST_CHIPS))
     if not (tried := count >= _FEWEST_CHIPS).any():
         return None
-    peak = np.unravel_index(np.argmax(pooled * tried), pooled.shape)
-    DEBUG.append(
-        (
-            len(corners),
-            round(float(pooled[peak] / robust_sigma(pooled[tried])), 1),
-            np.subtract(peak, reach_px).tolist(),
-        )
-    )
-    if pooled[peak] < _SURE_SIGMAS * robust_sigma(pooled[tried]):
+    # A far offset is less likely, and few chips overlap there, so it must stand out more.
+    far = np.square(np.indices(pooled.shape) - reach_px).sum(axis=0) / reach_px**2
+    margin = tried * (pooled / robust_sigma(pooled[tried]) - _SURE_SIGMAS * (1 + far))
+    peak = np.unravel_index(np.argmax(margin), pooled.shape)
+    if margin[peak] <= 0:
         return None
 
     near = np.zeros(pooled.shape, np.uint8)
@@ -78,9 +74,6 @@ def lock_on(
         fractions.append(np.clip((after - before) / np.maximum(2 * (2 * best - before - after), 1e-6), -0.5, 0.5))
     middles = corners[chips] + (CHIP_PX - 1) / 2
     return ChipMatches(middles, middles + np.column_stack([rows, cols]) + np.transpose(fractions) - reach_px, best**0.5)
-
-
-DEBUG = []
 
 
 def _correlation_surfaces(

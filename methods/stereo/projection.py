@@ -7,14 +7,15 @@ import numpy as np
 from ...schemas.arrays import Floats
 from ...schemas.grid import MapGrid
 from ...schemas.venus import RADIUS_KM
-from ..geometry.projection import grid_directions, grid_positions
+from ..geometry.projection import grid_directions, grid_positions, pixel_km
 from ..geometry.sphere import dot, unit
-from ..mosaicking.blocks import Blocks, block_origins
+from ..mosaicking.blocks import Blocks, block_origins, node_positions
 from ..mosaicking.scene import Patch
 from ..relief.surface import Relief
-from .views import View
+from .views import NODE_MARGIN_PX, View
 
-_NODES = 7
+_NODES, _STEP_KM = 5, 1.0
+_USUAL_LEAN = 2.0  # km for each km of height, at 27 degrees; the tile's own margin covers steeper looks
 _BLOCK_PX = 48
 
 
@@ -48,26 +49,10 @@ class SideLookingScene(Protocol):
 
 
 def flat_view(scene: SideLookingScene, tile: MapGrid, level_km: float, reach_km: float, look: int) -> View | None:
-    """The part of a strip, if any, that shows a square tile whose ground is within `reach_km` of the level."""
-    level, model = Relief.level(0, level_km), scene.model
-    [nodes] = Blocks(tile, np.zeros((1, 2), int), tile.rows, level, _NODES).directions
-    place = np.array(grid_positions(tile, nodes))
-    radius_km = np.full(nodes.shape[:2], RADIUS_KM + level_km)
-    step_km = reach_km / 2
-    below, above = (
-        np.array(grid_positions(tile, model.locate(model.echo(nodes * (radius_km + rise)[..., None]), radius_km)))
-        - place
-        for rise in (-step_km, step_km)
-    )
-    shift_px = np.array([(above - below) / (2 * step_km), (above + below) / (2 * step_km**2)])
-    if not np.isfinite(shift_px).all():
-        return None
-    axes = [unit(grid_directions(tile, *(place + step[:, None, None])) - nodes) for step in np.eye(2)]
-    sight = np.array([dot(model.sight(nodes * radius_km[..., None]), axis) for axis in (*axes, nodes)])
-
-    margin = np.ceil(2 * np.maximum(np.abs(below), np.abs(above)).max(axis=(1, 2))).astype(int)
-    origins = block_origins(tuple(tile.shape + 2 * margin), _BLOCK_PX) - margin
-    patch = scene.render(Blocks(tile, origins, _BLOCK_PX, level))
+    """The part of a strip, if any, that shows a tile whose ground is within `reach_km` of the level."""
+    margin_px = round(reach_km * _USUAL_LEAN / pixel_km(tile))
+    origins = block_origins((tile.rows + 2 * margin_px, tile.cols + 2 * margin_px), _BLOCK_PX) - margin_px
+    patch = scene.render(Blocks(tile, origins, _BLOCK_PX, Relief.level(0, level_km)))
     if not len(patch.index):
         return None
     first = origins[patch.index].min(axis=0)
@@ -75,4 +60,20 @@ def flat_view(scene: SideLookingScene, tile: MapGrid, level_km: float, reach_km:
     layers = np.zeros((2, *(starts.max(axis=0) + _BLOCK_PX)), np.float32)
     for (row, col), *blocks in zip(starts, patch.level, patch.weight, strict=True):
         layers[:, row : row + _BLOCK_PX, col : col + _BLOCK_PX] = blocks
-    return View(layers[0], layers[1], (int(first[0]), int(first[1])), shift_px, sight, look, tile.rows)
+
+    # The geometry is taken on the strip alone, since the rest of the tile may lie under the spacecraft.
+    steps = (node_positions(side + 2 * NODE_MARGIN_PX, _NODES) - NODE_MARGIN_PX for side in layers.shape[1:])
+    place = np.array(np.meshgrid(*steps, indexing="ij")) + first[:, None, None]
+    nodes, model = grid_directions(tile, *place), scene.model
+    radius_km = np.full(nodes.shape[:2], RADIUS_KM + level_km)
+    below, above = (
+        np.array(grid_positions(tile, model.locate(model.echo(nodes * (radius_km + rise)[..., None]), radius_km)))
+        - place
+        for rise in (-_STEP_KM, _STEP_KM)
+    )
+    shift_px = np.array([(above - below) / (2 * _STEP_KM), (above + below) / (2 * _STEP_KM**2)])
+    if not np.isfinite(shift_px).all():
+        return None
+    axes = [unit(grid_directions(tile, *(place + step[:, None, None])) - nodes) for step in np.eye(2)]
+    sight = np.array([dot(model.sight(nodes * radius_km[..., None]), axis) for axis in (*axes, nodes)])
+    return View(layers[0], layers[1], (int(first[0]), int(first[1])), shift_px, sight, look)

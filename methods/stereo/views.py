@@ -11,6 +11,7 @@ from ..filters import local_mean
 from ..mosaicking.blocks import interpolation_matrix
 
 CELL_PX = 3  # the radar's resolution is about two pixels, so closer heights are not independent
+NODE_MARGIN_PX = 48
 _GAIN_PX = 64.0  # broader brightness is mostly each orbit's gain, and is taken out
 _LEAST_COVER = 0.5
 
@@ -20,8 +21,8 @@ class View:
     """One image of a tile, in dB. Its first pixel lies at `origin` of the tile, and `weight` is 0 in its gaps.
 
     Ground d km above the level appears d * shift_px[0] + d**2 * shift_px[1] rows and columns from its place. `sight` is
-    the unit vector to the radar: down the rows, along them, and up. Both are given at the nodes of a block of `side_px`, in
-    which the tile starts at `corner`. Views of one `look` have nearly the same geometry, and are averaged where they overlap.
+    the unit vector to the radar: down the rows, along them, and up. Both are given at Chebyshev nodes over the image
+    and `NODE_MARGIN_PX` round it. Views of one `look` have nearly one geometry, and are averaged where they overlap.
     """
 
     level_db: Floats
@@ -30,13 +31,10 @@ class View:
     shift_px: Floats  # (2, 2, nodes, nodes)
     sight: Floats  # (3, nodes, nodes)
     look: int
-    side_px: int
-    corner: tuple[int, int] = (0, 0)
 
     def seen_from(self, row: int, col: int) -> "View":
         """The same, for the part of the tile that starts there."""
-        origin, corner = (self.origin[0] - row, self.origin[1] - col), (self.corner[0] + row, self.corner[1] + col)
-        return replace(self, origin=origin, corner=corner)
+        return replace(self, origin=(self.origin[0] - row, self.origin[1] - col))
 
 
 @dataclass(frozen=True)
@@ -68,8 +66,10 @@ class _Binned:
         self.pixels = tuple(slice(CELL_PX * a, CELL_PX * b) for a, b in ends)
         self.is_empty, self.look = any(a >= b for a, b in ends), view.look
 
-        basis = interpolation_matrix(view.side_px, view.sight.shape[-1])[binning // 2 :]
-        down, across = (basis[start::binning][part] for start, part in zip(view.corner, self.pixels, strict=True))
+        down, across = (
+            _node_weights(np.arange(part.start, part.stop) * binning + binning // 2 - start, side, view.sight.shape[-1])
+            for part, start, side in zip(self.pixels, view.origin, view.weight.shape, strict=True)
+        )
         self._shift = down @ (view.shift_px / binning).astype(np.float32) @ across.T
         self.sight = down[1::CELL_PX] @ view.sight.astype(np.float32) @ across[1::CELL_PX].T
         starts = np.reshape(view.origin, (2, 1, 1)) / binning
@@ -125,6 +125,11 @@ class Rectifier:
             np.maximum(most, weight, out=most)
         means = {look: summed[:5] / np.maximum(summed[5], np.float32(1e-9)) for look, summed in sums.items()}
         return {look: LookGeometry(mean[:2], mean[2:], best[look][1]) for look, mean in means.items()}
+
+
+def _node_weights(places_px: Ints, side_px: int, nodes: int) -> Floats:
+    basis = interpolation_matrix(side_px + 2 * NODE_MARGIN_PX, nodes)
+    return basis[np.clip(places_px + NODE_MARGIN_PX, 0, len(basis) - 1)]
 
 
 def reduced(values: Floats, factor: int) -> Floats:

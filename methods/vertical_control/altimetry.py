@@ -13,6 +13,7 @@ from ..filters import smoothed
 FOOTPRINT_KM = 12.0  # about the width of the ground that Magellan's altimeter averaged near periapsis
 USUAL_ERROR_KM = 0.15  # of the altimetry at a point, where stereo cannot measure it
 UNKNOWN_KM = 1.0  # the spread of the planet's heights
+GUESS_ERROR_KM = 0.3  # about the error of the topography that was known before Magellan
 _PROCESSING_KM = 30.0  # the processor's topography had posts a degree apart, which blur about as this Gaussian does
 HOLLOW_KM = 50.0  # gridding spreads a few false echoes over up to this width
 _CHASMA_KM = 2.5 * HOLLOW_KM  # a longer hollow is no false pit

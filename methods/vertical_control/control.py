@@ -15,7 +15,7 @@ from ..stereo.posts import StereoPosts
 from .altimetry import FOOTPRINT_KM, HOLLOW_KM, USUAL_ERROR_KM, AltimetricSurface
 from .orbits import Step
 from .registration import Registration, StereoGround, register
-from .samples import Samples, footprint_samples, map_samples
+from .samples import Samples, footprint_sampler, map_sampler
 
 _LEAST_ERROR_KM, _PIT_KM = 0.03, 0.15  # of the altimetry at a point, and what bridging a pit adds to that
 _FEWEST_POSTS = 30  # on which the altimetry's error at a point can be measured
@@ -57,30 +57,26 @@ def control_ground(
     stereo = _on_grid(grid, posts, step, surface.height_km)
     map_km, pits = np.where(surface.measured, surface.height_km, np.nan), np.zeros(grid.shape, bool)
 
-    def registered() -> tuple[Registration, Bools]:
+    def registered(first: Registration | None) -> tuple[Registration, Bools]:
         if footprints is None:
-            trusted = (surface.hollow_km == 0) & ~pits
-            samples = map_samples(grid, map_km, trusted, stereo.with_altimetry(surface.height_km), stereo.share)
+            trusted, relief_km = (surface.hollow_km == 0) & ~pits, stereo.raised_km(step) - topographies[0]
+            sampled = map_sampler(grid, map_km, trusted, relief_km, stereo.share)
         else:
-            samples = footprint_samples(grid, footprints, stereo.share)
-        found = register(grid, stereo, step, samples, surface, topographies)
-        return found, _pits(samples, found.false, surface, post_km)
+            sampled = footprint_sampler(grid, footprints, stereo.share)
+        found = register(grid, stereo, step, (sampled, surface), topographies, first)
+        return found, _pits(found.samples, found.false, surface, post_km)
 
-    found, pits = registered()
-    if pits.any():  # they have misled the fit through the altimetry's shape too
-        surface = surface.without(pits, post_km)
-        found, more = registered()
-        surface, pits = surface.without(more & ~pits, post_km), pits | more
+    found, pits = registered(None)
+    # False pits have misled that fit through the altimetry's shape too, and it has shown which orbits are alike.
+    surface, step = surface.without(pits, post_km), step.with_neighbours(found.step)
+    found, more = registered(found)
+    surface, pits = surface.without(more & ~pits, post_km), pits | more
 
-    mean = found.step.mean
-    raised_km = stereo.height_km + smoothed((stereo.rise @ mean).reshape(grid.shape), 0.7)
-    raised_km += found.processing_km - topographies[0]
+    mean, raised_km = found.step.mean, stereo.raised_km(found.step) + found.processing_km - topographies[0]
     places = np.indices(grid.shape) - [smoothed((part @ mean).reshape(grid.shape), 0.7) for part in stereo.shift]
     height_km, share = (ndimage.map_coordinates(v, places, order=1, mode="nearest") for v in (raised_km, stereo.share))
     excess_km = height_km - surface.height_km
     error_km = np.hypot(surface.error_km(post_km, _point_error_km(excess_km, share, surface, post_km)), pits * _PIT_KM)
-    if not surface.measured.any():  # the images alone give a level, and nothing is known to better than that
-        error_km = np.hypot(error_km, found.level_sigma_km)
     ground = Heights((surface.height_km + share * excess_km).astype(np.float32), error_km.astype(np.float32))
     layers = found.processing_km, found.level_sigma_km, _place_sigma_km(stereo, found.step, post_km), surface.height_km
     return Controlled(ground, Datum(*(layer.astype(np.float32) for layer in layers)), surface, pits, found)
@@ -99,17 +95,26 @@ def _on_grid(grid: MapGrid, posts: StereoPosts, step: Step, fallback_km: Floats)
     density = smoothed(seen * posts.sigma_km[row] ** -2.0, FOOTPRINT_KM / 8 / pixel_km(grid))
     weight = density * (FOOTPRINT_KM / pixel_km(grid) * USUAL_ERROR_KM) ** 2
     down, right = (part[row.ravel()] for part in step.shift)
-    return StereoGround(posts.height_km[row], seen * weight / (1 + weight), step.rise[row.ravel()], (down, right))
+    return StereoGround(
+        posts.height_km[row], (seen * weight / (1 + weight)).astype(np.float32), step.rise[row.ravel()], (down, right)
+    )
 
 
 def _pits(samples: Samples, false: Bools, surface: AltimetricSurface, post_km: float) -> Bools:
     """The posts under the samples that stereo contradicts, and the low ground round them, which may have no stereo."""
-    if not false.any():
+    sound = ~false
+    false = (
+        false & (samples.kernel @ surface.height_km.ravel() - samples.height_km < 3 * _PIT_KM)
+        if not samples.blur_km
+        else false
+    )
+    if not false.any():  # gridding has already left out most false footprints
         return np.zeros(surface.height_km.shape, bool)
-    felt, sound = ((samples.kernel.T @ (1.0 * chosen)).reshape(surface.height_km.shape) for chosen in (false, ~false))
+    felt, sound = ((samples.kernel.T @ (1.0 * chosen)).reshape(surface.height_km.shape) for chosen in (false, sound))
     under = felt > np.maximum(sound, felt.max() / 4)
     total, support = (smoothed(values, HOLLOW_KM / 2 / post_km) for values in (sound * surface.height_km, sound))
-    low = surface.height_km * support < total - _PIT_KM * support
+    depth_km = np.where(support > 0, total / np.maximum(support, 1e-12) - surface.height_km, 0)
+    low = depth_km > max(depth_km[under].max(initial=0) / 4, _PIT_KM)
     near = np.asarray(ndimage.distance_transform_edt(~under)) * post_km < HOLLOW_KM
     pits = ndimage.binary_propagation(under, mask=under | (low & near))
     return np.asarray(ndimage.binary_dilation(pits, iterations=round(samples.blur_km / post_km) + 1), bool)

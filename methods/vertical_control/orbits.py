@@ -27,7 +27,8 @@ _FREE_HEIGHT_KM = 100.0
 _TIE_SHARE = 0.25  # each chip overlaps about three others, and is matched again by dense stereo
 _WORST_POST_KM, _LEAST_PURITY = 0.3, 0.8
 _NEAR_POSTS = 2.0  # a tie within one look takes the height of a stereo post this near
-_LEAST_DIFFERENCE_SHARE = 0.05  # of the orbits' standard error, by which neighbours are taken to differ at least
+_BATCH = 3  # the fewest orbits that share an error, so that their mean is known no better than one of them
+_LEAST_DIFFERENCE = 0.1  # of the orbits' standard error, by which neighbours are taken to differ at least
 _ROUNDS = 8
 Rows = tuple[sparse.csr_array, Floats]  # whitened equations: their design and their residuals
 
@@ -49,6 +50,27 @@ class Step:
     rise: sparse.csr_array
     shift: tuple[sparse.csr_array, sparse.csr_array]  # in rows and columns
     scales: Floats  # for each parameter, the size of the errors as a multiple of the block's own standard errors
+    neighbours: tuple[Floats, Floats]  # the design and the present value of their differences, in standard errors
+
+    def with_neighbours(self, informed: "Step") -> "Step":
+        """With a Cauchy prior on the differences between neighbours, weighted as a better `informed` step has them.
+
+        Orbits were navigated in batches, so most neighbours differ little and a few by much.
+        """
+        design, now = self.neighbours
+        variance = np.full(len(now), np.inf)
+        for turn in range(_ROUNDS if len(now) else 0):
+            mean = informed._observing(variance).mean if turn else informed.mean
+            apart = length((now + design @ mean).reshape(2, -1).T)
+            variance = np.tile(max(float(np.median(apart)), _LEAST_DIFFERENCE) ** 2 + apart**2, 2) / 3
+        return self._observing(variance)
+
+    def _observing(self, variance: Floats) -> "Step":
+        design, now = self.neighbours
+        cross = self.covariance @ design.T
+        gain = np.linalg.solve(design @ cross + np.diag(variance), cross.T).T
+        mean, covariance = self.mean - gain @ (now + design @ self.mean), self.covariance - gain @ cross.T
+        return replace(self, mean=mean, covariance=covariance)
 
 
 def step_from_images(
@@ -85,8 +107,10 @@ def step_from_images(
         _along_track(posts, level, directions, size),
         *_tie_rows(models, kept, equations, terrains, (directions, posts.height_km, rise), pixel_km(grid)),
     ]
-    mean, covariance, scales = _solve(block, model, solution.corrections, rows)
-    return Step(mean, covariance, rise, (down, right), scales)
+    mean, covariance, scales = _solve(block, model.groups, solution.corrections.ravel(), rows)
+    differences = _differences(model.neighbours, block.sigmas) / float(block.sigmas[:, :2].max())
+    neighbours = differences.toarray(), differences @ solution.corrections.ravel()
+    return Step(mean, covariance, rise, (down, right), scales, neighbours)
 
 
 def _on_level(models: Sequence[SensorModel], scenes: Ints, directions: Floats, level: Terrain) -> Equations:
@@ -141,28 +165,23 @@ def _tie_rows(
     ]
 
 
-def _solve(block: Block, model: OrbitModel, corrections: Floats, rows: list[Rows]) -> tuple[Floats, Floats, Floats]:
-    """Under a Cauchy loss. The sizes of the orbits' errors, and of neighbours' differences, are estimated as it goes."""
+def _solve(block: Block, groups_: Sequence[int], now: Floats, rows: list[Rows]) -> tuple[Floats, Floats, Floats]:
+    """Under a Cauchy loss. The size of each group of parameters is estimated as it goes, and is never lowered."""
     design, residual = sparse.csr_array(sparse.vstack([a for a, _ in rows])), np.concatenate([b for _, b in rows])
-    sigmas, now, group = block.sigmas.ravel(), corrections.ravel(), np.tile(model.groups, len(corrections))
-    differences, largest = _differences(model.neighbours, block.sigmas), float(block.sigmas[:, :2].max())
+    sigmas, group = block.sigmas.ravel(), np.tile(groups_, len(block.sigmas))
     step, variances, covariance = np.zeros(len(now)), np.ones(group.max() + 1), np.diag(sigmas**2)
-    alike = np.full(differences.shape[0], largest**-2)  # pyright: ignore[reportOptionalSubscript]
     for turn in range(_ROUNDS):
         # Large steps at the seams are the rule at first, so the loss is made robust by degrees.
         weighted = design.T * cauchy_weight((residual + design @ step) / max(4 - turn, 1))
-        prior = np.diag(1 / (variances[group] * sigmas**2)) + ((differences.T * alike) @ differences).toarray()
-        normal = ((weighted @ design).toarray() + prior) * np.outer(sigmas, sigmas)
+        prior = 1 / (_BATCH * variances[group] * sigmas**2)
+        normal = ((weighted @ design).toarray() + np.diag(prior)) * np.outer(sigmas, sigmas)
         covariance = np.linalg.inv(normal) * np.outer(sigmas, sigmas)
-        step = -covariance @ (weighted @ residual + prior @ now)
-        squares, freedom = ((now + step) / sigmas) ** 2, 1 - np.diag(covariance) / (variances[group] * sigmas**2)
-        variances = np.maximum(updated_variances(*(np.bincount(group, v) for v in (squares, freedom)), np.ones(1)), 1)
-        if len(alike):
-            # Orbits were navigated in batches, so most neighbours differ little and a few by much: a Cauchy prior.
-            apart = length((differences @ (now + step)).reshape(2, -1).T)
-            usual = max(float(np.median(apart)), _LEAST_DIFFERENCE_SHARE * largest)
-            alike = np.tile(3 / (usual**2 + apart**2), 2)
-    return step, covariance, np.sqrt(variances[list(model.groups)])
+        step = -covariance @ (weighted @ residual + prior * now)
+        sums = (
+            np.bincount(group, values) for values in (((now + step) / sigmas) ** 2, 1 - np.diag(covariance) * prior)
+        )
+        variances = np.maximum(updated_variances(*sums, np.ones(1)), 1)
+    return step, covariance, np.sqrt(variances[list(groups_)])
 
 
 def _by_image(values: Floats, scenes: Ints, size: int) -> sparse.csr_array:

@@ -5,6 +5,7 @@ the height itself, blurred and with errors of its own. Their difference is split
 errors and the altimeter's. The size of each is estimated from the differences themselves.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,11 +13,11 @@ from scipy import linalg, ndimage, sparse
 
 from ...schemas.arrays import Bools, Floats
 from ...schemas.grid import MapGrid
-from ..filters import smoothed
+from ..filters import band_pass, smoothed
 from ..geometry.projection import pixel_km
 from ..statistics import robust_sigma
 from ..variances import Components, fit_components, gaussian_correlation
-from .altimetry import FOOTPRINT_KM, HOLLOW_KM, UNKNOWN_KM, AltimetricSurface
+from .altimetry import FOOTPRINT_KM, GUESS_ERROR_KM, HOLLOW_KM, UNKNOWN_KM, AltimetricSurface
 from .orbits import Step
 from .samples import Samples, across_tracks_km
 
@@ -24,6 +25,9 @@ from .samples import Samples, across_tracks_km
 _WIDTHS_KM, _USUAL_SIZES_KM = FOOTPRINT_KM * 3.0 ** np.arange(3), (0.01, 0.1, 0.2)
 _FOLLOWED_KM = FOOTPRINT_KM * np.array([1, 2, 6])  # it may follow the altimetry blurred by any of these
 _FOLLOWED_SHARE = 0.5  # the standard deviation of the multiple in which it holds such a shape
+_CLOSELY_FOLLOWED = 0.75
+# Gridding must bridge the 21 km between tracks, so it blurs by about half a footprint, give or take a factor of √2.
+_BLURS_KM, _BLUR_PRIOR_NATS = (FOOTPRINT_KM / 2 * 2 ** np.array([-0.5, 0, 0.5])).tolist(), np.array([0.5, 0, 0.5])
 _USUAL_NOISE_KM, _USUAL_RELIEF_SHARE, _USUAL_PLACE_KM = 0.02, 0.1, 0.3
 _TRACK_KM = 300.0  # an altimeter track's own error lasts about this far
 _PIT_SIGMAS, _SKIRT_SIGMAS, _LEAST_PIT_KM = 5.0, 2.0, 0.25
@@ -40,6 +44,10 @@ class StereoGround:
     rise: sparse.csr_array
     shift: tuple[sparse.csr_array, sparse.csr_array]
 
+    def raised_km(self, step: Step) -> Floats:
+        """Stereo's heights after a step of the orbits."""
+        return self.height_km + smoothed((self.rise @ step.mean).reshape(self.share.shape), 0.7)
+
     def with_altimetry(self, altimetry_km: Floats) -> Floats:
         """Stereo's heights where it decides them, and the altimetry's elsewhere."""
         return altimetry_km + self.share * (self.height_km - altimetry_km)
@@ -53,6 +61,8 @@ class Registration:
     processing_km: Floats
     level_sigma_km: Floats  # the error that a stereo height shares with those round it
     is_given: bool
+    followed: float  # the multiple in which the topography holds the altimetry's finest shape
+    samples: Samples
     false: Bools  # for each sample: it lies in a false pit
     misfit_km: float | None  # the altimetry's own scatter about stereo; None if too little of it could be compared
 
@@ -61,32 +71,47 @@ def register(
     grid: MapGrid,
     stereo: StereoGround,
     step: Step,
-    samples: Samples,
-    surface: AltimetricSurface,
+    altimetry: tuple[Callable[[float], Samples], AltimetricSurface],
     topographies: tuple[Floats, Floats | None],
+    first: Registration | None = None,
 ) -> Registration:
-    """`topographies` are the processor's, as the stereo heights took it, and any that the user gave."""
-    (current_km, given_km), post_km = topographies, pixel_km(grid)
-    if len(samples.height_km) < _FEWEST_SAMPLES:
-        processing_km = current_km if given_km is None else given_km
-        variance = _row_variances(stereo.rise, step.covariance) + (given_km is None) * UNKNOWN_KM**2 / 4
-        false = np.zeros(len(samples.height_km), bool)
-        return Registration(
-            step, processing_km, np.sqrt(variance).reshape(grid.shape), given_km is not None, false, None
-        )
-    model, guess_km = _Model(grid, stereo, step, samples, surface), surface.processing_guess_km(post_km)
-    level = np.full((1, *grid.shape), UNKNOWN_KM)
-    followed = [_FOLLOWED_SHARE * (smoothed(surface.height_km, width / post_km) - guess_km) for width in _FOLLOWED_KM]
-    solved = model.without_pits(guess_km - current_km, np.concatenate([followed, level]))
+    """Register stereo to the altimetry: its samples for any blur that gridding may have added, and its surface.
+
+    `topographies` are the processor's, as the stereo heights took it, and any that the user gave. With a `first`
+    registration, which has found the false pits, the blur of a map is estimated too.
+    """
+    (sampled, surface), (current_km, given_km), post_km = altimetry, topographies, pixel_km(grid)
+    if len((samples := sampled(_BLURS_KM[1])).height_km) < _FEWEST_SAMPLES:
+        variance = _row_variances(stereo.rise, step.covariance) + (given_km is None) * GUESS_ERROR_KM**2
+        datum = current_km if given_km is None else given_km, np.sqrt(variance).reshape(grid.shape)
+        return Registration(step, *datum, given_km is not None, 0.0, samples, samples.height_km > np.inf, None)
+    guess_km = surface.processing_guess_km(post_km)
+    shapes = [smoothed(surface.height_km, width / post_km) - guess_km for width in _FOLLOWED_KM]
+    if first and first.followed > _CLOSELY_FOLLOWED:
+        # It may hold finer detail too. That is taken from stereo, since the altimetry's would fit its own noise.
+        relief_km, widths = stereo.raised_km(step) - current_km, np.array([0.5, 1.5]) * FOOTPRINT_KM / post_km
+        inside = np.minimum(2 * smoothed(stereo.share, widths[0]), 1)
+        shapes.append(inside * band_pass(relief_km.astype(np.float32), stereo.share, *widths))
+    shapes = np.array([*(_FOLLOWED_SHARE * shape for shape in shapes), np.full(grid.shape, UNKNOWN_KM)])
+
+    if first and samples.blur_km:
+        models = (_Model(grid, stereo, step, sampled(blur_km), surface) for blur_km in _BLURS_KM)
+        costs = [model.fit(guess_km - current_km, shapes, ~first.false, _WIDTHS_KM).components.cost for model in models]
+        samples = sampled(_least_of_parabola(np.array(costs) + _BLUR_PRIOR_NATS))
+    model = _Model(grid, stereo, step, samples, surface)
+    solved = model.without_pits(guess_km - current_km, shapes, first and ~first.false)
     if given_km is not None:
-        kept = model.fit(given_km - current_km, level[:0], solved.sound, np.zeros(0))
+        kept = model.fit(given_km - current_km, shapes[:0], solved.sound, np.zeros(0))
         if kept.components.cost < solved.components.cost + _DECISIVE_NATS:
             return model.posterior(kept, given_km, is_given=True)
-    if samples.blur_km:  # images that were rectified after the mission may have been made on the map itself
-        mapped = model.fit(surface.height_km - current_km, level, solved.sound, _WIDTHS_KM)
-        if mapped.components.cost < solved.components.cost - _DECISIVE_NATS:
-            return model.posterior(mapped, surface.height_km, is_given=False)
     return model.posterior(solved, guess_km, is_given=False)
+
+
+def _least_of_parabola(costs: Floats) -> float:
+    """The blur at which a parabola through the costs of `_BLURS_KM` is least, up to half a step beyond them."""
+    steps = np.linspace(-1.5, 1.5, 31)
+    best = steps[np.polyval(np.polyfit([-1, 0, 1], costs, 2), steps).argmin()]
+    return float(_BLURS_KM[1] * (_BLURS_KM[2] / _BLURS_KM[1]) ** best)
 
 
 @dataclass(frozen=True)
@@ -105,7 +130,7 @@ class _Model:
     def __init__(
         self, grid: MapGrid, stereo: StereoGround, step: Step, samples: Samples, surface: AltimetricSurface
     ) -> None:
-        self._grid, self._stereo, self._step, post_km = grid, stereo, step, pixel_km(grid)
+        self._grid, self._stereo, self._step, self._samples, post_km = grid, stereo, step, samples, pixel_km(grid)
         self._kernel = kernel = sparse.csr_array(samples.kernel * stereo.share.ravel())
         self._share = kernel.sum(axis=1)
         self._places = kernel @ np.indices(grid.shape).reshape(2, -1).T / self._share[:, None]
@@ -143,17 +168,17 @@ class _Model:
         self._usual = np.square(
             [*[_USUAL_NOISE_KM / 2] * 3, _USUAL_RELIEF_SHARE, 2 * _USUAL_RELIEF_SHARE, _USUAL_PLACE_KM]
         )
-        self._blur = samples.blur_km
         self._skirt = apart_km <= 1.5 * samples.blur_km
         self._in_hollow = samples.kernel @ surface.hollow_km.ravel() > _LEAST_PIT_KM
 
-    def without_pits(self, rise_km: Floats, shapes: Floats) -> _Fit:
+    def without_pits(self, rise_km: Floats, shapes: Floats, sound: Bools | None) -> _Fit:
         """The fit that leaves out false pits: samples that lie far below what the sound ones predict for them."""
         observed_km = self._observed_km - self._kernel @ rise_km.ravel()
-        trend_km = np.array([np.median(observed_km[near]) for near in self._apart_km < 2 * HOLLOW_KM])
-        depth_km = trend_km - observed_km
-        sound = ~self._pits(depth_km, np.full(len(depth_km), robust_sigma(depth_km) / 2))
-        sound &= ~self._in_hollow if (sound & ~self._in_hollow).mean() > 0.5 else True
+        if sound is None:
+            trend_km = np.array([np.median(observed_km[near]) for near in self._apart_km < 2 * HOLLOW_KM])
+            depth_km = trend_km - observed_km
+            sound = ~self._pits(depth_km, np.full(len(depth_km), robust_sigma(depth_km) / 2))
+            sound &= ~self._in_hollow if (sound & ~self._in_hollow).mean() > 0.5 else True
         for _ in range(3):
             fit = self.fit(rise_km, shapes, sound, _WIDTHS_KM)
             signal, noise = self._signal(fit), self._noise(fit)
@@ -177,7 +202,11 @@ class _Model:
         """The unknowns, by the weights of a fit about the topography `base_km`."""
         grid, step, sound, found = self._grid, self._step, fit.sound, fit.components
         design, at_samples = self._design[sound], self._at_samples(fit.shapes)[sound]
-        processing_km = base_km + np.tensordot(found.weights @ at_samples, fit.shapes, 1)
+        multiples = found.weights @ at_samples
+        processing_km, followed = (
+            base_km + np.tensordot(multiples, fit.shapes, 1),
+            _FOLLOWED_SHARE * multiples[:1].sum(),
+        )
         every = max(round(FOOTPRINT_KM / 4 / pixel_km(grid)), int(np.sqrt(base_km.size / 5000)))
         probes = np.arange(base_km.size).reshape(grid.shape)[::every, ::every]
         rise, at_probes = self._stereo.rise[probes.ravel()], fit.shapes.reshape(-1, base_km.size)[:, probes.ravel()].T
@@ -198,7 +227,7 @@ class _Model:
         covariance = step.covariance - gain @ found.inverse @ gain.T
         after = replace(step, mean=step.mean + gain @ found.weights, covariance=covariance)
         misfit_km = float(np.sqrt(np.diag(self._noise(fit))[sound].mean()))
-        return Registration(after, processing_km, sigma_km, is_given, ~sound, misfit_km)
+        return Registration(after, processing_km, sigma_km, is_given, followed, self._samples, ~sound, misfit_km)
 
     def _pits(self, depth_km: Floats, sigma_km: Floats) -> Bools:
         """The samples that are far too low, and those beside them that gridding has drawn down too."""

@@ -1,6 +1,6 @@
 """Altimetry as weighted means of the ground, whether it comes as footprints or as a map that was gridded from them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy import ndimage, sparse
 from ...schemas.arrays import Bools, Floats
 from ...schemas.grid import MapGrid
 from ...schemas.venus import KM_A_DEGREE
-from ..filters import smoothed
+from ..filters import local_mean, smoothed
 from ..geometry.projection import grid_directions, pixel_km
 from ..geometry.sphere import lat_lon_deg
 from ..region.nominal import ORBIT_SPACING_DEG, nominal_track
@@ -20,9 +20,10 @@ from .altimetry import FOOTPRINT_KM
 _MOST_SAMPLES = 900  # the cost of the registration grows as the cube of their number
 _LEAST_SHARE = 0.3  # of a sample's ground, that stereo must cover for it to be compared
 _FOOTPRINT_SIGMA_KM = FOOTPRINT_KM / 4  # the Gaussian with the second moment of a disc of that width
-_BLURS_KM = np.geomspace(2.0, 16.0, 7).tolist()  # that gridding may have added, from half a post to a track's spacing
 _PHASES = 12  # at which the tracks are tried: about one for each post between two of them
 _TRACKS_MARGIN = 0.9  # tracks are believed if they leave no more than this of the scatter, since many are tried
+_LEAST_MAP_SIGMA_KM = 0.015  # no model of the gridding is taken to be better than this
+_ORBIT_SIGMA_KM = 1.0  # the altimeter's orbits are no better known than the images'
 _NADIR_DEG = 0.01
 
 
@@ -37,35 +38,45 @@ class Samples:
     place_sigma_km: float  # by which all of them together may be out of place
 
 
-def footprint_samples(grid: MapGrid, footprints: Footprints, share: Floats) -> Samples:
+Sampler = Callable[[float], Samples]  # for a blur in km
+
+
+def footprint_sampler(grid: MapGrid, footprints: Footprints, share: Floats) -> Sampler:
     """Those of the footprints that stereo covers. `share` says how far it decides each post."""
     covered = np.flatnonzero(mean_of(grid, footprints.samples()) @ share.ravel() > _LEAST_SHARE)
     used = footprints.take(covered[:: len(covered) // _MOST_SAMPLES + 1])
-    return Samples(mean_of(grid, used.samples()), used.height_km, used.sigma_km / 2, 0.0, 1.0)
+    samples = Samples(mean_of(grid, used.samples()), used.height_km, used.sigma_km / 2, 0.0, _ORBIT_SIGMA_KM)
+    return lambda _: samples
 
 
-def map_samples(grid: MapGrid, map_km: Floats, trusted: Bools, ground_km: Floats, share: Floats) -> Samples:
+def map_sampler(grid: MapGrid, map_km: Floats, trusted: Bools, relief_km: Floats, share: Floats) -> Sampler:
     """Posts of a map, which has NaN for gaps, where stereo covers it.
 
-    The map is taken for a Gaussian mean of footprints that lie on the altimeter's tracks, or else everywhere. The width
-    and the tracks are those with which `ground_km` best gives the `trusted` part of it.
+    The map is taken for a Gaussian mean of footprints that lie on the altimeter's tracks, or else everywhere. The
+    tracks are those with which stereo's `relief_km` best gives the `trusted` part of it.
     """
     post_km = pixel_km(grid)
     covered = (smoothed(share, FOOTPRINT_KM / 2 / post_km) > _LEAST_SHARE) & np.isfinite(map_km)
-    blur_km, density = _gridding(grid, map_km, ground_km, share * (covered & trusted))
+    density = _footprint_density(grid, map_km, relief_km, share, share**4 * (covered & trusted))
     every = max(round(FOOTPRINT_KM / 2 / post_km), int(np.ceil(np.sqrt(covered.sum() / _MOST_SAMPLES))))
     posts = np.argwhere(covered[::every, ::every]) * every
 
-    reach = int(3 * np.hypot(blur_km, _FOOTPRINT_SIGMA_KM) / post_km)
-    steps = np.mgrid[-reach : reach + 1, -reach : reach + 1]
-    rows, cols = (posts[:, axis, None, None] + steps[axis] for axis in (0, 1))
-    index = np.ravel_multi_index((rows, cols), grid.shape, mode="clip")
-    weights = np.exp(-0.5 * (steps**2).sum(axis=0) * (post_km / blur_km) ** 2) * density.ravel()[index]
-    weights = ndimage.gaussian_filter(weights, _FOOTPRINT_SIGMA_KM / post_km, axes=(1, 2))
-    weights /= weights.sum(axis=(1, 2), keepdims=True)
-    entries = weights.ravel(), index.ravel(), np.arange(len(posts) + 1) * steps[0].size
-    kernel = sparse.csr_array(entries, (len(posts), map_km.size))
-    return Samples(kernel, map_km[*posts.T], np.full(len(posts), 0.005), blur_km, FOOTPRINT_KM / 4)
+    def blurred_by(blur_km: float) -> Samples:
+        reach = int(3 * np.hypot(blur_km, _FOOTPRINT_SIGMA_KM) / post_km)
+        steps = np.mgrid[-reach : reach + 1, -reach : reach + 1]
+        rows, cols = (posts[:, axis, None, None] + steps[axis] for axis in (0, 1))
+        index = np.ravel_multi_index((rows, cols), grid.shape, mode="clip")
+        weights = np.exp(-0.5 * (steps**2).sum(axis=0) * (post_km / blur_km) ** 2) * density.ravel()[index]
+        weights = ndimage.gaussian_filter(weights, _FOOTPRINT_SIGMA_KM / post_km, axes=(1, 2))
+        weights /= weights.sum(axis=(1, 2), keepdims=True)
+        entries = weights.ravel(), index.ravel(), np.arange(len(posts) + 1) * steps[0].size
+        kernel, sigma_km = (
+            sparse.csr_array(entries, (len(posts), map_km.size)),
+            np.full(len(posts), _LEAST_MAP_SIGMA_KM),
+        )
+        return Samples(kernel, map_km[*posts.T], sigma_km, blur_km, FOOTPRINT_KM / 4)
+
+    return blurred_by
 
 
 def across_tracks_km(grid: MapGrid, rows: Floats, cols: Floats) -> Floats:
@@ -83,25 +94,26 @@ def _orbits(grid: MapGrid, rows: Floats, cols: Floats) -> tuple[Floats, Floats]:
     return orbits, ORBIT_SPACING_DEG * KM_A_DEGREE * np.cos(np.radians(lat_deg))
 
 
-def _gridding(grid: MapGrid, map_km: Floats, ground_km: Floats, weight: Floats) -> tuple[float, Floats]:
-    """The blur, and the density of footprints, that leave the least detail in the map less the ground's own."""
+def _footprint_density(grid: MapGrid, map_km: Floats, relief_km: Floats, share: Floats, weight: Floats) -> Floats:
+    """That with which the detail of stereo's relief best correlates with the map's."""
     post_km, even = pixel_km(grid), np.ones(grid.shape, np.float32)
     if not weight.any():
-        return FOOTPRINT_KM / 2, even
-    sounded_km, trend_posts = smoothed(ground_km, _FOOTPRINT_SIGMA_KM / post_km), FOOTPRINT_KM / post_km
-    support = np.maximum(smoothed(weight, trend_posts), 1e-6)
+        return even
+    sounded_km, sounded = (smoothed(values, _FOOTPRINT_SIGMA_KM / post_km) for values in (share * relief_km, share))
 
-    def misfit_km(model: tuple[float, Floats]) -> float:
-        total, count = (smoothed(values, model[0] / post_km) for values in (model[1] * sounded_km, model[1]))
-        excess_km = np.nan_to_num(map_km - total / count)
-        return float(
-            np.average(np.abs(excess_km - smoothed(weight * excess_km, trend_posts) / support), weights=weight)
-        )
+    def detail(values: Floats) -> Floats:
+        return values - local_mean(values.astype(np.float32), weight.astype(np.float32), FOOTPRINT_KM / post_km)
 
-    plain = min(((blur_km, even) for blur_km in _BLURS_KM), key=misfit_km)
-    _, density = min(((FOOTPRINT_KM / 2, density) for density in _tracks(grid)), key=misfit_km)
-    tracked = min(((blur_km, density) for blur_km in _BLURS_KM), key=misfit_km)
-    return tracked if misfit_km(tracked) < _TRACKS_MARGIN * misfit_km(plain) else plain
+    mapped_km = detail(np.nan_to_num(map_km))
+
+    def misfit_km(density: Floats) -> float:
+        total, count = (smoothed(density * values, FOOTPRINT_KM / 2 / post_km) for values in (sounded_km, sounded))
+        expected_km = detail(total / np.maximum(count, 1e-12))
+        scale = np.vdot(weight * expected_km, mapped_km) / (np.vdot(weight * expected_km, expected_km) + 1e-12)
+        return float(np.average(np.abs(mapped_km - np.clip(scale, 0, 2) * expected_km), weights=weight))
+
+    tracked = min(_tracks(grid), key=misfit_km)
+    return tracked if misfit_km(tracked) < _TRACKS_MARGIN * misfit_km(even) else even
 
 
 def _tracks(grid: MapGrid) -> Iterator[Floats]:

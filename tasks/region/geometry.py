@@ -1,5 +1,6 @@
 """Which file is which look, and at what incidence: as the campaign says, or as the images themselves show."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -13,12 +14,15 @@ from ...engine.store.product import Product
 from ...methods.filters import fine_detail
 from ...methods.mosaicking.sampling import bilinear
 from ...methods.region.frame import geometry_of
-from ...schemas.campaign.region import LookName, RegionCampaign
+from ...methods.region.nominal import nominal_track
+from ...methods.stereo.geometry_check import SCALE_TOLERANCE
+from ...schemas.campaign.region import LOOKS, LookName, RegionCampaign
 from ...schemas.magellan import PIXEL_M
-from ...schemas.region import Incidence, Laid, TrackFrame
+from ...schemas.region import Incidence, Laid
 from ...schemas.stereo import PairCheck
 from .looks import read_laid
 
+_MAXWELL_DEG = (20.0, 77.0)  # the latitudes of that profile
 _SAME_CORRELATION = 0.9  # of the finest detail, much of which is speckle, and which no two passes share
 
 
@@ -27,15 +31,54 @@ class Geometry:
     """For each look, the campaign's key that gives its images, and its incidence if that is not the nominal one."""
 
     looks: dict[LookName, tuple[LookName, Incidence]]
+    correction: str = ""  # how it differs from the campaign's, and why
 
     @classmethod
     def of(cls, campaign: RegionCampaign) -> "Geometry":
         """As the campaign says."""
         return cls({name: (name, campaign.incidence_deg(name)) for name in campaign.looks})
 
-    def mended(self, frames: Sequence[TrackFrame], checks: Mapping[int, PairCheck]) -> "Geometry | None":
-        """One that explains the pairs' faults, if there is any."""
-        return None
+    def alternatives(self, lat_deg: float, checks: Mapping[int, PairCheck]) -> list["Geometry"]:
+        """Those that would explain the first pair that has a fault, the likeliest first."""
+        names = list(self.looks)
+        look, check = next((names[number], check) for number, check in checks.items() if check.fault)
+        first, (key, incidence), other = names[0], self.looks[look], "right" if look == "stereo" else "stereo"
+        rest: dict[LookName, tuple[LookName, Incidence]] = {n: self.looks[n] for n in names if n != look}
+        if check.fault in ("unlocked", "other side"):
+            turned = dict(sorted((rest | {other: (key, None)}).items(), key=lambda item: LOOKS.index(item[0])))
+            why = f"The images given as `{key}` match only as a {other} look, and are taken as one."
+            return [] if other in rest else [Geometry(turned, why)]
+
+        def parallax(incidence: Incidence) -> float:
+            return _lean(look, incidence, lat_deg) - _lean(first, self.looks[first][1], lat_deg)
+
+        swapped = self.looks | {first: (key, self.looks[first][1]), look: (self.looks[first][0], incidence)}
+        why = f"The parallax of the {look} look does not fit its incidence. It fits {{}}, which is taken instead."
+        by_ratio = {-1.0: Geometry(swapped, f"`{first}` and `{look}` are in the wrong order, and are exchanged.")}
+        if incidence is not None:
+            by_ratio[parallax(None) / parallax(incidence)] = Geometry(
+                self.looks | {look: (key, None)}, why.format("the nominal one")
+            )
+        if look == "stereo" and _MAXWELL_DEG[0] < lat_deg < _MAXWELL_DEG[1]:
+            maxwell = Geometry(
+                self.looks | {look: (key, "maxwell")}, why.format("the profile flown over Maxwell Montes")
+            )
+            by_ratio[parallax("maxwell") / parallax(incidence)] = maxwell
+        if check.relief_ratio is None:  # shading has shown that the parallax is reversed, but not by how much
+            reversing = [geometry for ratio, geometry in by_ratio.items() if ratio < 0]
+            return reversing if len(reversing) == 1 else []
+        misfit = {
+            abs(math.log(times)): geometry
+            for ratio, geometry in by_ratio.items()
+            if (times := check.relief_ratio / ratio) > 0
+        }
+        return [misfit[size] for size in sorted(misfit) if size < math.log(SCALE_TOLERANCE)]
+
+
+def _lean(look: LookName, incidence: Incidence, lat_deg: float) -> float:
+    """How far a km of height moves ground in a look, in km to the west."""
+    incidence_deg = float(nominal_track(look, np.array(lat_deg), incidence).incidence_deg)
+    return (-1 if look == "right" else 1) / math.tan(math.radians(incidence_deg))
 
 
 @stage("repeats", version=1)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.graph import state, warn
+from ...engine.findings import Findings
 from ...engine.store.product import Product
 from ...formats.image_search import files_behind, find_images
 from ...methods.geometry.projection import projection
@@ -84,18 +84,18 @@ def swath_sources(
     return [replace(source, number=number) for number, source in enumerate(kept, 1)]
 
 
-def tell_of_looks(campaign: RegionCampaign, given: Sequence[LookName], shown: Sequence[SwathSource]) -> None:
+def describe_looks(campaign: RegionCampaign, given: Sequence[LookName], shown: Sequence[SwathSource]) -> Findings:
     """Which looks the region has, given the swaths that show on its map. With none, it is refused."""
     if not shown:
         raise no_image(campaign)
     looks = {source.frame.look: source.frame for source in sorted(shown, key=lambda source: source.number)}
-    state(looks=[look_title(frame) for frame in looks.values()])
-    warn(*(f"The {look} look has no image of the region." for look in given if look not in looks))
+    warnings = [f"The {look} look has no image of the region." for look in given if look not in looks]
     if len(looks) == 1:
-        warn(
+        warnings.append(
             f"Only the {next(iter(looks))} look shows the region, so there is no stereo and no search for change. "
-            "The terrain is the altimetry map's, and the picture is laid on that."
+            "The terrain is the altimetry map's, and the picture is projected on that."
         )
+    return Findings({"looks": [look_title(frame) for frame in looks.values()]}, warnings)
 
 
 def no_image(campaign: RegionCampaign) -> NoImageError:

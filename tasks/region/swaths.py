@@ -81,13 +81,13 @@ def _pair(look: Product[Laid], other: Product[Laid]) -> Pair:
     return Pair(partial(read_laid, look, cols=range(frame.cols)), read_other, slope, shear)
 
 
-@swaths.findings
-def _swaths_findings(value: list[Swath], subject: str) -> Findings:
-    seams = [swath.east for swath in value[:-1] if swath.east.is_seam]
-    unseen = f"No seam shows in the {subject} look. If it holds several orbits, their errors stay in it."
+def describe_swaths(look: str, found: Sequence[Swath]) -> Findings:
+    """How many a look has, and whether its seams show."""
+    seams = [swath.east for swath in found[:-1] if swath.east.is_seam]
+    unseen = f"No seam shows in the {look} look. If it holds several orbits, their errors stay in it."
     return Findings(
-        {f"{subject}_swaths": len(value), f"{subject}_seams_seen": sum(seam.significance > SURE for seam in seams)},
-        [unseen] if value and not seams else [],
+        {f"{look}_swaths": len(found), f"{look}_seams_seen": sum(seam.significance > SURE for seam in seams)},
+        [unseen] if found and not seams else [],
     )
 
 

@@ -21,11 +21,11 @@ from .tile import Matching, Tile
 
 @stage("coarse stereo", version=1)
 def coarse_stereo(
-    work: Path, sources: Sequence[StereoSource], sheet: MapGrid, matching: Matching, levels: int
+    work: Path, sources: Sequence[StereoSource], sheet: MapGrid, matching: Matching, finest: int
 ) -> dict[int, list[float]]:
-    """Save the sheet's `StereoPosts` after so many levels of the pyramid. Gives each look's moments of shading."""
+    """Save the sheet's `StereoPosts` from pixels `finest` times the map's. Gives each look's moments of shading."""
     tile = Tile(sources, matching.tile_of(sheet), matching)
-    if (found := tile.match(levels)) is None:
+    if (found := tile.match(finest)) is None:
         save_bundle(work, StereoPosts.none())
         return {}
     level, part = found
@@ -56,5 +56,3 @@ def stereo(
     save_bundle(work, replace(surface, height_km=surface.height_km + np.float32(tile.level_km)))
     count, margin = int((surface.source == STEREO).sum()), matching.margin_px // CELL_PX
     return MatchedTile(cells=tile.cells, margin_cells=margin, stereo_cells=count, errors=errors)
-
-

@@ -43,7 +43,9 @@ def check_pair(
     between = (np.sort(np.array(looks)[adjustment.load(Ties).scenes]) == pair).all(axis=1)
     accepted = adjustment.load(Solution).accepted[between]
     ties = int(accepted.sum()), int((~accepted).sum())
-    first, second = (shading_sigmas(sum((np.array(t.value[k]) for t in matched if t.value), np.zeros(4))) for k in pair)
+    moments = [sum((np.array(tile.value[look]) for tile in matched if tile.value), np.zeros(4)) for look in pair]
+    first, second = map(shading_sigmas, moments)
+    strength = float(np.mean([abs(xy) / (xx + 1e-9) for xx, xy, *_ in moments]))
 
     posts = StereoPosts.joined([StereoPosts.none(), *(tile.load(StereoPosts) for tile in matched)])
     processing_km, at = ground.load(Datum).processing_km[*posts.post.T], tuple(posts.post.T)
@@ -55,9 +57,10 @@ def check_pair(
         ties=ties[0],
         rejected_ties=ties[1],
         shading_sigmas=(round(first, 1), round(second, 1)),
+        shading_strength=round(strength, 2),
         relief_ratio=ratio and round(ratio[0], 2),
         relief_ratio_sigma=ratio and round(ratio[1], 3),
-        fault=find_fault(ties, (first, second), ratio),
+        fault=find_fault(ties[0], (first, second), strength, ratio),
     )
 
 

@@ -1,9 +1,10 @@
 """What a reader hands to radar stereo: its images, their sensor model's priors, and the altimetry."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Protocol, TypeVar, cast
 
+from ...engine.findings import Findings
 from ...engine.store.product import Product
 from ...methods.magellan.scene import Brightness
 from ...methods.mosaicking.scene import Scene
@@ -79,8 +80,9 @@ class Survey(Generic[Image]):
     joins: Sequence[Product[int]] = ()  # `Ties` between images that do not overlap
     steps: Sequence[Product[int]] = ()  # `Differences` of brightness between those
     unmatched: frozenset[int] = frozenset()  # the looks that give no heights and no changes
-    # Reads the survey again with a geometry that mends the faults of some looks, if it can.
-    revised: Callable[[Mapping[int, PairCheck]], "Survey[Image] | None"] = field(default=lambda _: None)
+    findings: Findings = field(default_factory=Findings)  # told only if this is the survey that is mapped
+    # Reads the survey again with each other geometry that might explain the faults of its looks.
+    alternatives: Callable[[Mapping[int, PairCheck]], Iterable["Survey[Image]"]] = field(default=lambda _: ())
 
 
 def tie_grid(grid: MapGrid) -> MapGrid:

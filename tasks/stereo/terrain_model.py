@@ -79,7 +79,6 @@ def _terrain_model_findings(value: Terrained) -> Findings:
 
 def _feather(tile: MatchedTile) -> Floats:
     """A ramp across each edge of the tile's sheet, over the inner third of the margin on each side."""
-    side = tile.cells.rows
-    inward = np.minimum(np.arange(side), np.arange(side)[::-1]) + 0.5 - tile.margin_cells
-    ramp = np.clip(0.5 + 1.5 * inward / tile.margin_cells, 0, 1).astype(np.float32)
-    return np.outer(ramp, ramp)
+    inward = (np.minimum(np.arange(side), np.arange(side)[::-1]) + 0.5 - tile.margin_cells for side in tile.cells.shape)
+    down, across = (np.clip(0.5 + 1.5 * cells / tile.margin_cells, 0, 1).astype(np.float32) for cells in inward)
+    return np.outer(down, across)

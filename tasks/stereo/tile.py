@@ -38,9 +38,9 @@ class Matching:
         return SHEET_MULTIPLE_PX * max(2, self.binning)
 
     def tile_of(self, sheet: MapGrid) -> MapGrid:
-        """The square that is solved for a sheet."""
-        side = -(-max(sheet.shape) // SHEET_MULTIPLE_PX) * SHEET_MULTIPLE_PX + 2 * self.margin_px
-        return sheet.window(-self.margin_px, -self.margin_px, side, side)
+        """The window that is solved for a sheet."""
+        rows, cols = (-(-side // SHEET_MULTIPLE_PX) * SHEET_MULTIPLE_PX + 2 * self.margin_px for side in sheet.shape)
+        return sheet.window(-self.margin_px, -self.margin_px, rows, cols)
 
 
 def binning_of(pixel_m: float) -> int:
@@ -54,8 +54,8 @@ class Tile:
     def __init__(self, sources: Sequence[StereoSource], grid: MapGrid, matching: Matching) -> None:
         self.grid, self.cells, self._binning = grid, grid.coarser(CELL_PX), matching.binning
         # Each pass falls back on the altimetry. Were that the last pass, it would count the same noise again.
-        posts, last = matching.ground.value.grid, matching.ground.load(Heights)
-        altimetry = Heights(matching.ground.load(Datum).initial_km, last.error_km)
+        posts, last, datum = matching.ground.value.grid, matching.ground.load(Heights), matching.ground.load(Datum)
+        altimetry = Heights(datum.initial_km, np.hypot(last.error_km, datum.level_sigma_km))
         (height_km, error_km), (start_km, _) = (
             RasterTerrain(posts, h).resampled(self.cells) for h in (altimetry, last)
         )
@@ -70,13 +70,13 @@ class Tile:
         views = {s: flat_view(s.open(None), grid, self.level_km, reach_km, s.look_number) for s in sources}
         self.views: dict[StereoSource, View] = {source: view for source, view in views.items() if view}
 
-    def match(self, levels: int = 9, among: Sequence[int] | None = None) -> tuple[Level, Part] | None:
+    def match(self, finest: int = 1, among: Sequence[int] | None = None) -> tuple[Level, Part] | None:
         """The finest level, and the cells that it covers. None if no two looks give stereo here."""
         views = [view for source, view in self.views.items() if among is None or source.number in among]
         if (part := paired_part(views, self.initial)) is None:
             return None
         views = [view.seen_from(*(CELL_PX * side.start for side in part)) for view in views]
-        level = match_densely(views, self.initial.part(part), self.barred[part], self._binning, levels)
+        level = match_densely(views, self.initial.part(part), self.barred[part], max(self._binning, finest))
         return (level, part) if level else None
 
     def window(self, part: Part) -> MapGrid:

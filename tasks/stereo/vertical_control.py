@@ -19,7 +19,7 @@ from ...methods.relief.gridding import Misfits
 from ...methods.relief.raster import Heights, RasterTerrain
 from ...methods.statistics import rms
 from ...methods.stereo.posts import POST_PX, StereoPosts
-from ...methods.vertical_control.altimetry import UNKNOWN_KM, AltimetricSurface
+from ...methods.vertical_control.altimetry import GUESS_ERROR_KM, AltimetricSurface
 from ...methods.vertical_control.control import Datum, control_ground
 from ...methods.vertical_control.orbits import OrbitModel, step_from_images
 from ...schemas.arrays import Floats
@@ -53,7 +53,7 @@ def initial_ground(work: Path, altimetry: Altimetry) -> Ground:
     processing_km = surface.processing_guess_km(post_km) if guessed else _on(posts, given)
     filled_km = surface.height_km + surface.hollow_km
     save_bundle(work, Heights(filled_km, surface.error_km(post_km)))
-    save_bundle(work, Datum(processing_km, nothing + guessed * UNKNOWN_KM / 2, nothing, filled_km))
+    save_bundle(work, Datum(processing_km, nothing + guessed * GUESS_ERROR_KM, nothing, filled_km))
     return Ground(grid=posts)
 
 
