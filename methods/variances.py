@@ -8,7 +8,7 @@ from scipy import linalg, optimize
 
 from ..schemas.arrays import Floats
 
-_ROUNDS = 8
+_ROUNDS = 6
 
 
 def updated_variances(squares: Floats, freedom: Floats, usual: Floats) -> Floats:

@@ -12,10 +12,10 @@ from ..geometry.projection import pixel_km
 from ..relief.footprints import Footprints
 from ..relief.raster import Heights
 from ..stereo.posts import StereoPosts
-from .altimetry import FOOTPRINT_KM, HOLLOW_KM, USUAL_ERROR_KM, AltimetricSurface
+from .altimetry import FOOTPRINT_KM, USUAL_ERROR_KM, AltimetricSurface
 from .orbits import Step
 from .registration import Registration, StereoGround, register
-from .samples import Samples, footprint_sampler, map_sampler
+from .samples import false_pits, footprint_sampler, map_samplers
 
 _LEAST_ERROR_KM, _PIT_KM = 0.03, 0.15  # of the altimetry at a point, and what bridging a pit adds to that
 _FEWEST_POSTS = 30  # on which the altimetry's error at a point can be measured
@@ -60,11 +60,11 @@ def control_ground(
     def registered(first: Registration | None) -> tuple[Registration, Bools]:
         if footprints is None:
             trusted, relief_km = (surface.hollow_km == 0) & ~pits, stereo.raised_km(step) - topographies[0]
-            sampled = map_sampler(grid, map_km, trusted, relief_km, stereo.share)
+            samplers = map_samplers(grid, map_km, trusted, relief_km, stereo.share)
         else:
-            sampled = footprint_sampler(grid, footprints, stereo.share)
-        found = register(grid, stereo, step, (sampled, surface), topographies, first)
-        return found, _pits(found.samples, found.false, surface, post_km)
+            samplers = [footprint_sampler(grid, footprints, stereo.share)]
+        found = register(grid, stereo, step, (samplers, surface), topographies, first)
+        return found, false_pits(found.samples, found.false, surface, post_km)
 
     found, pits = registered(None)
     # False pits have misled that fit through the altimetry's shape too, and it has shown which orbits are alike.
@@ -98,26 +98,6 @@ def _on_grid(grid: MapGrid, posts: StereoPosts, step: Step, fallback_km: Floats)
     return StereoGround(
         posts.height_km[row], (seen * weight / (1 + weight)).astype(np.float32), step.rise[row.ravel()], (down, right)
     )
-
-
-def _pits(samples: Samples, false: Bools, surface: AltimetricSurface, post_km: float) -> Bools:
-    """The posts under the samples that stereo contradicts, and the low ground round them, which may have no stereo."""
-    sound = ~false
-    false = (
-        false & (samples.kernel @ surface.height_km.ravel() - samples.height_km < 3 * _PIT_KM)
-        if not samples.blur_km
-        else false
-    )
-    if not false.any():  # gridding has already left out most false footprints
-        return np.zeros(surface.height_km.shape, bool)
-    felt, sound = ((samples.kernel.T @ (1.0 * chosen)).reshape(surface.height_km.shape) for chosen in (false, sound))
-    under = felt > np.maximum(sound, felt.max() / 4)
-    total, support = (smoothed(values, HOLLOW_KM / 2 / post_km) for values in (sound * surface.height_km, sound))
-    depth_km = np.where(support > 0, total / np.maximum(support, 1e-12) - surface.height_km, 0)
-    low = depth_km > max(depth_km[under].max(initial=0) / 4, _PIT_KM)
-    near = np.asarray(ndimage.distance_transform_edt(~under)) * post_km < HOLLOW_KM
-    pits = ndimage.binary_propagation(under, mask=under | (low & near))
-    return np.asarray(ndimage.binary_dilation(pits, iterations=round(samples.blur_km / post_km) + 1), bool)
 
 
 def _point_error_km(excess_km: Floats, weight: Floats, surface: AltimetricSurface, post_km: float) -> Floats | None:

@@ -5,7 +5,7 @@ the height itself, blurred and with errors of its own. Their difference is split
 errors and the altimeter's. The size of each is estimated from the differences themselves.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,24 +13,22 @@ from scipy import linalg, ndimage, sparse
 
 from ...schemas.arrays import Bools, Floats
 from ...schemas.grid import MapGrid
-from ..filters import band_pass, smoothed
+from ..filters import smoothed
 from ..geometry.projection import pixel_km
 from ..statistics import robust_sigma
 from ..variances import Components, fit_components, gaussian_correlation
-from .altimetry import FOOTPRINT_KM, GUESS_ERROR_KM, HOLLOW_KM, UNKNOWN_KM, AltimetricSurface
+from .altimetry import FOOTPRINT_KM, GUESS_ERROR_KM, UNKNOWN_KM, AltimetricSurface
 from .orbits import Step
-from .samples import Samples, across_tracks_km
+from .samples import BLURS_KM, Sampler, Samples, across_tracks_km, false_pits
 
 # The topography's own errors are Gaussian fields of these widths, with these usual sizes, in km.
-_WIDTHS_KM, _USUAL_SIZES_KM = FOOTPRINT_KM * 3.0 ** np.arange(3), (0.01, 0.1, 0.2)
+_WIDTHS_KM, _USUAL_SIZES_KM = FOOTPRINT_KM * np.array([3.0, 9.0]), (0.1, 0.2)
 _FOLLOWED_KM = FOOTPRINT_KM * np.array([1, 2, 6])  # it may follow the altimetry blurred by any of these
 _FOLLOWED_SHARE = 0.5  # the standard deviation of the multiple in which it holds such a shape
-_CLOSELY_FOLLOWED = 0.75
-# Gridding must bridge the 21 km between tracks, so it blurs by about half a footprint, give or take a factor of √2.
-_BLURS_KM, _BLUR_PRIOR_NATS = (FOOTPRINT_KM / 2 * 2 ** np.array([-0.5, 0, 0.5])).tolist(), np.array([0.5, 0, 0.5])
+_BLUR_PRIOR_NATS = np.array([0.5, 0, 0.5])
 _USUAL_NOISE_KM, _USUAL_RELIEF_SHARE, _USUAL_PLACE_KM = 0.02, 0.1, 0.3
 _TRACK_KM = 300.0  # an altimeter track's own error lasts about this far
-_PIT_SIGMAS, _SKIRT_SIGMAS, _LEAST_PIT_KM = 5.0, 2.0, 0.25
+_PIT_SIGMAS, _SUSPECT_SIGMAS, _LEAST_PIT_KM, _PIT_ROUNDS = 5.0, 2.0, 0.25, 2
 _DECISIVE_NATS = 6.0  # a given topography stands unless the solved one is 400 times as likely
 _FEWEST_SAMPLES = 5
 
@@ -61,7 +59,6 @@ class Registration:
     processing_km: Floats
     level_sigma_km: Floats  # the error that a stereo height shares with those round it
     is_given: bool
-    followed: float  # the multiple in which the topography holds the altimetry's finest shape
     samples: Samples
     false: Bools  # for each sample: it lies in a false pit
     misfit_km: float | None  # the altimetry's own scatter about stereo; None if too little of it could be compared
@@ -71,35 +68,42 @@ def register(
     grid: MapGrid,
     stereo: StereoGround,
     step: Step,
-    altimetry: tuple[Callable[[float], Samples], AltimetricSurface],
+    altimetry: tuple[Sequence[Sampler], AltimetricSurface],
     topographies: tuple[Floats, Floats | None],
     first: Registration | None = None,
 ) -> Registration:
-    """Register stereo to the altimetry: its samples for any blur that gridding may have added, and its surface.
+    """Register stereo to the altimetry: its samples under each model of its gridding, and its surface.
 
     `topographies` are the processor's, as the stereo heights took it, and any that the user gave. With a `first`
-    registration, which has found the false pits, the blur of a map is estimated too.
+    registration, which has found the false pits, the likeliest gridding of a map is found too.
     """
-    (sampled, surface), (current_km, given_km), post_km = altimetry, topographies, pixel_km(grid)
-    if len((samples := sampled(_BLURS_KM[1])).height_km) < _FEWEST_SAMPLES:
+    (samplers, surface), (current_km, given_km), post_km = altimetry, topographies, pixel_km(grid)
+    if len((samples := samplers[0](BLURS_KM[1])).height_km) < _FEWEST_SAMPLES:
         variance = _row_variances(stereo.rise, step.covariance) + (given_km is None) * GUESS_ERROR_KM**2
         datum = current_km if given_km is None else given_km, np.sqrt(variance).reshape(grid.shape)
-        return Registration(step, *datum, given_km is not None, 0.0, samples, samples.height_km > np.inf, None)
-    guess_km = surface.processing_guess_km(post_km)
-    shapes = [smoothed(surface.height_km, width / post_km) - guess_km for width in _FOLLOWED_KM]
-    if first and first.followed > _CLOSELY_FOLLOWED:
-        # It may hold finer detail too. That is taken from stereo, since the altimetry's would fit its own noise.
-        relief_km, widths = stereo.raised_km(step) - current_km, np.array([0.5, 1.5]) * FOOTPRINT_KM / post_km
-        inside = np.minimum(2 * smoothed(stereo.share, widths[0]), 1)
-        shapes.append(inside * band_pass(relief_km.astype(np.float32), stereo.share, *widths))
-    shapes = np.array([*(_FOLLOWED_SHARE * shape for shape in shapes), np.full(grid.shape, UNKNOWN_KM)])
+        return Registration(step, *datum, given_km is not None, samples, samples.height_km > np.inf, None)
+    model = _Model(grid, stereo, step, samples, surface)
+    level = np.full((1, *grid.shape), UNKNOWN_KM)
+    suspects = first.false if first else model.suspects(surface.processing_guess_km(post_km) - current_km, level)
+    mended = surface if first else surface.without(false_pits(samples, suspects, surface, post_km), post_km)
+    guess_km = mended.processing_guess_km(post_km)
+    followed = [smoothed(mended.height_km, width / post_km) - guess_km for width in _FOLLOWED_KM]
+    shapes = np.concatenate([_FOLLOWED_SHARE * np.array(followed), level])
+    if first and model.followed(model.fit(guess_km - current_km, shapes, ~suspects, _WIDTHS_KM))[0] > 1:
+        # It follows the finest of those more than not, so the images may have been made on the altimetry itself.
+        # That shape is not offered otherwise, since it would also fit the altimetry's own noise.
+        shapes = np.concatenate([shapes, _FOLLOWED_SHARE * (mended.height_km - guess_km)[None]])
 
     if first and samples.blur_km:
-        models = (_Model(grid, stereo, step, sampled(blur_km), surface) for blur_km in _BLURS_KM)
-        costs = [model.fit(guess_km - current_km, shapes, ~first.false, _WIDTHS_KM).components.cost for model in models]
-        samples = sampled(_least_of_parabola(np.array(costs) + _BLUR_PRIOR_NATS))
-    model = _Model(grid, stereo, step, samples, surface)
-    solved = model.without_pits(guess_km - current_km, shapes, first and ~first.false)
+
+        def cost(samples: Samples) -> float:
+            trial = _Model(grid, stereo, step, samples, surface)
+            return trial.fit(guess_km - current_km, shapes, ~suspects, _WIDTHS_KM).components.cost
+
+        costs = np.array([[cost(sampled(blur_km)) for blur_km in BLURS_KM] for sampled in samplers]) + _BLUR_PRIOR_NATS
+        best = costs.min(axis=1).argmin()
+        model = _Model(grid, stereo, step, samplers[best](_least_of_parabola(costs[best])), surface)
+    solved = model.without_pits(guess_km - current_km, shapes, suspects)
     if given_km is not None:
         kept = model.fit(given_km - current_km, shapes[:0], solved.sound, np.zeros(0))
         if kept.components.cost < solved.components.cost + _DECISIVE_NATS:
@@ -108,10 +112,10 @@ def register(
 
 
 def _least_of_parabola(costs: Floats) -> float:
-    """The blur at which a parabola through the costs of `_BLURS_KM` is least, up to half a step beyond them."""
+    """The blur at which a parabola through the costs of `BLURS_KM` is least, up to half a step beyond them."""
     steps = np.linspace(-1.5, 1.5, 31)
     best = steps[np.polyval(np.polyfit([-1, 0, 1], costs, 2), steps).argmin()]
-    return float(_BLURS_KM[1] * (_BLURS_KM[2] / _BLURS_KM[1]) ** best)
+    return float(BLURS_KM[1] * (BLURS_KM[2] / BLURS_KM[1]) ** best)
 
 
 @dataclass(frozen=True)
@@ -171,42 +175,50 @@ class _Model:
         self._skirt = apart_km <= 1.5 * samples.blur_km
         self._in_hollow = samples.kernel @ surface.hollow_km.ravel() > _LEAST_PIT_KM
 
-    def without_pits(self, rise_km: Floats, shapes: Floats, sound: Bools | None) -> _Fit:
-        """The fit that leaves out false pits: samples that lie far below what the sound ones predict for them."""
-        observed_km = self._observed_km - self._kernel @ rise_km.ravel()
-        if sound is None:
-            trend_km = np.array([np.median(observed_km[near]) for near in self._apart_km < 2 * HOLLOW_KM])
-            depth_km = trend_km - observed_km
-            sound = ~self._pits(depth_km, np.full(len(depth_km), robust_sigma(depth_km) / 2))
-            sound &= ~self._in_hollow if (sound & ~self._in_hollow).mean() > 0.5 else True
-        for _ in range(3):
-            fit = self.fit(rise_km, shapes, sound, _WIDTHS_KM)
+    def suspects(self, rise_km: Floats, shapes: Floats) -> Bools:
+        """The samples that lie in a doubtful hollow, or well below a fit that is too stiff to follow a pit."""
+        suspects = self._with_skirts(self._in_hollow)
+        for _ in range(_PIT_ROUNDS):
+            fit = self.fit(rise_km, shapes, ~suspects, _WIDTHS_KM[1:])
+            depth_km = self._signal(fit)[:, fit.sound] @ fit.components.weights - self._observed(rise_km)
+            depth_km -= np.median(depth_km)
+            suspects = self._with_skirts(depth_km > max(_SUSPECT_SIGMAS * robust_sigma(depth_km), _LEAST_PIT_KM))
+        return suspects
+
+    def followed(self, fit: _Fit) -> Floats:
+        """The multiple in which the topography holds each of a fit's shapes."""
+        return fit.components.weights @ self._at_samples(fit.shapes)[fit.sound]
+
+    def without_pits(self, rise_km: Floats, shapes: Floats, suspects: Bools) -> _Fit:
+        """The fit that leaves out false pits: samples that lie far below what the others predict for them.
+
+        A pit's edge would lead the fit down into it, so a sample that is suspected must fit better than another.
+        """
+        for _ in range(_PIT_ROUNDS):
+            fit = self.fit(rise_km, shapes, ~suspects, _WIDTHS_KM)
             signal, noise = self._signal(fit), self._noise(fit)
-            depth_km = signal[:, sound] @ fit.components.weights - observed_km
-            explained = ((signal[:, sound] @ fit.components.inverse) * signal[:, sound]).sum(axis=1)
-            found = ~self._pits(depth_km, np.sqrt(np.diag(noise) + np.maximum(np.diag(signal) - explained, 0)))
-            if (found == sound).all():
+            depth_km = signal[:, fit.sound] @ fit.components.weights - self._observed(rise_km)
+            explained = ((signal[:, fit.sound] @ fit.components.inverse) * signal[:, fit.sound]).sum(axis=1)
+            sigma_km = np.sqrt(np.diag(noise) + np.maximum(np.diag(signal) - explained, 0))
+            limit_km = np.maximum(np.where(suspects, _SUSPECT_SIGMAS, _PIT_SIGMAS) * sigma_km, _LEAST_PIT_KM)
+            if ((found := self._with_skirts(depth_km > limit_km)) == suspects).all():
                 return fit
-            sound = found
-        return self.fit(rise_km, shapes, sound, _WIDTHS_KM)
+            suspects = found
+        return self.fit(rise_km, shapes, ~suspects, _WIDTHS_KM)
 
     def fit(self, rise_km: Floats, shapes: Floats, sound: Bools, widths_km: Floats) -> _Fit:
         """With the topography raised so from what the stereo heights took."""
-        observed_km, some = self._observed_km - self._kernel @ rise_km.ravel(), np.ix_(sound, sound)
+        observed_km, some = self._observed(rise_km), np.ix_(sound, sound)
         fixed = (self._linear(shapes) + self._own)[some]
         parts = [part[some] for part in (*self._noises, *self._fields(widths_km))]
-        usual = np.append(self._usual, np.square(_USUAL_SIZES_KM[: len(widths_km)]))
+        usual = np.append(self._usual, np.square(np.interp(widths_km, _WIDTHS_KM, _USUAL_SIZES_KM)))
         return _Fit(sound, shapes, widths_km, fit_components(observed_km[sound], fixed, parts, usual))
 
     def posterior(self, fit: _Fit, base_km: Floats, is_given: bool) -> Registration:
         """The unknowns, by the weights of a fit about the topography `base_km`."""
         grid, step, sound, found = self._grid, self._step, fit.sound, fit.components
         design, at_samples = self._design[sound], self._at_samples(fit.shapes)[sound]
-        multiples = found.weights @ at_samples
-        processing_km, followed = (
-            base_km + np.tensordot(multiples, fit.shapes, 1),
-            _FOLLOWED_SHARE * multiples[:1].sum(),
-        )
+        processing_km = base_km + np.tensordot(self.followed(fit), fit.shapes, 1)
         every = max(round(FOOTPRINT_KM / 4 / pixel_km(grid)), int(np.sqrt(base_km.size / 5000)))
         probes = np.arange(base_km.size).reshape(grid.shape)[::every, ::every]
         rise, at_probes = self._stereo.rise[probes.ravel()], fit.shapes.reshape(-1, base_km.size)[:, probes.ravel()].T
@@ -227,15 +239,15 @@ class _Model:
         covariance = step.covariance - gain @ found.inverse @ gain.T
         after = replace(step, mean=step.mean + gain @ found.weights, covariance=covariance)
         misfit_km = float(np.sqrt(np.diag(self._noise(fit))[sound].mean()))
-        return Registration(after, processing_km, sigma_km, is_given, followed, self._samples, ~sound, misfit_km)
+        return Registration(after, processing_km, sigma_km, is_given, self._samples, ~sound, misfit_km)
 
-    def _pits(self, depth_km: Floats, sigma_km: Floats) -> Bools:
-        """The samples that are far too low, and those beside them that gridding has drawn down too."""
-        pits = depth_km > np.maximum(_PIT_SIGMAS * sigma_km, _LEAST_PIT_KM)
-        for _ in range(2):
-            pits |= (self._apart_km[pits] < FOOTPRINT_KM).any(axis=0) & (depth_km > _SKIRT_SIGMAS * sigma_km)
+    def _with_skirts(self, pits: Bools) -> Bools:
+        """With the samples beside them, which gridding has drawn down too. They cannot be most of all."""
         pits = self._skirt[pits].any(axis=0)
-        return pits if (~pits).sum() >= max(_FEWEST_SAMPLES, len(pits) / 4) else np.zeros(len(pits), bool)
+        return pits & ((~pits).sum() >= max(_FEWEST_SAMPLES, len(pits) / 4))
+
+    def _observed(self, rise_km: Floats) -> Floats:
+        return self._observed_km - self._kernel @ rise_km.ravel()
 
     def _at_samples(self, shapes: Floats) -> Floats:
         return self._kernel @ shapes.reshape(-1, self._stereo.share.size).T

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -15,15 +16,17 @@ from ..geometry.sphere import lat_lon_deg
 from ..region.nominal import ORBIT_SPACING_DEG, nominal_track
 from ..relief.footprints import Footprints
 from ..relief.gridding import mean_of
-from .altimetry import FOOTPRINT_KM
+from .altimetry import FOOTPRINT_KM, HOLLOW_KM, AltimetricSurface
 
 _MOST_SAMPLES = 900  # the cost of the registration grows as the cube of their number
 _LEAST_SHARE = 0.3  # of a sample's ground, that stereo must cover for it to be compared
 _FOOTPRINT_SIGMA_KM = FOOTPRINT_KM / 4  # the Gaussian with the second moment of a disc of that width
+# Gridding must bridge the 21 km between tracks, so it blurs by about half a footprint, give or take a factor of √2.
+BLURS_KM = (FOOTPRINT_KM / 2 * 2 ** np.array([-0.5, 0, 0.5])).tolist()
 _PHASES = 12  # at which the tracks are tried: about one for each post between two of them
-_TRACKS_MARGIN = 0.9  # tracks are believed if they leave no more than this of the scatter, since many are tried
 _LEAST_MAP_SIGMA_KM = 0.015  # no model of the gridding is taken to be better than this
 _ORBIT_SIGMA_KM = 1.0  # the altimeter's orbits are no better known than the images'
+_PIT_KM = 0.3  # twice the usual error of the altimetry at a point
 _NADIR_DEG = 0.01
 
 
@@ -49,19 +52,19 @@ def footprint_sampler(grid: MapGrid, footprints: Footprints, share: Floats) -> S
     return lambda _: samples
 
 
-def map_sampler(grid: MapGrid, map_km: Floats, trusted: Bools, relief_km: Floats, share: Floats) -> Sampler:
+def map_samplers(grid: MapGrid, map_km: Floats, trusted: Bools, relief_km: Floats, share: Floats) -> list[Sampler]:
     """Posts of a map, which has NaN for gaps, where stereo covers it.
 
-    The map is taken for a Gaussian mean of footprints that lie on the altimeter's tracks, or else everywhere. The
+    The map is taken for a Gaussian mean of footprints that lie everywhere, or else on the altimeter's tracks. The
     tracks are those with which stereo's `relief_km` best gives the `trusted` part of it.
     """
     post_km = pixel_km(grid)
     covered = (smoothed(share, FOOTPRINT_KM / 2 / post_km) > _LEAST_SHARE) & np.isfinite(map_km)
-    density = _footprint_density(grid, map_km, relief_km, share, share**4 * (covered & trusted))
+    tracks = _likeliest_tracks(grid, map_km, relief_km, share, share**4 * (covered & trusted))
     every = max(round(FOOTPRINT_KM / 2 / post_km), int(np.ceil(np.sqrt(covered.sum() / _MOST_SAMPLES))))
     posts = np.argwhere(covered[::every, ::every]) * every
 
-    def blurred_by(blur_km: float) -> Samples:
+    def blurred_by(density: Floats, blur_km: float) -> Samples:
         reach = int(3 * np.hypot(blur_km, _FOOTPRINT_SIGMA_KM) / post_km)
         steps = np.mgrid[-reach : reach + 1, -reach : reach + 1]
         rows, cols = (posts[:, axis, None, None] + steps[axis] for axis in (0, 1))
@@ -76,7 +79,22 @@ def map_sampler(grid: MapGrid, map_km: Floats, trusted: Bools, relief_km: Floats
         )
         return Samples(kernel, map_km[*posts.T], sigma_km, blur_km, FOOTPRINT_KM / 4)
 
-    return blurred_by
+    return [partial(blurred_by, density) for density in (np.ones(grid.shape), tracks)]
+
+
+def false_pits(samples: Samples, false: Bools, surface: AltimetricSurface, post_km: float) -> Bools:
+    """The posts where a surface follows `false` samples down, and the rest of that hollow, which may have no stereo."""
+    shape, followed = surface.height_km.shape, samples.kernel @ surface.height_km.ravel() - samples.height_km < _PIT_KM
+    felt, sound = ((samples.kernel.T @ (1.0 * chosen)).reshape(shape) for chosen in (false & followed, ~false))
+    total, support = (smoothed(values, HOLLOW_KM / 2 / post_km) for values in (sound * surface.height_km, sound))
+    depth_km = np.where(support > 0, total / np.maximum(support, 1e-12) - surface.height_km, 0)
+    under = (felt > np.maximum(sound, felt.max() / 4)) & (depth_km > _PIT_KM / 2)
+    if not under.any():
+        return under
+    low = depth_km > max(depth_km[under].max() / 4, _PIT_KM)
+    near = np.asarray(ndimage.distance_transform_edt(~under)) * post_km < HOLLOW_KM
+    pits = ndimage.binary_propagation(under, mask=under | (low & near))
+    return np.asarray(ndimage.distance_transform_edt(~pits)) * post_km <= max(samples.blur_km, post_km)
 
 
 def across_tracks_km(grid: MapGrid, rows: Floats, cols: Floats) -> Floats:
@@ -94,8 +112,8 @@ def _orbits(grid: MapGrid, rows: Floats, cols: Floats) -> tuple[Floats, Floats]:
     return orbits, ORBIT_SPACING_DEG * KM_A_DEGREE * np.cos(np.radians(lat_deg))
 
 
-def _footprint_density(grid: MapGrid, map_km: Floats, relief_km: Floats, share: Floats, weight: Floats) -> Floats:
-    """That with which the detail of stereo's relief best correlates with the map's."""
+def _likeliest_tracks(grid: MapGrid, map_km: Floats, relief_km: Floats, share: Floats, weight: Floats) -> Floats:
+    """The density of footprints with which the detail of stereo's relief best correlates with the map's."""
     post_km, even = pixel_km(grid), np.ones(grid.shape, np.float32)
     if not weight.any():
         return even
@@ -107,13 +125,12 @@ def _footprint_density(grid: MapGrid, map_km: Floats, relief_km: Floats, share: 
     mapped_km = detail(np.nan_to_num(map_km))
 
     def misfit_km(density: Floats) -> float:
-        total, count = (smoothed(density * values, FOOTPRINT_KM / 2 / post_km) for values in (sounded_km, sounded))
+        total, count = (smoothed(density * values, BLURS_KM[0] / post_km) for values in (sounded_km, sounded))
         expected_km = detail(total / np.maximum(count, 1e-12))
         scale = np.vdot(weight * expected_km, mapped_km) / (np.vdot(weight * expected_km, expected_km) + 1e-12)
         return float(np.average(np.abs(mapped_km - np.clip(scale, 0, 2) * expected_km), weights=weight))
 
-    tracked = min(_tracks(grid), key=misfit_km)
-    return tracked if misfit_km(tracked) < _TRACKS_MARGIN * misfit_km(even) else even
+    return min(_tracks(grid), key=misfit_km)
 
 
 def _tracks(grid: MapGrid) -> Iterator[Floats]:
