@@ -36,7 +36,10 @@ def search_heights(
     """
     count, step_km = max(int(np.ceil(reach_km * parallax_px / _STEP_PX)), 2), np.float32(_STEP_PX / parallax_px)
     offsets_km, pixels_km = np.arange(-count, count + 1, dtype=np.float32) * step_km, enlarged(start_km)
-    score = np.array([_score(rectifier, pairs, pixels_km + offset_km) for offset_km in offsets_km]) * ~barred
+    # Beyond the edge of an overlap only wrong heights bring both looks into view, and chance alone would favour them.
+    seen = {look: _window(shown) for look, (_, shown) in rectifier.images(pixels_km).items()}
+    paired = ~barred & np.any([np.minimum(seen[a], seen[b]) > 0.5 for a, b in pairs], axis=0)
+    score = np.array([_score(rectifier, pairs, pixels_km + offset_km) for offset_km in offsets_km]) * paired
     departure = (start_km + offsets_km[:, None, None] - prior[0]) / prior[1]
     cost = aggregate(_PRIOR_COST * np.log1p(np.minimum(departure**2, _DOUBTED_SIGMAS**2)) - score, _PENALTY * _STEP_PX)
     return start_km + (np.asarray(cv2.medianBlur(_least(cost), 3), np.float32) - count) * step_km
