@@ -40,8 +40,8 @@ def read_region(campaign: RegionCampaign, geometry: Geometry | None = None) -> S
     repeated = repeated_looks(list(laid.values())).value if len(laid) > 1 else {}
     told += [swaths.describe_swaths(name, own.value) for name, (_, own) in found.items()]
     warnings = [geometry.correction, *(left_out(names[b], "same image", names[a]) for b, a in repeated.items())]
-    warnings += [warning for one in told for warning in one.warnings]
     lat_deg = sum(campaign.latitudes) / 2
+    warnings += [*geometry.too_alike(lat_deg), *(warning for one in told for warning in one.warnings)]
     return Survey(
         sources=sources,
         looks=names,

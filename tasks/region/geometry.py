@@ -15,6 +15,7 @@ from ...methods.filters import fine_detail
 from ...methods.mosaicking.sampling import bilinear
 from ...methods.region.frame import geometry_of
 from ...methods.region.nominal import nominal_track
+from ...methods.stereo.dense import LEAST_PARALLAX
 from ...methods.stereo.geometry_check import SCALE_TOLERANCE
 from ...schemas.campaign.region import LOOKS, LookName, RegionCampaign
 from ...schemas.magellan import PIXEL_M
@@ -37,6 +38,16 @@ class Geometry:
     def of(cls, campaign: RegionCampaign) -> "Geometry":
         """As the campaign says."""
         return cls({name: (name, campaign.incidence_deg(name)) for name in campaign.looks})
+
+    def too_alike(self, lat_deg: float) -> list[str]:
+        """A warning for each pair of looks that has too little parallax to give heights."""
+        leans = {look: _lean(look, incidence, lat_deg) for look, (_, incidence) in self.looks.items()}
+        return [
+            f"The look angles of the {a} and {b} looks are too close to give heights: 1 km of relief parts them by "
+            f"only {1000 * parallax:.0f} m. Check each look's incidence."
+            for a, b in combinations(leans, 2)
+            if (parallax := abs(leans[a] - leans[b])) <= LEAST_PARALLAX
+        ]
 
     def alternatives(self, lat_deg: float, checks: Mapping[int, PairCheck]) -> list["Geometry"]:
         """Those that would explain the first pair that has a fault, the likeliest first."""
