@@ -6,7 +6,7 @@ solution for clusters of images.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import SupportsInt
 
@@ -62,16 +62,6 @@ class Normal:
         for parameter, matrix in self.alike.items():
             product[:, parameter] += matrix @ vectors[:, parameter]
         return product
-
-    def plus(self, matrix: sparse.csr_array) -> "Normal":
-        """The sum with a symmetric matrix."""
-        blocks = sparse.bsr_array(matrix, blocksize=self.own.shape[1:])
-        first, second = np.repeat(np.arange(len(self.own)), np.diff(blocks.indptr)), blocks.indices
-        own, upper = self.own.copy(), first < second
-        own[first[first == second]] += blocks.data[first == second]
-        couples = np.concatenate([self.couples, np.column_stack([second, first])[upper]])
-        shared = np.concatenate([self.shared, blocks.data[upper].swapaxes(1, 2)])
-        return replace(self, own=own, couples=couples, shared=np.ascontiguousarray(shared))
 
     def factor(self, clusters: Clusters) -> Floats:
         """The dense lower Cholesky factor for corrections that the images of each cluster have in common."""

@@ -17,7 +17,6 @@ from cytherea.methods.venera.sensor import PARAMETERS, StripModel
 from cytherea.schemas.adjustment import Control, SharedError
 from cytherea.schemas.errors import SolveError
 from cytherea.simulate.venera.orbits import true_ephemeris
-from scipy import sparse
 
 RADIUS_KM, TIE_KM, CONTROL_KM = 6051.0, 0.4, 0.5
 SIGMAS = np.array([0.002, 0.5, 0.05, 5.0, 0.2, 0.3, 0.5])
@@ -252,13 +251,11 @@ def test_the_noise_of_very_many_ties_does_not_shrink_the_images():
 
 def test_normal_equations_in_blocks_are_solved_as_the_dense_ones_are():
     rng, couples = np.random.default_rng(0), np.array([[0, 1], [1, 0], [1, 2], [3, 0], [1, 2]])
-    shared, more = rng.normal(size=(5, 3, 3)), rng.normal(size=(2, 12))
-    dense = 9 * np.eye(12) + more.T @ more
+    shared, dense = rng.normal(size=(5, 3, 3)), 9 * np.eye(12)
     for (first, second), block in zip(couples, shared, strict=True):
         dense.reshape(4, 3, 4, 3)[first, :, second] += block
         dense.reshape(4, 3, 4, 3)[second, :, first] += block.T
     matrix = Normal(np.tile(9 * np.eye(3), (4, 1, 1)), couples, shared, np.array([0, 1, 2]))
-    matrix = matrix.plus(sparse.csr_array(more.T @ more))
     for member, vectors in (([0, 1, 2, 3], 1), ([1, 0, 0, 1], 1), ([1, 0, 0, 1], 2)):
         right = 1e6 * rng.normal(size=(12, vectors))
         found = matrix.solve(right.reshape(4, 3, -1), Clusters(np.array(member), rng.uniform(0.5, 1, (4, 3))))
