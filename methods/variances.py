@@ -52,6 +52,6 @@ def gaussian_correlation(apart: Floats, width: float) -> Floats:
 
 
 def correlation_length(variances: Floats, lengths: Floats) -> float:
-    """The distance at which the correlation of a sum of errors falls to 1/e, if each one's falls as exp(-(d/length)²)."""
+    """The distance d at which a sum of errors has a correlation of 1/e, if each one's is exp(-(d/length)²)."""
     shares = variances / variances.sum()
     return float(optimize.bisect(lambda d: shares @ np.exp(-((d / lengths) ** 2)) - 1 / np.e, 0, 2 * lengths.max()))  # pyright: ignore[reportArgumentType]

@@ -49,7 +49,7 @@ def sheets_of(grid: MapGrid, side_px: int = _SHEET_PX) -> dict[str, MapGrid]:
 
 
 def control_survey(campaign: MagellanCampaign | RegionCampaign, survey: Survey[Image]) -> Control[Image]:
-    """Lock the looks on and check their geometry. Then twice: match them densely, and register that to the altimetry."""
+    """Lock the looks on and check their geometry. Then twice: match them densely, and register to the altimetry."""
     block = _Block(campaign, survey)
     checks = block.lock_on()
     for other in survey.alternatives(checks) if _faulty(checks) else ():
