@@ -1,8 +1,8 @@
 """Dense stereo on the rough Magellan reference block, beside OpenCV's semi-global matcher.
 
-Both start from the views and the seed that the campaign's stereo stage has, and end with heights on the same cells.
-Both run on one thread, and the block's own scorer judges them. SGBM's settings are the best that a search finds
-against the truth, which Cytherea's are never shown.
+Both start from the views and the initial surface that the campaign's stereo stage has, and end with heights on the same
+cells. Both run on one thread, and the block's own scorer judges them. SGBM's settings are the best that a search
+finds against the truth, which Cytherea's are never shown.
 """
 
 import time
@@ -14,24 +14,20 @@ from typing import Any
 import cv2
 import numpy as np
 import rasterio
-from cytherea.methods.adjustment.levelling import LEAST_STEREO_PARALLAX
+from cytherea.methods.filters import local_mean
 from cytherea.methods.geometry.projection import grid_directions, projection
-from cytherea.methods.stereo.dense import match_densely
-from cytherea.methods.stereo.smoothing import local_mean
-from cytherea.methods.stereo.surface import Seed
-from cytherea.methods.stereo.views import CELL_PX, View, enlarge, shown_part
+from cytherea.methods.stereo.dense import Part, paired_part
+from cytherea.methods.stereo.views import CELL_PX, Rectifier, enlarged, reduced
 from cytherea.schemas.arrays import Floats
-from cytherea.schemas.grid import MapGrid
 from cytherea.tasks.publish.rasters import enclosing, write_raster
-from cytherea.tasks.radar.terrain_model import MARGIN_PX, lay_tile
+from cytherea.tasks.stereo.tile import Matching, Tile
 from direct import run_directly
 from scipy import ndimage
 from timing import reference_set, score, side_by_side
 
 _SCRIPT = "magellan/magellan.py"
 _FIGURES = ("coverage", "mean_m", "nmad_m", "rms_m", "p99_m")
-_CORE = np.s_[MARGIN_PX // CELL_PX : -MARGIN_PX // CELL_PX, MARGIN_PX // CELL_PX : -MARGIN_PX // CELL_PX]
-_DISPARITIES = 16  # the fewest that SGBM takes, and enough about the seed
+_DISPARITIES = 16  # the fewest that SGBM takes, and enough about the initial surface
 _COUNTS_A_DB = 12
 _CHOICES = {
     "blur_px": (0.0, 0.7, 1.0, 1.5),
@@ -42,16 +38,6 @@ _CHOICES = {
     "mode": ("SGBM", "HH", "SGBM_3WAY", "HH4"),
     "smoothing_cells": (0.5, 1.0, 1.5, 2.0, 3.0),
 }
-
-
-@dataclass(frozen=True)
-class Tile:
-    """What the stereo stage matches, with the views by cycle."""
-
-    cells: MapGrid
-    looks: list[list[View]]
-    seed: Seed
-    level_km: float
 
 
 @dataclass(frozen=True)
@@ -70,13 +56,14 @@ class Settings:
 def measure(scratch: Path) -> Iterator[dict[str, object]]:
     """The times and the errors of both. `sgbm_compute_s` is the part of `sgbm_s` inside OpenCV's matcher."""
     made = reference_set(_SCRIPT, "--seed", 0, "--rough", "all")
-    tiles = _tiles(made, scratch / "store")
-    ours = _score(made, scratch / "cytherea", tiles, [_cytherea(tile) for tile in tiles])
+    tiles, matching = _tiles(made, scratch / "store")
+    margin = matching.margin_px // CELL_PX
+    ours = _score(made, scratch / "cytherea", tiles, margin, [_cytherea(tile) for tile in tiles])
     truths = [_truth_km(made, tile, ours["shift_east_m"], ours["shift_north_m"]) for tile in tiles]
     fullest = max(range(len(tiles)), key=lambda index: np.isfinite(truths[index]).sum())
     settings = _search(tiles[fullest], truths[fullest])
-    theirs = _score(made, scratch / "sgbm", tiles, [_sgbm(tile, settings)[0] for tile in tiles])
-    seed = _score(made, scratch / "seed", tiles, [tile.seed.height_km for tile in tiles])
+    theirs = _score(made, scratch / "sgbm", tiles, margin, [_sgbm(tile, settings)[0] for tile in tiles])
+    initial = _score(made, scratch / "initial", tiles, margin, [tile.initial.start_km for tile in tiles])
     computing_s: list[float] = []
     times = side_by_side(
         cytherea=lambda: [_cytherea(tile) for tile in tiles],
@@ -88,26 +75,30 @@ def measure(scratch: Path) -> Iterator[dict[str, object]]:
         "times_sgbm_compute": round(times["cytherea_s"] / min(computing_s), 2),
         **{
             name: {figure: found[figure] for figure in _FIGURES}
-            for name, found in (("cytherea", ours), ("sgbm", theirs), ("seed", seed))
+            for name, found in (("cytherea", ours), ("sgbm", theirs), ("initial", initial))
         },
         "sgbm_settings": asdict(settings),
     }
 
 
 def _cytherea(tile: Tile) -> Floats:
-    return match_densely([view for look in tile.looks for view in look], tile.seed, LEAST_STEREO_PARALLAX).height_km
+    height_km = tile.initial.start_km.copy()
+    if found := tile.match():
+        level, part = found
+        height_km[part] = level.height_km
+    return height_km
 
 
 def _sgbm(tile: Tile, settings: Settings) -> tuple[Floats, float]:
     """Heights, and the seconds inside the matcher.
 
-    The views are first warped by the seed, with Cytherea's own geometry. That leaves disparities of a few pixels,
-    along the rows, which is SGBM's quickest and most accurate case.
+    The views are first rectified on the initial surface, with Cytherea's own geometry. That leaves disparities of a
+    few pixels, along the rows, which is SGBM's quickest and most accurate case.
     """
-    height_km = tile.seed.height_km.copy()
-    part = shown_part([view for look in tile.looks for view in look], len(height_km), height_km, 1)
-    pixels_km = enlarge(height_km[part])
-    (first, first_lean), (second, second_lean) = (_joined(look, tile, part, pixels_km, settings) for look in tile.looks)
+    height_km = tile.initial.start_km.copy()
+    if (part := paired_part(list(tile.views.values()), tile.initial)) is None:
+        return height_km, 0.0
+    (first, first_lean), (second, second_lean) = _rectified(tile, part, settings)
     penalty = settings.small_step * settings.block**2
     matcher = cv2.StereoSGBM.create(
         minDisparity=-_DISPARITIES // 2,
@@ -137,31 +128,17 @@ def _sgbm(tile: Tile, settings: Settings) -> tuple[Floats, float]:
     return height_km, seconds
 
 
-def _joined(
-    look: Sequence[View], tile: Tile, part: tuple[slice, slice], pixels_km: Floats, settings: Settings
-) -> tuple[Any, Floats]:
-    """One look's views on the seed as an 8-bit image, and for each cell the columns by which a km moves it."""
-    seed_km = tile.seed.height_km[part]
-    level, count = np.zeros((2, *pixels_km.shape), np.float32)
-    lean = np.full(seed_km.shape, np.nan, np.float32)
-    for view in look:
-        binned = view.binned(len(tile.seed.height_km), part, seed_km)
-        if binned is None:
-            continue
-        cells = binned.cells
-        pixels = tuple(slice(CELL_PX * side.start, CELL_PX * side.stop) for side in cells)
-        down, right = (enlarge(seed_km[cells] * (g + seed_km[cells] * h)) for g, h in binned.shifts)
-        down += np.arange(pixels[0].start, pixels[0].stop, dtype=np.float32)[:, None] - binned.origin[0]
-        right += np.arange(pixels[1].start, pixels[1].stop, dtype=np.float32) - binned.origin[1]
-        warped = cv2.remap(binned.level_db, right, down, cv2.INTER_LINEAR, borderValue=np.nan)
-        valid = np.isfinite(warped)
-        level[pixels] += cv2.patchNaNs(warped, 0)
-        count[pixels] += valid
-        np.copyto(lean[cells], binned.shift.across, where=valid[1::CELL_PX, 1::CELL_PX])
-    level = cv2.divide(level, cv2.max(count, 1.0))
-    if settings.blur_px:
-        level = cv2.GaussianBlur(level, (0, 0), settings.blur_px)
-    return cv2.addWeighted(level, _COUNTS_A_DB, level, 0, 128, dtype=cv2.CV_8U), lean
+def _rectified(tile: Tile, part: Part, settings: Settings) -> Iterator[tuple[Any, Floats]]:
+    """Each look on the initial surface as an 8-bit image, and for each cell the columns by which a km moves it."""
+    views = [view.seen_from(*(CELL_PX * side.start for side in part)) for view in tile.views.values()]
+    start_km = tile.initial.start_km[part]
+    rectifier = Rectifier(views, start_km.shape, 1, tile.initial.limits_km)
+    geometry = rectifier.geometry(start_km)
+    for look, (level, shown) in rectifier.images(enlarged(start_km)).items():
+        if settings.blur_px:
+            level = cv2.GaussianBlur(level, (0, 0), settings.blur_px)
+        lean = np.where(reduced(shown, CELL_PX) > 0.5, geometry[look].lean_px[1], np.nan)
+        yield cv2.addWeighted(level, _COUNTS_A_DB, level, 0, 128, dtype=cv2.CV_8U), lean
 
 
 def _search(tile: Tile, truth_km: Floats) -> Settings:
@@ -193,24 +170,21 @@ def _truth_km(made: Path, tile: Tile, east_m: float, north_m: float) -> Floats:
     return np.where(sampled[1] > 0.99, sampled[0] / 1000 - tile.level_km, np.nan)
 
 
-def _score(made: Path, out: Path, tiles: Sequence[Tile], heights_km: Sequence[Floats]) -> dict[str, Any]:
+def _score(made: Path, out: Path, tiles: Sequence[Tile], margin: int, heights_km: Sequence[Floats]) -> dict[str, Any]:
     """The tiles less their margins, as the block's scorer sees them."""
     out.mkdir()
-    margin = MARGIN_PX // CELL_PX
+    core = np.s_[margin:-margin, margin:-margin]
     cores = [tile.cells.window(margin, margin, *(side - 2 * margin for side in tile.cells.shape)) for tile in tiles]
-    heights_m = [1000 * (height_km[_CORE] + tile.level_km) for tile, height_km in zip(tiles, heights_km, strict=True)]
+    heights_m = [1000 * (height_km[core] + tile.level_km) for tile, height_km in zip(tiles, heights_km, strict=True)]
     parts = zip(cores, heights_m, strict=True)
     write_raster(out, enclosing(cores), parts, {}, "float32", np.nan, "m", "average", file="dem.tif")
     return score(_SCRIPT, made, out)
 
 
-def _tiles(made: Path, out: Path) -> list[Tile]:
-    """Run the campaign as far as stereo, and lay its strips as that stage does."""
-    jobs = run_directly(made / "campaign.toml", out, until=lambda job: job.stage.name == "stereo").reached
-    tiles = []
-    for given in (job.arguments for job in jobs):
-        laid = lay_tile(given["sources"], given["tile"], given["control"].seed)
-        cycles = sorted({source.placement.value.cycle for source in laid.views})
-        looks = [[view for s, view in laid.views.items() if s.placement.value.cycle == cycle] for cycle in cycles]
-        tiles.append(Tile(given["tile"].coarser(CELL_PX), looks, laid.seed, laid.level_km))
-    return tiles
+def _tiles(made: Path, out: Path) -> tuple[list[Tile], Matching]:
+    """Run the campaign as far as stereo, and resample its strips as that stage does."""
+    jobs = run_directly(made / "campaign.toml", out, 1, until=lambda job: job.stage.name == "stereo").reached
+    matching = jobs[0].arguments["matching"]
+    return [
+        Tile(job.arguments["sources"], matching.tile_of(job.arguments["sheet"]), matching) for job in jobs
+    ], matching
