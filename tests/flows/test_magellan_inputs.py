@@ -77,7 +77,8 @@ def written(run, strips):
     )
     counts = dict.fromkeys(["ties", "rejected_ties", "tied_pairs", "tie_rms_before_km", "tie_rms_after_km"], 0)
     adjustment = Adjustment(images={strip.name: solved for strip in strips}, rejected_control=[], **counts)
-    run.call(orbits, strips, Product(run.store.work, "adjustment", adjustment))
+    sigmas = {strip.name: solved.sigmas for strip in strips}
+    run.call(orbits, strips, Product(run.store.work, "adjustment", adjustment), sigmas)
     table, kernel = (run.results().outputs[name][0].folder / name for name in ("orbits.csv", "orbits.bsp"))
     return list(csv.DictReader(table.read_text().splitlines())), kernel
 

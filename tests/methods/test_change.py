@@ -8,8 +8,8 @@ from cytherea.methods.change.cells import CELL_PX, Seen, merged, reduced
 from cytherea.methods.change.difference import Difference, difference
 from cytherea.methods.change.discs import find_discs
 from cytherea.methods.change.patches import Flags, find_patches, flag
-from cytherea.methods.magellan.ortho import Ortho
 from cytherea.methods.relief.visibility import local_cosine, obscured
+from cytherea.methods.stereo.ortho import Ortho
 from scipy import ndimage
 
 SIDE, PIXEL_KM, LEAST_DB = 640, 0.075, 1.5

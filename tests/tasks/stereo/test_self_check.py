@@ -8,12 +8,12 @@ from cytherea.engine.store.arrays import create_array, field_path, save_bundle
 from cytherea.methods.geometry.projection import grid_directions
 from cytherea.methods.geometry.sphere import east_north
 from cytherea.methods.relief.footprints import Footprints
-from cytherea.methods.relief.gridding import Misfits
 from cytherea.methods.relief.raster import Heights
-from cytherea.methods.stereo.dense import STEREO, Surface
+from cytherea.methods.stereo.errors import STEREO, Surface
+from cytherea.methods.vertical_control.altimetry import AltimetricSurface
 from cytherea.schemas.grid import MapGrid
 from cytherea.schemas.sheet import Terrained
-from cytherea.tasks.magellan.self_check import check_terrain
+from cytherea.tasks.stereo.self_check import check_terrain
 
 GRID = MapGrid(crs="+proj=stere +lat_0=10 +lon_0=0 +R=6051000", left=-5e4, top=5e4, pixel=500, rows=200, cols=200)
 
@@ -24,7 +24,7 @@ def planted(work, error_km: float, spacing: int) -> Terrained:
     rows, cols = np.mgrid[20:181:spacing, 20:181:spacing].reshape(2, -1).astype(float)
     directions, layer = grid_directions(GRID, rows, cols), np.ones(GRID.shape, "f4")
     save_bundle(work, Footprints(directions, 4 * east_north(directions), 0.002 * cols, np.full(len(rows), 0.04)))
-    save_bundle(work, Misfits(np.full(len(rows), 0.1), np.ones(len(rows), bool)))
+    save_bundle(work, AltimetricSurface(0 * layer, layer > 0, 0 * layer))
     for place, values in (
         ((Heights, "height_km"), layer * (0.002 * np.arange(200, dtype="f4") + np.float32(error_km))),
         ((Heights, "error_km"), layer * 0.03),
