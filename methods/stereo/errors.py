@@ -67,8 +67,9 @@ def matched_surface(
     ]
     errors = [(resized(variance, shape), length_km) for variance, length_km in errors]
     own = sum(variance for variance, _ in errors)
-    variance = np.where(paired & ~struck_out, own, np.maximum(own * within, unmatched.error_km**2))
-    kinds = [paired & struck_out, paired & (support > 0.5), paired]
+    measured = paired & ~struck_out & (support > 0.5)
+    variance = np.where(measured, own, np.maximum(own * within, unmatched.error_km**2))
+    kinds = [paired & struck_out, measured, paired]
     source = np.select(kinds, np.array([STRUCK_OUT, STEREO, FILLED], np.uint8), unmatched.source)
     stereo = (source == STEREO) + 1e-9
     means = [(float(np.average(variance, weights=stereo)), length_km) for variance, length_km in errors]
