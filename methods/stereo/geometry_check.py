@@ -68,5 +68,5 @@ def find_fault(
         return "other side"
     if ((first + second) / 2 + value / sigma) / 2**0.5 < -_SURE_SIGMAS:
         return "reversed"
-    too_low = value + _SURE_SIGMAS * sigma < 1 / SCALE_TOLERANCE and strength > SCALE_TOLERANCE
+    too_low = value + _LIKELY_SIGMAS * sigma < 1 / SCALE_TOLERANCE and strength > SCALE_TOLERANCE
     return "wrong scale" if value - _SURE_SIGMAS * sigma > SCALE_TOLERANCE or too_low else None
