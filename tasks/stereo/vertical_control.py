@@ -19,7 +19,7 @@ from ...methods.relief.gridding import Misfits
 from ...methods.relief.raster import Heights, RasterTerrain
 from ...methods.statistics import rms
 from ...methods.stereo.posts import POST_PX, StereoPosts
-from ...methods.vertical_control.altimetry import GUESS_ERROR_KM, AltimetricSurface
+from ...methods.vertical_control.altimetry import GUESS_ERROR_KM, USUAL_ERROR_KM, AltimetricSurface
 from ...methods.vertical_control.control import Datum, control_ground
 from ...methods.vertical_control.orbits import OrbitModel, step_from_images
 from ...schemas.arrays import Floats
@@ -35,6 +35,7 @@ from .survey import Altimetry
 POST_KM = POST_PX * PIXEL_M / 1000
 _MARGIN_KM = 45.0  # enough to tell a pit from a basin
 _DOUBTFUL_MISFIT_M = 150
+_FALSE_PIT_KM = 5 * USUAL_ERROR_KM
 
 
 def post_grid(grid: MapGrid) -> MapGrid:
@@ -57,7 +58,7 @@ def initial_ground(work: Path, altimetry: Altimetry) -> Ground:
     return Ground(grid=posts)
 
 
-@stage("vertical control", version=1)
+@stage("vertical control", version=2)
 def vertical_control(
     work: Path,
     priors: Priors,
@@ -77,8 +78,10 @@ def vertical_control(
     step = step_from_images(block, orbits, (adjustment.load(Ties), solution), posts, grid, terrains)
     every = altimetry.footprints.load(Footprints) if altimetry.footprints else None
     given_km = _on(grid, altimetry.given_topography) if altimetry.given_topography else None
-    heights = altimetry.surface.load(AltimetricSurface), None if every is None else every.take(~every.withheld())
-    controlled = control_ground(grid, posts, step, heights, (datum.processing_km, given_km))
+    surface = altimetry.surface.load(AltimetricSurface)
+    heights = surface, every.take(~every.withheld()) if every else None  # with none, any seed points are the control
+    is_plausible = given_km is not None and not _has_false_pits(given_km, surface, posts, pixel_km(grid))
+    controlled = control_ground(grid, posts, step, heights, (datum.processing_km, given_km if is_plausible else None))
     for bundle in (controlled.ground, controlled.datum, controlled.surface):
         save_bundle(work, bundle)
 
@@ -139,6 +142,15 @@ def surface_of(work: Path, ground: Product[Ground], name: Literal["processing", 
         error_km = surface.error_km(pixel_km(ground.value.grid))
         save_bundle(work, Heights(surface.height_km, error_km))
     return Terrained(grid=ground.value.grid)
+
+
+def _has_false_pits(given_km: Floats, surface: AltimetricSurface, posts: StereoPosts, post_km: float) -> bool:
+    """Whether a topography has a deep hollow under stereo that the altimetry lacks.
+
+    The registration cannot tell: the footprints there are the false ones that made the pit, and it leaves them out.
+    """
+    hollow = AltimetricSurface.of(given_km, post_km, surface.measured).hollow_km > 0
+    return bool((hollow & surface.measured & (surface.height_km - given_km > _FALSE_PIT_KM))[*posts.post.T].any())
 
 
 def _on(grid: MapGrid, relief: ReliefProduct) -> Floats:
