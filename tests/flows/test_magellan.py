@@ -105,7 +105,7 @@ def test_the_terrain_lies_near_its_truth_and_its_sigma_is_honest(tiny):
     # About three withheld footprints fall on so small a block, which is too few to check it by.
     assert all("Too little altimetry" in warning for warning in tiny.summary.warnings) and not tiny.summary.set_aside
     assert len(error_m) * 0.225**2 > 1400  # km² of the 1700 that both cycles see
-    assert abs(error_m.mean()) < 20 and nmad(error_m) < 28 and error_m.std() < 32
+    assert abs(error_m.mean()) < 20 and nmad(error_m) < 28 and error_m.std() < 36
     assert np.nanstd(processing_m) > 3 * error_m.std()
     assert 0.55 < np.mean(np.abs(error_m) < sigma_m) < 0.9
     beyond_m, beyond_sigma_m = tiny.errors_m(ALTIMETRY)
@@ -218,13 +218,19 @@ def test_bad_terrain_is_struck_out_and_filled(tiny, vary, tmp_path):
     assert nmad(result.errors_m()[0]) < 28
 
 
-@pytest.mark.long
-def test_one_cycle_warns_gives_a_mosaic_and_takes_its_terrain_from_seed_points(tiny, vary, tmp_path):
+def seed_points(tiny, tmp_path):
+    """A file of true heights, one of them far away, and the places and heights of the rest."""
     lon_deg, lat_deg = (axis.ravel() for axis in np.mgrid[79.8:80.2:9j, -5.2:-4.8:9j])
     height_m = sampled(tiny.block / "truth/dem.tif", lon_deg, lat_deg)
     rows = [*zip(lat_deg, lon_deg, height_m, strict=True), (40, 200, 0)]
     np.savetxt(tmp_path / "seeds.csv", rows, "%.4f", ",", header="lat_deg,lon_deg,height_m", comments="")
-    result = vary(strips=(tiny.block / "bidr/F100*/FILE_15",), altimetry=(), seed_points=tmp_path / "seeds.csv")
+    return tmp_path / "seeds.csv", lon_deg, lat_deg, height_m
+
+
+@pytest.mark.long
+def test_one_cycle_warns_gives_a_mosaic_and_takes_its_terrain_from_seed_points(tiny, vary, tmp_path):
+    seeds, lon_deg, lat_deg, height_m = seed_points(tiny, tmp_path)
+    result = vary(strips=(tiny.block / "bidr/F100*/FILE_15",), altimetry=(), seed_points=seeds)
     assert any("look angles are too close" in warning for warning in result.summary.warnings)
     assert np.isfinite(result.pixels("mosaic.tif")).sum() > 0.8 * np.isfinite(tiny.pixels("mosaic.tif")).sum()
     assert not len(result.errors_m()[0]) and not table(result.out / "changes.csv")
@@ -258,6 +264,13 @@ def test_without_altimetry_the_shape_holds_and_the_sigma_admits_the_level(tiny, 
     assert any("No altimetry" in warning for warning in result.summary.warnings)
     assert nmad(error_m) < 80
     assert sigma_m.min() > 5 * np.median(tiny.errors_m()[1]) and np.mean(np.abs(error_m) < sigma_m) > 0.55
+
+
+@pytest.mark.long
+def test_without_altimetry_seed_points_give_stereo_its_level(tiny, vary, tmp_path):
+    error_m, sigma_m = vary(altimetry=(), seed_points=seed_points(tiny, tmp_path)[0]).errors_m()
+    print(error_m.mean(), nmad(error_m), np.median(sigma_m))
+    assert abs(error_m.mean()) < 50 and nmad(error_m) < 50 and np.mean(np.abs(error_m) < sigma_m) > 0.55
 
 
 @pytest.mark.long

@@ -86,7 +86,12 @@ def test_one_look_says_so_and_is_laid_on_the_altimetry(given, tmp_path):
 def test_with_no_altimetry_the_filled_ground_is_no_surer_than_the_measured(given, tmp_path):
     run_directly(read_campaign(given).model_copy(update={"topography": (), "right": ()}), tmp_path)
     with rasterio.open(tmp_path / "dem_sigma.tif") as sigma:
-        assert sigma.read(1).min() > 1500
+        sigma_m = sigma.read(1)
+    with rasterio.open(tmp_path / "dem.tif") as dem, rasterio.open(tmp_path / "layers/dem_source.tif") as source:
+        error_m, stereo = dem.read(1) - truth_on(given, dem), source.read(1) == 1
+    print(error_m[stereo].mean(), error_m[stereo].std(), np.median(sigma_m[stereo]), sigma_m[~stereo].min())
+    assert sigma_m[~stereo].min() >= np.median(sigma_m[stereo]) > 700
+    assert np.mean(np.abs(error_m) < 2 * sigma_m) > 0.9
 
 
 def test_a_region_that_no_look_shows_is_refused(given, tmp_path):
