@@ -59,7 +59,6 @@ def rough(tmp_path_factory):
 def test_a_block_with_every_departure_gives_heights_with_honest_errors(rough):
     block, out, _ = rough
     error_m, sigma_m = terrain_errors_m(block, out)
-    print(rms(error_m), np.percentile(abs(error_m), [50, 90, 99]), np.mean(np.abs(error_m) < sigma_m))
     assert len(error_m) * 0.225**2 > 1200
     assert rms(error_m) < 130
     assert 0.48 < np.mean(np.abs(error_m) < sigma_m) < 0.85

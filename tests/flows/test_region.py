@@ -89,7 +89,6 @@ def test_with_no_altimetry_the_filled_ground_is_no_surer_than_the_measured(given
         sigma_m = sigma.read(1)
     with rasterio.open(tmp_path / "dem.tif") as dem, rasterio.open(tmp_path / "layers/dem_source.tif") as source:
         error_m, stereo = dem.read(1) - truth_on(given, dem), source.read(1) == 1
-    print(error_m[stereo].mean(), error_m[stereo].std(), np.median(sigma_m[stereo]), sigma_m[~stereo].min())
     assert sigma_m[~stereo].min() >= np.median(sigma_m[stereo]) > 700
     assert np.mean(np.abs(error_m) < 2 * sigma_m) > 0.9
 

@@ -17,7 +17,6 @@ def given(tmp_path_factory):
 def mapped_with(given, out, left="left", stereo="stereo", **keys):
     files = read_campaign(given).looks
     mapped = MappedRegion(given, out, left=files[left], stereo=files[stereo], right=(), **keys)
-    print(mapped.quality["pair_checks"], [warning[:90] for warning in mapped.warnings])
     return mapped
 
 

@@ -49,13 +49,6 @@ def test_coarse_looks_lock_on_and_beat_the_altimetry(tmp_path, pixel_m):
     mapped = MappedRegion(given, tmp_path / "out", **looks)
     assert [check["fault"] for check in mapped.quality["pair_checks"]] == [None]
     paired = mapped.source != ALTIMETRY
-    print(
-        pixel_m,
-        paired.mean(),
-        mapped.stereo.mean(),
-        rms(mapped.error_m[paired]),
-        rms((mapped.map_m - mapped.true_m)[paired]),
-    )
     assert paired.mean() > 0.5 and rms(mapped.error_m[paired]) < rms((mapped.map_m - mapped.true_m)[paired])
 
 
@@ -88,7 +81,6 @@ def test_a_crater_in_the_altimetry_with_no_stereo_over_it_is_kept(given, tmp_pat
 def test_a_false_pit_under_stereo_is_removed(tmp_path):
     given = simulate_region(tmp_path / "in", orbits=3, lines=800, looks=("left", "stereo"), seed=2)
     mapped = MappedRegion(given, tmp_path / "out", topography=with_hollow(given, tmp_path, 2500))
-    print(at_middle(mapped, mapped.error_m), rms(mapped.error_m[mapped.stereo]), mapped.stereo.mean())
     assert abs(at_middle(mapped, mapped.error_m)) < 150 and rms(mapped.error_m[mapped.stereo]) < 100
     assert mapped.warned("false pits") and mapped.quality["altimetry_pits"] >= 1
 
@@ -98,14 +90,12 @@ def test_one_swath_in_each_look_gives_heights(tmp_path):
     mapped = MappedRegion(simulate_region(tmp_path / "in", **TINY | {"orbits": 1}, seed=2), tmp_path / "out")
     assert len(table(mapped.out / "swaths.csv")) == 2 and mapped.stereo.mean() > 0.4
     error_m, sigma_m = mapped.error_m[mapped.stereo], mapped.sigma_m[mapped.stereo]
-    print(error_m.mean(), error_m.std(), sigma_m.mean())
     assert error_m.std() < 90 and np.mean(np.abs(error_m) > 3 * sigma_m) < 0.025
 
 
 def test_a_region_of_5_km_gives_heights(given, tmp_path):
     half_deg = 2.55 / KM_A_DEGREE * np.array([-1, 1])
     mapped = MappedRegion(given, tmp_path, latitudes=tuple(LAT_DEG + half_deg), longitudes=tuple(LON_DEG + half_deg))
-    print(mapped.stereo.mean(), rms(mapped.error_m), mapped.error_m.std(), mapped.sigma_m.mean())
     assert max(mapped.source.shape) < 27 and mapped.stereo.mean() > 0.9
     assert mapped.error_m.std() < 50 and np.mean(np.abs(mapped.error_m) < 3 * mapped.sigma_m) > 0.97
 

@@ -37,7 +37,6 @@ def test_blended_seams_leave_no_cliff(mapped):
     along_track_m = np.array([np.roll(row, -round(0.1 * index)) for index, row in enumerate(steps_m)])
     long_enough = np.isfinite(along_track_m).mean(axis=0) > 0.5
     worst_m = np.abs(np.nanmedian(along_track_m[:, long_enough], axis=0)).max()
-    print(f"worst step {worst_m:.0f} m")
     assert long_enough.sum() > 200 and worst_m < 50
 
 
@@ -49,7 +48,6 @@ def test_the_gorge_has_most_of_its_depth(mapped):
         np.mean(np.median(near, axis=1) - near.min(axis=1))
         for near in (v[row - 20 : row + 21, col - 25 : col + 26] for v in (mapped.dem.values, mapped.true_m))
     )
-    print(f"gorge: {found_m:.0f} of {true_m:.0f} m")
     assert true_m > 800 * feature.depth_km and 0.6 < found_m / true_m < 1.2
 
 
@@ -64,20 +62,17 @@ def test_a_landform_that_the_altimetry_misses_has_most_of_its_relief_in_its_plac
     missed_m = mapped.true_m - mapped.map_m
     core = (apart_km < feature.length_km / 2) & (-missed_m / (1000 * feature.depth_km) > 0.4)
     share = (mapped.dem.values - mapped.map_m)[core].mean() / missed_m[core].mean()
-    print(f"{kind}: {share:.2f} of {missed_m[core].mean():.0f} m on {core.sum()} posts")
     assert core.sum() > 50 and 0.75 < share < 1.2
 
 
 def test_dunes_that_are_bright_in_one_look_raise_no_hill(mapped):
     feature, apart_km = planted(mapped, "dunes")
     relief_m = np.ptp(np.percentile(mapped.error_m[apart_km < feature.width_km / 2 + 1.5], [2, 98]))
-    print(f"dunes: {relief_m:.0f} m")
     assert relief_m < 200  # read as a slope, 7 dB over 11 km would be some kilometres
 
 
 def test_the_stated_errors_are_honest(mapped):
     times = np.abs(mapped.error_m / mapped.sigma_m)
-    print(f"within {np.mean(times[mapped.stereo] < 1):.2f}, beyond {np.mean(times[mapped.stereo] > 3):.3f}")
     assert 0.55 < np.mean(times[mapped.stereo] < 1) < 0.88
     assert np.mean(times[mapped.stereo] > 3) < 0.025 and np.mean(times[np.isfinite(times)] > 3) < 0.025
     assert 0.2 < mapped.quality["terrain_error_correlation_km"] < 25

@@ -135,11 +135,6 @@ def test_featureless_ground_is_filled_and_owns_to_its_error(scene):
     plain_km = np.full(height_km.shape, 0.25)
     found = matched([view(rng, plain_km, 0.0, angle) for angle in (45, 25)])
     assert (found.source[INNER] == FILLED).mean() > 0.9
-    print(
-        errors_km(found, plain_km).mean(),
-        errors_km(found, plain_km).std(),
-        np.percentile(found.error_km[INNER], [5, 50, 95]),
-    )
     assert (np.abs(errors_km(found, plain_km)) < 3 * found.error_km[INNER]).mean() > 0.97
 
 
