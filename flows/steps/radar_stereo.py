@@ -41,11 +41,11 @@ def map_survey(
     control = control_survey(campaign, survey)
     survey, coverage = control.survey, Coverage.of(control.survey.sources, sheets_of(survey.grid), "sheets")
     sources = _balanced(control, coverage)
-    tabulate(replace(control, sources=sources))
-    model = _terrain(control, coverage)
+    model, control = _terrain(control, coverage), replace(control, sources=sources)
+    tabulate(control)
     _publish_terrain(campaign, model, survey.tags)
     rendering = Rendering(style="level", units="dB", tags=survey.tags)
-    shown, orthos = _orthoimages(survey, sources, coverage, model, rendering)
+    shown, orthos = _orthoimages(control, coverage, model, rendering)
 
     ranked = [source if source.look_number == min(by_look(sources)) else _behind(source) for source in sources]
     assembly = Assembly(model, _BLOCK_PX, "average", given_seams(campaign, sources))
@@ -93,20 +93,18 @@ def _publish_terrain(campaign: _Campaign, model: Product[Terrained], tags: dict[
 
 
 def _orthoimages(
-    survey: Survey[Image], sources: Sequence[Image], coverage: Coverage, model: Product[Terrained], style: Rendering
+    control: Control[Image], coverage: Coverage, model: Product[Terrained], style: Rendering
 ) -> tuple[dict[str, list[Shown]], dict[str, list[str]]]:
-    """The looks that can be compared, by name; and the files of every look's orthoimages by title, earliest first."""
-    looks = dict(sorted(by_look(sources).items(), key=lambda item: item[1][0].taken.cycle))
-    compared = looks.keys() - survey.unmatched
-    shown, files = {}, {}
-    for number, own in looks.items():
-        name, tags = survey.looks[number], None if survey.is_region else survey.tags
-        if tags or (number in compared and len(compared) > 1):
-            made = [Shown(s, orthoimages.orthoimage.named(s.name)(s, survey.grid, model, tags)) for s in own]
-            shown |= {name: made} if number in compared else {}
-        files[survey.titles[number]] = [
-            f"{orthoimages.FOLDER}/{n}.tif" for n in ([s.name for s in own] if tags else [name])
-        ]
+    """The images that can be compared, by look; and the files of every look's orthoimages by title, earliest first."""
+    survey, sources, shown, files = control.survey, control.sources, {}, {}
+    tags = None if survey.is_region else survey.tags  # a strip has an orthoimage of its own, and a swath only cells
+    for number, own in sorted(by_look(sources).items(), key=lambda item: item[1][0].taken.cycle):
+        wanted = [source for source in own if tags or source.number in control.locked]
+        made = [Shown(s, orthoimages.orthoimage.named(s.name)(s, survey.grid, model, tags)) for s in wanted]
+        if locked := [one for one in made if one.source.number in control.locked]:
+            shown[survey.looks[number]] = locked
+        stems = [source.name for source in own] if tags else [survey.looks[number]]
+        files[survey.titles[number]] = [f"{orthoimages.FOLDER}/{stem}.tif" for stem in stems]
     if survey.is_region:
         _look_mosaics(survey, coverage.split(sources), Assembly(model, _BLOCK_PX, "seams"), style)
     return shown, files

@@ -18,7 +18,8 @@ _INDEPENDENT_SHARE = 0.01  # two looks differ by the ground's roughness too, whi
 def balance_orbits(differences: Differences, looks: Sequence[int]) -> tuple[Floats, float, float]:
     """Each strip's gain and ramp, as (strips, 2); then the rms difference left, in all and within looks.
 
-    `looks` has the look of each strip. Each look has its own contrast, since bright ground dims less with incidence. It is solved, and left in the images.
+    `looks` has the look of each strip. Each look has its own contrast, since bright ground dims less with incidence.
+    It is solved, and left in the images.
     """
     rows, strips, look = len(differences), len(looks), np.array(looks)
     own = np.stack([np.ones_like(differences.across), differences.across], axis=-1)

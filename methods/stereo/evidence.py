@@ -1,4 +1,4 @@
-"""What the looks, rectified on a trial surface, say of each cell: its height, its slope, and how rough the ground is."""
+"""What the looks, rectified on a trial surface, say of each cell: its height, its slope and its roughness."""
 
 from dataclasses import dataclass
 from functools import cached_property

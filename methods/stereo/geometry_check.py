@@ -55,11 +55,11 @@ def relief_ratio(
 def find_fault(
     ties: int, shading: tuple[float, float], strength: float, ratio: tuple[float, float] | None
 ) -> Fault | None:
-    """From the accepted ties, each look's `shading_sigmas`, the shading as a multiple of Muhleman's, and `relief_ratio`.
+    """From the accepted ties, each look's `shading_sigmas`, its `strength` over Muhleman's, and `relief_ratio`.
 
     Ground that faces a radar is brighter. If the parallax is reversed, both looks are darker there, and the relief is
     the altimetry's upside down. If the second look is from the other side than was thought, only the first is darker.
-    Relief that is too low may be the processor's doing, so it is a fault only if the slopes are too low for the shading.
+    Relief that is too low may be the processor's doing, so it is a fault only if the shading says so too.
     """
     if ties < _FEWEST_TIES:
         return "unlocked"

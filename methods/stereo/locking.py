@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ...schemas.arrays import Floats
+from ...schemas.arrays import Array, Floats
 from ..filters import band_pass
 from ..statistics import robust_sigma
 from ..tables import Table
@@ -98,8 +98,10 @@ def _correlation_surfaces(
     return np.reshape(corners, (-1, 2)), np.array(surfaces, np.float32)
 
 
-def _line(half_px: Floats) -> Floats:
+def _line(half_px: Floats) -> Array:
     """A structuring element that reaches so many rows and columns each way."""
     row, col = np.rint(half_px).astype(int).tolist()
     line = np.zeros((2 * abs(row) + 1, 2 * abs(col) + 1), np.uint8)
-    return np.asarray(cv2.line(line, (abs(col) - col, abs(row) - row), (abs(col) + col, abs(row) + row), (1,)))
+    return np.asarray(
+        cv2.line(line, (abs(col) - col, abs(row) - row), (abs(col) + col, abs(row) + row), (1,)), np.uint8
+    )

@@ -6,6 +6,7 @@ along the track is never relief, so its scatter measures the noise of the matchi
 """
 
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 
 import cv2
@@ -27,7 +28,7 @@ _TINY = np.float32(1e-12)
 
 @dataclass(frozen=True)
 class Shift:
-    """On cells, the shift of the second look from the first, as normal equations: `pull` is `weight` times the shift."""
+    """The shift of the second look from the first, as normal equations on cells: `pull` is `weight` times it."""
 
     weight: Floats
     pull: Floats
@@ -53,15 +54,16 @@ def measure_shifts(first_db: Floats, second_db: Floats, shown: Floats, across: F
         for width, support in zip(_BLURS_PX, supports, strict=True)
     ]
     ways = (across, np.array([across[1], -across[0]]))
-    bands = [_band_shifts(*(fine - broad), inside, ways, opposed) for fine, broad in pairwise(blurs)]
-    shifts = [sum(own[1:], own[0]) for own in zip(*bands, strict=True)]
+    bands = [_band_shifts(fine - broad, inside, ways, opposed) for fine, broad in pairwise(blurs)]
+    shifts = [reduce(Shift.__add__, own) for own in zip(*bands, strict=True)]
     # Neighbouring bands share some of their noise, so the sum is calibrated again.
     usual = np.sqrt(local_mean(shifts[1].weight, inside, _WINDOW_CELLS))
     excess = _noise(shifts[1].pull / (usual + _TINY), inside * (usual > np.mean(usual) / 2))
     return [shift.scaled(1.0, 1 / max(excess, 1.0)) for shift in shifts]
 
 
-def _band_shifts(a: Floats, b: Floats, inside: Floats, ways: tuple[Floats, Floats], opposed: bool) -> list[Shift]:
+def _band_shifts(looks: Floats, inside: Floats, ways: tuple[Floats, Floats], opposed: bool) -> list[Shift]:
+    a, b = looks
     support = np.maximum(blur(inside, _WINDOW_CELLS), np.float32(1e-4))
 
     def cells(values: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...schemas.arrays import Floats, Ints
+from ...schemas.arrays import Array, Floats, Ints
 from ...schemas.grid import MapGrid
 from ...schemas.venus import RADIUS_KM
 from ..geometry.projection import grid_directions
@@ -44,7 +44,7 @@ def stereo_posts(level: Level, tile: MapGrid, numbers: Sequence[int], level_km: 
     posts, found = tile.coarser(POST_PX), [StereoPosts.none()]
     cells_a_post, pixel_km = (len(level.height_km) / posts.rows) ** 2, level.initial.cell_km / CELL_PX
 
-    def means(values: Floats) -> Floats:
+    def means(values: Array) -> Floats:
         return resized(values, posts.shape)
 
     for pair, shifts in level.evidence.shifts.items():

@@ -48,8 +48,8 @@ def search_heights(
 def aggregate(cost: Floats, penalty: float) -> Floats:
     """Semi-global aggregation of costs of shape (labels, rows, columns), with a penalty for each label of a step.
 
-    Each of four sweeps gives L(p, d) = cost(p, d) + min over e of (L(q, e) + penalty * |d - e|), with L(q) the mean over
-    the three cells before p. The result is the sum of the four.
+    Each of four sweeps gives L(p, d) = cost(p, d) + min over e of (L(q, e) + penalty * |d - e|), with L(q) the mean
+    over the three cells before p. The result is the sum of the four.
     """
     total = np.zeros_like(cost)
     ramp = np.arange(len(cost), dtype=np.float32)[:, None] * np.float32(penalty)

@@ -54,7 +54,7 @@ class Normals:
         return product + self._from_slopes([term.weight * _band(slope, term.band_cells) for term in self.slopes])
 
     def variances_km2(self) -> list[Floats]:
-        """The posterior variance in each octave of frequency, the finest first, as if the weights were uniform there."""
+        """The posterior variance in each octave of frequency, finest first, as if the weights were locally uniform."""
         found = []
         for octave, (plain, shaded) in enumerate(self._responses):
             # Shading sees slopes in one direction only, and this is the mean over directions.
@@ -86,7 +86,7 @@ class Normals:
         """Each octave of a Gaussian pyramid over the matrix's response there, so that all scales converge together."""
         pyramid = [residual]
         for _ in self._responses[1:]:
-            pyramid.append(np.asarray(cv2.pyrDown(pyramid[-1])))
+            pyramid.append(np.asarray(cv2.pyrDown(pyramid[-1]), np.float32))
         total = pyramid.pop() * self._inverse_responses[-1]
         for level, inverse in zip(pyramid[::-1], self._inverse_responses[-2::-1], strict=True):
             total = level * inverse + np.asarray(cv2.pyrUp(total, dstsize=level.shape[::-1]))

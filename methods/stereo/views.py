@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from ...schemas.arrays import Floats, Ints
+from ...schemas.arrays import Array, Floats, Ints
 from ..filters import local_mean
 from ..mosaicking.blocks import interpolation_matrix
 
@@ -132,7 +132,7 @@ def _node_weights(places_px: Ints, side_px: int, nodes: int) -> Floats:
     return basis[np.clip(places_px + NODE_MARGIN_PX, 0, len(basis) - 1)]
 
 
-def reduced(values: Floats, factor: int) -> Floats:
+def reduced(values: Array, factor: int) -> Floats:
     """The means of squares of so many pixels."""
     return resized(values, (values.shape[0] // factor, values.shape[1] // factor))
 
@@ -142,7 +142,9 @@ def enlarged(cells: Floats) -> Floats:
     return resized(cells, (CELL_PX * cells.shape[0], CELL_PX * cells.shape[1]))
 
 
-def resized(values: Floats, shape: Sequence[int]) -> Floats:
+def resized(values: Array, shape: Sequence[int]) -> Floats:
     """The same ground at another spacing: by means to a coarser one, and bilinear to a finer."""
     method = cv2.INTER_AREA if shape[0] < len(values) else cv2.INTER_LINEAR
-    return np.asarray(cv2.resize(np.asarray(values, np.float32), (shape[1], shape[0]), interpolation=method))
+    return np.asarray(
+        cv2.resize(np.asarray(values, np.float32), (shape[1], shape[0]), interpolation=method), np.float32
+    )

@@ -37,7 +37,7 @@ class AltimetricSurface:
         _, hollows, boxes, _ = cv2.connectedComponentsWithStats((depth_km > _DOUBTFUL_DEPTH_KM / 2).astype("u1"))
         short = np.hypot(boxes[:, cv2.CC_STAT_WIDTH], boxes[:, cv2.CC_STAT_HEIGHT]) * post_km < _CHASMA_KM
         deep = ndimage.binary_propagation(depth_km > _DOUBTFUL_DEPTH_KM, mask=depth_km > _DOUBTFUL_DEPTH_KM / 2)
-        deep &= short[np.asarray(hollows, int)]
+        deep = np.asarray(deep, bool) & short[np.asarray(hollows, int)]
         return cls(height_km, measured, np.asarray(deep * (depth_km - _DOUBTFUL_DEPTH_KM / 2), np.float32))
 
     def without(self, pits: Bools, post_km: float) -> "AltimetricSurface":

@@ -90,7 +90,7 @@ def _on_grid(grid: MapGrid, posts: StereoPosts, step: Step, fallback_km: Floats)
     row, worst_first = np.full(grid.shape, -1), np.argsort(-posts.sigma_km, kind="stable")
     row[*posts.post[worst_first].T] = worst_first
     seen = row >= 0
-    row = fill_from_nearest(row, seen)
+    row = fill_from_nearest(row.astype(float), seen).astype(int)
     # The weight of parallax within a footprint, beside that of the surface that stereo started from.
     density = smoothed(seen * posts.sigma_km[row] ** -2.0, FOOTPRINT_KM / 8 / pixel_km(grid))
     weight = density * (FOOTPRINT_KM / pixel_km(grid) * USUAL_ERROR_KM) ** 2

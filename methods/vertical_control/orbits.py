@@ -108,8 +108,8 @@ def step_from_images(
         *_tie_rows(models, kept, equations, terrains, (directions, posts.height_km, rise), pixel_km(grid)),
     ]
     mean, covariance, scales = _solve(block, model.groups, solution.corrections.ravel(), rows)
-    differences = _differences(model.neighbours, block.sigmas) / float(block.sigmas[:, :2].max())
-    neighbours = differences.toarray(), differences @ solution.corrections.ravel()
+    differences = _differences(model.neighbours, block.sigmas).toarray() / float(block.sigmas[:, :2].max())
+    neighbours = differences, differences @ solution.corrections.ravel()
     return Step(mean, covariance, rise, (down, right), scales, neighbours)
 
 

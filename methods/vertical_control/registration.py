@@ -144,7 +144,9 @@ class _Model:
             2 * own_km - smoothed(own_km, samples.blur_km / post_km) if samples.blur_km else own_km
         )
         slopes = [sparse.csr_array(kernel * slope.ravel()) for slope in np.gradient(ground_km)]
-        self._design = (kernel @ stereo.rise - slopes[0] @ stereo.shift[0] - slopes[1] @ stereo.shift[1]).toarray()
+        self._design = sparse.csr_array(
+            kernel @ stereo.rise - slopes[0] @ stereo.shift[0] - slopes[1] @ stereo.shift[1]
+        ).toarray()
         self._observed_km = samples.height_km - samples.kernel @ ground_km.ravel() - self._design @ step.mean
         misplaced = np.array([slope.sum(axis=1) for slope in slopes]) * samples.place_sigma_km / post_km
         self._of_place = self._design @ step.covariance @ self._design.T + misplaced.T @ misplaced
@@ -243,7 +245,7 @@ class _Model:
 
     def _with_skirts(self, pits: Bools) -> Bools:
         """With the samples beside them, which gridding has drawn down too. They cannot be most of all."""
-        pits = self._skirt[pits].any(axis=0)
+        pits = self._skirt[pits].sum(axis=0) > 0
         return pits & ((~pits).sum() >= max(_FEWEST_SAMPLES, len(pits) / 4))
 
     def _observed(self, rise_km: Floats) -> Floats:

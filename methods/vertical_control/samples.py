@@ -93,7 +93,7 @@ def false_pits(samples: Samples, false: Bools, surface: AltimetricSurface, post_
         return under
     low = depth_km > max(depth_km[under].max() / 4, _PIT_KM)
     near = np.asarray(ndimage.distance_transform_edt(~under)) * post_km < HOLLOW_KM
-    pits = ndimage.binary_propagation(under, mask=under | (low & near))
+    pits = np.asarray(ndimage.binary_propagation(under, mask=under | (low & near)), bool)
     return np.asarray(ndimage.distance_transform_edt(~pits)) * post_km <= max(samples.blur_km, post_km)
 
 
