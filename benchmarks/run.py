@@ -23,6 +23,7 @@ BENCHMARKS = (
     "scale_mosaic",
     "scale_overlaps",
     "magellan",
+    "terrain",
     "rough",
     "blocks",
     "crop",

@@ -61,7 +61,7 @@ def side_by_side(rounds: int = 5, **rivals: Callable[[], object]) -> dict[str, f
 def reference_set(script: str, *options: object) -> Path:
     """A reference set, made once for all the benchmarks. CYTHEREA_BENCH_SETS names a folder that keeps them."""
     home = Path(os.environ.get("CYTHEREA_BENCH_SETS") or _sets().name)
-    folder = home / "-".join(str(word).strip("-") for word in (Path(script).stem, *options))
+    folder = home / "-".join(str(word).removeprefix("--").rpartition("/")[2] for word in (Path(script).stem, *options))
     if not (folder / "campaign.toml").exists():
         timed(sys.executable, SHARED / "reference" / script, "make", folder, *options)
     return folder

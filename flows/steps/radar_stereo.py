@@ -1,6 +1,6 @@
 """Magellan's one pipeline: tie points, bundle adjustment, vertical control, stereo, orthoimages and changes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from ...engine.store.product import Inputs, Product

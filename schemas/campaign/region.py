@@ -45,7 +45,7 @@ class RegionCampaign(DividedCampaign):
     left: Rasters = Field((), description="The left-looking mosaic: files, folders, patterns or addresses.")
     stereo: Rasters = Field((), description="The stereo mosaic, which looks left more steeply.")
     right: Rasters = Field((), description="The right-looking mosaic.")
-    topography: Rasters = Field((), description="The altimetry map, on which the heights are hung.")
+    topography: Rasters = Field((), description="The altimetry map, to which the heights are registered.")
     left_incidence_deg: _Incidence = Field(None, description="In place of the left look's nominal incidence.")
     stereo_incidence_deg: _Incidence = Field(None, description="In place of the stereo look's nominal incidence.")
     right_incidence_deg: _Incidence = Field(None, description="In place of the right look's nominal incidence.")
@@ -53,7 +53,7 @@ class RegionCampaign(DividedCampaign):
     crs: Annotated[str, AfterValidator(venus_crs)] | None = Field(
         None, description="A conformal CRS for the products; by default a stereographic one about the region."
     )
-    orbit_sigma_m: float = Field(1500, gt=0, le=3000, description="Standard error of a swath's place.")
+    orbit_sigma_m: float = Field(1500, gt=0, le=3000, description="The least standard error of a swath's place.")
     bad_terrain: Path | None = Field(None, description="Polygons in which stereo is struck out and filled.")
     check_lines: Path | None = Field(None, description="Lines along which heights are listed.")
     least_change_db: float = Field(1.5, gt=0, description="The faintest change between looks to report.")

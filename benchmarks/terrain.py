@@ -1,0 +1,58 @@
+"""Terrain on the real pairs, and on the wide reference sets as strips and as mosaics with blended seams."""
+
+import json
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from timing import CYTHEREA, SHARED, published_set, reference_set, score, timed
+
+_SCRIPT = "magellan/magellan.py"
+_RELIEF = "all,drawn,eruptions"
+# For each set: its departures, seed, latitude, strips, blend, and any further options.
+_SETS = (
+    ("wide", 1, 15, 6, 16),
+    ("wide", 2, -10, 6, 8),
+    ("wide", 3, 55, 9, 32),
+    ("wide", 4, 3, 6, 24),
+    ("wide", 6, 68, 12, 12),
+    ("wide", 7, 19, 6, 20),
+    ("wide", 31, 8, 6, 10),
+    ("wide", 32, -14, 6, 26),
+    ("wide", 33, 60, 9, 18),
+    (_RELIEF, 5, 15, 6, 16, "--relief", SHARED / "data/earth/N36W117.hgt"),
+    (_RELIEF, 8, -5, 6, 28, "--relief", SHARED / "data/earth/N38W117.hgt"),
+    ("wide,right", 11, 15, 6, 16),
+    ("wide,right", 12, -8, 6, 24),
+    ("wide,right", 13, 56, 9, 8),
+    ("wide", 21, 66, 12, 16, "--incidence", 33),
+)
+
+
+def measure(scratch: Path) -> Iterator[dict[str, object]]:
+    """Each set's score, from the installed command."""
+    for name in ("kilimanjaro", "husbishag", "bern"):
+        given = SHARED / "reference/real" / name
+        seconds = _run(given, scratch / name)
+        scored = timed(sys.executable, SHARED / "reference/real/real.py", given, scratch / name).stdout
+        yield {"set": name, "run_s": seconds, **json.loads(scored.splitlines()[-1])}
+    with ThreadPoolExecutor(2) as pool:
+        for rows in pool.map(lambda case: _simulated(scratch, *case), _SETS):
+            yield from rows
+
+
+def _simulated(
+    scratch: Path, rough: str, seed: int, latitude: int, strips: int, blend: int, *more: object
+) -> list[dict[str, object]]:
+    made = reference_set(_SCRIPT, "--rough", rough, "--seed", seed, "--latitude", latitude, "--strips", strips, *more)
+    rows = []
+    for kind, given in (("region", published_set(made, "--blend", str(blend))), ("magellan", made)):
+        seconds = _run(given, out := scratch / f"{kind}-{seed}")
+        rows.append({"kind": kind, "rough": rough, "seed": seed, "run_s": seconds, **score(_SCRIPT, made, out)})
+    return rows
+
+
+def _run(given: Path, out: Path) -> float:
+    command = (*CYTHEREA, "run", given / "campaign.toml", "--out", out, "--workers", 1)
+    return timed(*command, env={"PREFECT_HOME": f"{out}-prefect"}).seconds
