@@ -4,8 +4,11 @@ from itertools import pairwise
 
 from ...engine.findings import Findings
 from ...engine.graph import derived
+from ...engine.store.product import Product
 from ...methods.vertical_control.orbits import OrbitModel
 from ...schemas.campaign import RegionCampaign
+from ...schemas.campaign.region import LookName
+from ...schemas.region import Laid, Swath
 from ...schemas.tags import SIMULATED_TAGS
 from ...tasks.publish import rasters
 from ...tasks.region import inventory, looks, swaths
@@ -28,11 +31,13 @@ def read_region(campaign: RegionCampaign, geometry: Geometry | None = None) -> S
     geometry, grid = geometry or Geometry.of(campaign), inventory.region_grid(campaign)
     windows = inventory.windows_to_read(campaign)
     surface = altimetry(list(windows["topography"].values()), post_grid(grid))
-    laid = {
+    laid: dict[LookName, Product[Laid]] = {
         name: looks.lay.named(name)(list(windows[key].values()), inventory.frame_of(name, incidence, grid))
         for name, (key, incidence) in geometry.looks.items()
     }
-    found = {n: (look, swaths.swaths.named(n)(look, [laid[o] for o in laid if o != n])) for n, look in laid.items()}
+    found: dict[LookName, tuple[Product[Laid], Product[list[Swath]]]] = {
+        n: (look, swaths.swaths.named(n)(look, [laid[o] for o in laid if o != n])) for n, look in laid.items()
+    }
     sources = inventory.swath_sources(campaign, found)
     on_map = Coverage.of(sources, sheets_of(grid), "map").split(sources).values()
     told = [inventory.describe_looks(campaign, list(laid), [source for inside, _ in on_map for source in inside])]

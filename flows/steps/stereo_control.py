@@ -111,10 +111,10 @@ class _Block(Generic[Image]):
 
     def adjust(self, name: str, search: Search | None) -> Product[Adjustment]:
         """Seek more tie points on the present ground, and adjust the images to all that have been found."""
-        for among in self._tied_groups() if search else ():
-            self._ties += find_ties(
-                self.sources, self._windows, self.ground, search.on_pixels(self._binning), name, among
-            )
+        if search:
+            scaled = search.on_pixels(self._binning)
+            for among in self._tied_groups():
+                self._ties += find_ties(self.sources, self._windows, self.ground, scaled, name, among)
         priors, ties = self._priors(self._sigmas), [*self.survey.joins, *self._ties]
         if name == "final":
             ties, self._edits = edited_ties(self.campaign, ties, priors, self.ground, PIXEL_M / 1000)
@@ -122,7 +122,7 @@ class _Block(Generic[Image]):
         self.sources = corrected(self._published, self._adjustment)
         return self._adjustment
 
-    def match(self, name: str, looks: Sequence[int], finest: int) -> list[Product[dict[int, list[float]]]]:
+    def match(self, name: str, looks: Sequence[int], finest: int) -> Sequence[Product[dict[int, list[float]]]]:
         """Coarse dense stereo of some looks."""
         matched = [
             coarse_stereo.named(name, label)(inside, self._sheets[label], self.matching, finest)

@@ -25,13 +25,14 @@ from .looks import read_laid
 
 _MAXWELL_DEG = (20.0, 77.0)  # the latitudes of that profile
 _SAME_CORRELATION = 0.9  # of the finest detail, much of which is speckle, and which no two passes share
+_Looks = dict[LookName, tuple[LookName, Incidence]]
 
 
 @dataclass(frozen=True)
 class Geometry:
     """For each look, the campaign's key that gives its images, and its incidence if that is not the nominal one."""
 
-    looks: dict[LookName, tuple[LookName, Incidence]]
+    looks: _Looks
     correction: str = ""  # how it differs from the campaign's, and why
 
     @classmethod
@@ -51,28 +52,33 @@ class Geometry:
 
     def alternatives(self, lat_deg: float, checks: Mapping[int, PairCheck]) -> list["Geometry"]:
         """Those that would explain the first pair that has a fault, the likeliest first."""
-        names = list(self.looks)
-        look, check = next((names[number], check) for number, check in checks.items() if check.fault)
-        first, (key, incidence), other = names[0], self.looks[look], "right" if look == "stereo" else "stereo"
-        rest: dict[LookName, tuple[LookName, Incidence]] = {n: self.looks[n] for n in names if n != look}
+        names: list[LookName] = list(self.looks)
+        number, check = next((number, check) for number, check in checks.items() if check.fault)
+        first, look = names[0], names[number]
+        (first_key, first_incidence), (key, incidence) = self.looks[first], self.looks[look]
         if check.fault in ("unlocked", "other side"):
-            turned = dict(sorted((rest | {other: (key, None)}).items(), key=lambda item: LOOKS.index(item[0])))
+            other: LookName = "right" if look == "stereo" else "stereo"
+            turned: _Looks = {
+                name: (key, None) if name == other else self.looks[name]
+                for name in LOOKS
+                if name == other or (name in self.looks and name != look)
+            }
             why = f"The images given as `{key}` match only as a {other} look, and are taken as one."
-            return [] if other in rest else [Geometry(turned, why)]
+            return [] if other in self.looks else [Geometry(turned, why)]
 
         def parallax(incidence: Incidence) -> float:
-            return _lean(look, incidence, lat_deg) - _lean(first, self.looks[first][1], lat_deg)
+            return _lean(look, incidence, lat_deg) - _lean(first, first_incidence, lat_deg)
 
-        swapped = self.looks | {first: (key, self.looks[first][1]), look: (self.looks[first][0], incidence)}
+        swapped: _Looks = {**self.looks, first: (key, first_incidence), look: (first_key, incidence)}
         why = f"The parallax of the {look} look does not fit its incidence. It fits {{}}, which is taken instead."
         by_ratio = {-1.0: Geometry(swapped, f"`{first}` and `{look}` are in the wrong order, and are exchanged.")}
         if incidence is not None:
             by_ratio[parallax(None) / parallax(incidence)] = Geometry(
-                self.looks | {look: (key, None)}, why.format("the nominal one")
+                {**self.looks, look: (key, None)}, why.format("the nominal one")
             )
         if look == "stereo" and _MAXWELL_DEG[0] < lat_deg < _MAXWELL_DEG[1]:
             maxwell = Geometry(
-                self.looks | {look: (key, "maxwell")}, why.format("the profile flown over Maxwell Montes")
+                {**self.looks, look: (key, "maxwell")}, why.format("the profile flown over Maxwell Montes")
             )
             by_ratio[parallax("maxwell") / parallax(incidence)] = maxwell
         if check.relief_ratio is None:  # shading has shown that the parallax is reversed, but not by how much

@@ -32,7 +32,7 @@ def coarse_stereo(
     window = tile.window(part)
     posts = stereo_posts(level, window, [source.number - 1 for source in tile.views], tile.level_km)
     within = posts.post + sheet.coarser(POST_PX).offset_of(window)
-    posts = posts.take(((within >= 0) & (within < sheet.coarser(POST_PX).shape)).all(axis=1))
+    posts = posts.take(np.flatnonzero(((within >= 0) & (within < sheet.coarser(POST_PX).shape)).all(axis=1)))
     save_bundle(work, replace(posts, post=posts.post + matching.ground.value.grid.offset_of(window)))
     return {look: moments.tolist() for look, moments in level.shading_moments.items()}
 

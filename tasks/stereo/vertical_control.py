@@ -104,8 +104,8 @@ def vertical_control(
     return Ground(
         grid=grid,
         figures=dict(figures),
-        corrections=dict(zip(block.names, map(tuple, corrections.tolist()), strict=True)),
-        sigmas=dict(zip(block.names, map(tuple, sigmas.reshape(shape).tolist()), strict=True)),
+        corrections=_by_name(block.names, corrections),
+        sigmas=_by_name(block.names, sigmas.reshape(shape)),
         # Rounded, so that a run with a little more data can reuse more of its work.
         orbit_sigmas=tuple(float(f"{size:.2g}") for size in step.scales * np.max(priors.sigmas, axis=0)),
         origin=origins[found.is_given],
@@ -142,6 +142,10 @@ def surface_of(work: Path, ground: Product[Ground], name: Literal["processing", 
         error_km = surface.error_km(pixel_km(ground.value.grid))
         save_bundle(work, Heights(surface.height_km, error_km))
     return Terrained(grid=ground.value.grid)
+
+
+def _by_name(names: Sequence[str], rows: Floats) -> dict[str, tuple[float, ...]]:
+    return {name: tuple(row.tolist()) for name, row in zip(names, rows, strict=True)}
 
 
 def _has_false_pits(given_km: Floats, surface: AltimetricSurface, posts: StereoPosts, post_km: float) -> bool:
