@@ -38,4 +38,5 @@ class PairCheck(Record):
     shading_strength: float  # of that, as a multiple of what Muhleman's law gives
     relief_ratio: float | None  # the relief by parallax, over the altimetry's
     relief_ratio_sigma: float | None
+    agreement_sigmas: float  # how surely both of those say that the parallax has the right sign
     fault: Fault | None

@@ -1,6 +1,6 @@
 """From a survey's images as they were published to images that lie on one another and on the altimetry."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Generic
 
@@ -18,7 +18,7 @@ from ...tasks.radar.adjust import Priors, adjust
 from ...tasks.radar.overrides import hold
 from ...tasks.stereo.heights import coarse_stereo
 from ...tasks.stereo.locking import lock
-from ...tasks.stereo.pair_check import check_pair, tell_of_pairs
+from ...tasks.stereo.pair_check import check_pair, is_better, is_doubtful, tell_of_pairs
 from ...tasks.stereo.survey import Image, Survey, by_look, changed, tie_grid
 from ...tasks.stereo.tile import SHEET_MULTIPLE_PX, Matching, binning_of
 from ...tasks.stereo.vertical_control import initial_ground, surface_of, vertical_control
@@ -52,15 +52,15 @@ def control_survey(campaign: MagellanCampaign | RegionCampaign, survey: Survey[I
     """Lock the looks on and check their geometry. Then twice: match them densely, and register to the altimetry."""
     block = _Block(campaign, survey)
     checks = block.lock_on()
-    for other in survey.alternatives(checks) if _faulty(checks) else ():
+    for other in survey.alternatives(checks) if any(map(is_doubtful, checks.values())) else ():
         attempt = _Block(campaign, other)
-        if len(_faulty(found := attempt.lock_on())) < len(_faulty(checks)):
+        if is_better(found := attempt.lock_on(), checks):
             block, checks = attempt, found
             break
     state(**block.survey.findings.figures)
     warn(*block.survey.findings.warnings)
-    tell_of_pairs(block.survey.looks, block.matched_looks[0], checks)
-    if faulty := _faulty(checks):
+    tell_of_pairs(block.survey.looks, block.matched_looks[0], checks, survey.is_region)
+    if faulty := {look for look, check in checks.items() if check.fault}:
         block = _Block(campaign, replace(block.survey, unmatched=block.survey.unmatched | faulty))
         block.lock_on()
     block.register("coarse")
@@ -68,10 +68,6 @@ def control_survey(campaign: MagellanCampaign | RegionCampaign, survey: Survey[I
     block.match("final", block.matched_looks, finest=2)
     block.register("final")
     return block.published()
-
-
-def _faulty(checks: Mapping[int, PairCheck]) -> set[int]:
-    return {look for look, check in checks.items() if check.fault}
 
 
 class _Block(Generic[Image]):

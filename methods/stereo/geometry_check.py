@@ -9,7 +9,7 @@ from ..statistics import cauchy_weight, robust_sigma
 from ..tables import groups
 from .posts import StereoPosts
 
-_LIKELY_SIGMAS, _SURE_SIGMAS = 2.0, 3.0
+LIKELY_SIGMAS, _SURE_SIGMAS = 2.0, 3.0
 SCALE_TOLERANCE = 2.0  # the ratio depends on how both surfaces were blurred, and cannot show a smaller error
 _WORST_RATIO_SIGMA = 0.5
 _FEWEST_TIES = 6  # more than two images have parameters to meet by chance
@@ -52,6 +52,12 @@ def relief_ratio(
     return (ratio, sigma) if sigma < _WORST_RATIO_SIGMA else None
 
 
+def agreement_sigmas(shading: tuple[float, float], ratio: tuple[float, float] | None) -> float:
+    """How surely the shading and the altimetry together say that the parallax has the right sign."""
+    signs = [sum(shading) / 2, *([ratio[0] / ratio[1]] if ratio else [])]
+    return sum(signs) / len(signs) ** 0.5
+
+
 def find_fault(
     ties: int, shading: tuple[float, float], strength: float, ratio: tuple[float, float] | None
 ) -> Fault | None:
@@ -64,9 +70,9 @@ def find_fault(
     if ties < _FEWEST_TIES:
         return "unlocked"
     (first, second), (value, sigma) = shading, ratio or (1.0, np.inf)
-    if first < -_LIKELY_SIGMAS and second > _LIKELY_SIGMAS:
+    if first < -LIKELY_SIGMAS and second > LIKELY_SIGMAS:
         return "other side"
-    if ((first + second) / 2 + value / sigma) / 2**0.5 < -_SURE_SIGMAS:
+    if agreement_sigmas(shading, ratio) < -LIKELY_SIGMAS:
         return "reversed"
-    too_low = value + _LIKELY_SIGMAS * sigma < 1 / SCALE_TOLERANCE and strength > SCALE_TOLERANCE
+    too_low = value + LIKELY_SIGMAS * sigma < 1 / SCALE_TOLERANCE and strength > SCALE_TOLERANCE
     return "wrong scale" if value - _SURE_SIGMAS * sigma > SCALE_TOLERANCE or too_low else None

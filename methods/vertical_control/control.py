@@ -69,7 +69,7 @@ def control_ground(
     found, pits = registered(None)
     # False pits have misled that fit through the altimetry's shape too, and it has shown which orbits are alike.
     surface, step = surface.without(pits, post_km), step.with_neighbours(found.step)
-    found, more = registered(found)
+    first, (found, more) = found, registered(found)
     surface, pits = surface.without(more & ~pits, post_km), pits | more
 
     mean, raised_km = found.step.mean, stereo.raised_km(found.step) + found.processing_km - topographies[0]
@@ -78,7 +78,10 @@ def control_ground(
     excess_km = height_km - surface.height_km
     error_km = np.hypot(surface.error_km(post_km, _point_error_km(excess_km, share, surface, post_km)), pits * _PIT_KM)
     ground = Heights((surface.height_km + share * excess_km).astype(np.float32), error_km.astype(np.float32))
-    layers = found.processing_km, found.level_sigma_km, _place_sigma_km(stereo, found.step, post_km), surface.height_km
+    # The two fits took the altimetry differently, and their difference shows how much that matters.
+    apart_km = raised_km - (stereo.raised_km(first.step) + first.processing_km - topographies[0])
+    level_sigma_km = np.sqrt(found.level_sigma_km**2 + smoothed(stereo.share * apart_km**2, FOOTPRINT_KM / post_km))
+    layers = found.processing_km, level_sigma_km, _place_sigma_km(stereo, found.step, post_km), surface.height_km
     return Controlled(ground, Datum(*(layer.astype(np.float32) for layer in layers)), surface, pits, found)
 
 

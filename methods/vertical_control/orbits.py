@@ -21,11 +21,13 @@ from ..stereo.dense import LEAST_PARALLAX
 from ..stereo.posts import StereoPosts
 from ..tables import groups
 from ..variances import updated_variances
+from .altimetry import GUESS_ERROR_KM
 from .continuity import whitening
 
 _FREE_HEIGHT_KM = 100.0
 _TIE_SHARE = 0.25  # each chip overlaps about three others, and is matched again by dense stereo
 _WORST_POST_KM, _LEAST_PURITY = 0.3, 0.8
+_BROAD_KM = 30.0  # the ground departs from the processor's topography alike over about this distance
 _NEAR_POSTS = 2.0  # a tie within one look takes the height of a stereo post this near
 _BATCH = 3  # the fewest orbits that share an error, so that their mean is known no better than one of them
 _LEAST_DIFFERENCE = 0.1  # of the orbits' standard error, by which neighbours are taken to differ at least
@@ -80,10 +82,12 @@ def step_from_images(
     posts: StereoPosts,
     grid: MapGrid,
     terrains: tuple[Terrain, Terrain],
+    has_altimetry: bool,
 ) -> Step:
     """Improve on an adjustment that took the terrain as known, with the dense stereo that was then made.
 
-    `terrains` are that terrain and the processor's topography.
+    `terrains` are that terrain and the processor's topography. With no altimetry, that topography is all that is
+    known of the ground's level and broad slopes.
     """
     (ties, solution), (ground, processing) = adjusted, terrains
     models = [one.corrected(row) for one, row in zip(block.models, solution.corrections, strict=True)]
@@ -107,6 +111,9 @@ def step_from_images(
         _along_track(posts, level, directions, size),
         *_tie_rows(models, kept, equations, terrains, (directions, posts.height_km, rise), pixel_km(grid)),
     ]
+    if not has_altimetry:
+        root = pixel_km(grid) / (_BROAD_KM * 2 * GUESS_ERROR_KM)
+        rows.append((sparse.csr_array(root * rise[sound]), root * relief_km))
     mean, covariance, scales = _solve(block, model.groups, solution.corrections.ravel(), rows)
     differences = _differences(model.neighbours, block.sigmas).toarray() / float(block.sigmas[:, :2].max())
     neighbours = differences, differences @ solution.corrections.ravel()

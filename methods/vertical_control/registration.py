@@ -19,15 +19,14 @@ from ..statistics import robust_sigma
 from ..variances import Components, fit_components, gaussian_correlation
 from .altimetry import FOOTPRINT_KM, GUESS_ERROR_KM, UNKNOWN_KM, AltimetricSurface
 from .orbits import Step
-from .samples import BLURS_KM, Sampler, Samples, across_tracks_km, false_pits
+from .samples import USUAL_BLUR_KM, Sampler, Samples, across_tracks_km, false_pits, likeliest_gridding
 
 # The topography's own errors are Gaussian fields of these widths, with these usual sizes, in km.
 _WIDTHS_KM, _USUAL_SIZES_KM = FOOTPRINT_KM * np.array([3.0, 9.0]), (0.1, 0.2)
 _FOLLOWED_KM = FOOTPRINT_KM * np.array([1, 2, 6])  # it may follow the altimetry blurred by any of these
 _FOLLOWED_SHARE = 0.5  # the standard deviation of the multiple in which it holds such a shape
-_BLUR_PRIOR_NATS = np.array([0.5, 0, 0.5])
 _USUAL_NOISE_KM, _USUAL_RELIEF_SHARE, _USUAL_PLACE_KM = 0.02, 0.1, 0.3
-_TRACK_KM = 300.0  # an altimeter track's own error lasts about this far
+_USUAL_TRACK_KM, _TRACK_KM = 0.03, 300.0  # the radial error of an altimeter's orbit, and how far it lasts
 _PIT_SIGMAS, _SUSPECT_SIGMAS, _LEAST_PIT_KM, _PIT_ROUNDS = 5.0, 2.0, 0.25, 2
 _DECISIVE_NATS = 6.0  # a given topography stands unless the solved one is 400 times as likely
 _FEWEST_SAMPLES = 5
@@ -78,8 +77,10 @@ def register(
     registration, which has found the false pits, the likeliest gridding of a map is found too.
     """
     (samplers, surface), (current_km, given_km), post_km = altimetry, topographies, pixel_km(grid)
-    if len((samples := samplers[0](BLURS_KM[1])).height_km) < _FEWEST_SAMPLES:
-        variance = _row_variances(stereo.rise, step.covariance) + (given_km is None) * GUESS_ERROR_KM**2
+    if len((samples := samplers[0](USUAL_BLUR_KM, 1.0)).height_km) < _FEWEST_SAMPLES:
+        variance = (
+            _row_variances(stereo.rise, step.covariance) + (UNKNOWN_KM if given_km is None else GUESS_ERROR_KM) ** 2
+        )
         datum = current_km if given_km is None else given_km, np.sqrt(variance).reshape(grid.shape)
         return Registration(step, *datum, given_km is not None, samples, samples.height_km > np.inf, None)
     model = _Model(grid, stereo, step, samples, surface)
@@ -89,33 +90,26 @@ def register(
     guess_km = mended.processing_guess_km(post_km)
     followed = [smoothed(mended.height_km, width / post_km) - guess_km for width in _FOLLOWED_KM]
     shapes = np.concatenate([_FOLLOWED_SHARE * np.array(followed), level])
-    if first and model.followed(model.fit(guess_km - current_km, shapes, ~suspects, _WIDTHS_KM))[0] > 1:
-        # It follows the finest of those more than not, so the images may have been made on the altimetry itself.
+    finest = model.followed(model.fit(guess_km - current_km, shapes, ~suspects, _WIDTHS_KM))[0] if first else 0.0
+    if _FOLLOWED_SHARE * finest > 0.5:
+        # It follows the finest shape more than not, so the images may have been made on the altimetry itself.
         # That shape is not offered otherwise, since it would also fit the altimetry's own noise.
         shapes = np.concatenate([shapes, _FOLLOWED_SHARE * (mended.height_km - guess_km)[None]])
+    elif finest < 0:  # no topography is the ground upside down, so that was only the wrong blur
+        shapes = shapes[1:]
+
+    def cost(samples: Samples) -> float:
+        trial = _Model(grid, stereo, step, samples, surface)
+        return trial.fit(guess_km - current_km, shapes, ~suspects, _WIDTHS_KM).components.cost
 
     if first and samples.blur_km:
-
-        def cost(samples: Samples) -> float:
-            trial = _Model(grid, stereo, step, samples, surface)
-            return trial.fit(guess_km - current_km, shapes, ~suspects, _WIDTHS_KM).components.cost
-
-        costs = np.array([[cost(sampled(blur_km)) for blur_km in BLURS_KM] for sampled in samplers]) + _BLUR_PRIOR_NATS
-        best = costs.min(axis=1).argmin()
-        model = _Model(grid, stereo, step, samplers[best](_least_of_parabola(costs[best])), surface)
+        model = _Model(grid, stereo, step, likeliest_gridding(samplers, cost), surface)
     solved = model.without_pits(guess_km - current_km, shapes, suspects)
     if given_km is not None:
         kept = model.fit(given_km - current_km, shapes[:0], solved.sound, np.zeros(0))
         if kept.components.cost < solved.components.cost + _DECISIVE_NATS:
             return model.posterior(kept, given_km, is_given=True)
     return model.posterior(solved, guess_km, is_given=False)
-
-
-def _least_of_parabola(costs: Floats) -> float:
-    """The blur at which a parabola through the costs of `BLURS_KM` is least, up to half a step beyond them."""
-    steps = np.linspace(-1.5, 1.5, 31)
-    best = steps[np.polyval(np.polyfit([-1, 0, 1], costs, 2), steps).argmin()]
-    return float(BLURS_KM[1] * (BLURS_KM[2] / BLURS_KM[1]) ** best)
 
 
 @dataclass(frozen=True)
@@ -172,7 +166,7 @@ class _Model:
             near * np.outer(tilt_km, tilt_km),  # each sample may be a little out of place
         ]
         self._usual = np.square(
-            [*[_USUAL_NOISE_KM / 2] * 3, _USUAL_RELIEF_SHARE, 2 * _USUAL_RELIEF_SHARE, _USUAL_PLACE_KM]
+            [*[_USUAL_NOISE_KM / 2] * 2, _USUAL_TRACK_KM, _USUAL_RELIEF_SHARE, 2 * _USUAL_RELIEF_SHARE, _USUAL_PLACE_KM]
         )
         self._skirt = apart_km <= 1.5 * samples.blur_km
         self._in_hollow = samples.kernel @ surface.hollow_km.ravel() > _LEAST_PIT_KM

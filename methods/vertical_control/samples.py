@@ -1,6 +1,6 @@
 """Altimetry as weighted means of the ground, whether it comes as footprints or as a map that was gridded from them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -22,7 +22,7 @@ _MOST_SAMPLES = 900  # the cost of the registration grows as the cube of their n
 _LEAST_SHARE = 0.3  # of a sample's ground, that stereo must cover for it to be compared
 _FOOTPRINT_SIGMA_KM = FOOTPRINT_KM / 4  # the Gaussian with the second moment of a disc of that width
 # Gridding must bridge the 21 km between tracks, so it blurs by about half a footprint, give or take a factor of √2.
-BLURS_KM = (FOOTPRINT_KM / 2 * 2 ** np.array([-0.5, 0, 0.5])).tolist()
+USUAL_BLUR_KM, _BLUR_FACTOR = FOOTPRINT_KM / 2, 2**0.5
 _PHASES = 12  # at which the tracks are tried: about one for each post between two of them
 _LEAST_MAP_SIGMA_KM = 0.015  # no model of the gridding is taken to be better than this
 _ORBIT_SIGMA_KM = 1.0  # the altimeter's orbits are no better known than the images'
@@ -41,7 +41,7 @@ class Samples:
     place_sigma_km: float  # by which all of them together may be out of place
 
 
-Sampler = Callable[[float], Samples]  # for a blur in km
+Sampler = Callable[[float, float], Samples]  # for a blur in km, and its length down the map over that across it
 
 
 def footprint_sampler(grid: MapGrid, footprints: Footprints, share: Floats) -> Sampler:
@@ -49,7 +49,7 @@ def footprint_sampler(grid: MapGrid, footprints: Footprints, share: Floats) -> S
     covered = np.flatnonzero(mean_of(grid, footprints.samples()) @ share.ravel() > _LEAST_SHARE)
     used = footprints.take(covered[:: len(covered) // _MOST_SAMPLES + 1])
     samples = Samples(mean_of(grid, used.samples()), used.height_km, used.sigma_km / 2, 0.0, _ORBIT_SIGMA_KM)
-    return lambda _: samples
+    return lambda *_: samples
 
 
 def map_samplers(grid: MapGrid, map_km: Floats, trusted: Bools, relief_km: Floats, share: Floats) -> list[Sampler]:
@@ -64,12 +64,13 @@ def map_samplers(grid: MapGrid, map_km: Floats, trusted: Bools, relief_km: Float
     every = max(round(FOOTPRINT_KM / 2 / post_km), int(np.ceil(np.sqrt(covered.sum() / _MOST_SAMPLES))))
     posts = np.argwhere(covered[::every, ::every]) * every
 
-    def blurred_by(density: Floats, blur_km: float) -> Samples:
-        reach = int(3 * np.hypot(blur_km, _FOOTPRINT_SIGMA_KM) / post_km)
-        steps = np.mgrid[-reach : reach + 1, -reach : reach + 1]
+    def blurred_by(density: Floats, blur_km: float, aspect: float) -> Samples:
+        widths_km = blur_km * aspect ** np.array([0.5, -0.5])
+        down, across = (3 * np.hypot(widths_km, _FOOTPRINT_SIGMA_KM) / post_km).astype(int).tolist()
+        steps = np.mgrid[-down : down + 1, -across : across + 1]
         rows, cols = (posts[:, axis, None, None] + steps[axis] for axis in (0, 1))
         index = np.ravel_multi_index((rows, cols), grid.shape, mode="clip")
-        weights = np.exp(-0.5 * (steps**2).sum(axis=0) * (post_km / blur_km) ** 2) * density.ravel()[index]
+        weights = np.exp(-0.5 * np.tensordot((post_km / widths_km) ** 2, steps**2, 1)) * density.ravel()[index]
         weights = ndimage.gaussian_filter(weights, _FOOTPRINT_SIGMA_KM / post_km, axes=(1, 2))
         weights /= weights.sum(axis=(1, 2), keepdims=True)
         entries = weights.ravel(), index.ravel(), np.arange(len(posts) + 1) * steps[0].size
@@ -80,6 +81,24 @@ def map_samplers(grid: MapGrid, map_km: Floats, trusted: Bools, relief_km: Float
         return Samples(kernel, map_km[*posts.T], sigma_km, blur_km, FOOTPRINT_KM / 4)
 
     return [partial(blurred_by, density) for density in (np.ones(grid.shape), tracks)]
+
+
+def likeliest_gridding(samplers: Sequence[Sampler], cost: Callable[[Samples], float]) -> Samples:
+    """The samples of least cost, which is minus a log-likelihood: by their density and blur, then its aspect and blur again.
+
+    A map that was gridded in degrees is blurred less from west to east at high latitudes.
+    """
+    factors, prior = _BLUR_FACTOR ** np.array([-1.0, 0.0, 1.0]), np.array([0.5, 0.0, 0.5])
+
+    def least(costs: Floats) -> float:
+        """The factor at which a parabola through the costs is least, up to half a step beyond them."""
+        steps = np.linspace(-1.5, 1.5, 31)
+        return float(_BLUR_FACTOR ** steps[np.polyval(np.polyfit([-1, 0, 1], costs + prior, 2), steps).argmin()])
+
+    costs = np.array([[cost(sampled(USUAL_BLUR_KM * factor, 1.0)) for factor in factors] for sampled in samplers])
+    sampled, blur_km = samplers[best := costs.min(axis=1).argmin()], USUAL_BLUR_KM * least(costs[best])
+    aspect = least(np.array([cost(sampled(blur_km, factor)) for factor in factors]))
+    return sampled(blur_km * least(np.array([cost(sampled(blur_km * factor, aspect)) for factor in factors])), aspect)
 
 
 def false_pits(samples: Samples, false: Bools, surface: AltimetricSurface, post_km: float) -> Bools:
@@ -125,7 +144,9 @@ def _likeliest_tracks(grid: MapGrid, map_km: Floats, relief_km: Floats, share: F
     mapped_km = detail(np.nan_to_num(map_km))
 
     def misfit_km(density: Floats) -> float:
-        total, count = (smoothed(density * values, BLURS_KM[0] / post_km) for values in (sounded_km, sounded))
+        total, count = (
+            smoothed(density * values, USUAL_BLUR_KM / _BLUR_FACTOR / post_km) for values in (sounded_km, sounded)
+        )
         expected_km = detail(total / np.maximum(count, 1e-12))
         scale = np.vdot(weight * expected_km, mapped_km) / (np.vdot(weight * expected_km, expected_km) + 1e-12)
         return float(np.average(np.abs(mapped_km - np.clip(scale, 0, 2) * expected_km), weights=weight))

@@ -21,6 +21,7 @@ from ...schemas.campaign.region import LOOKS, LookName, RegionCampaign
 from ...schemas.magellan import PIXEL_M
 from ...schemas.region import Incidence, Laid
 from ...schemas.stereo import PairCheck
+from ..stereo.pair_check import is_doubtful
 from .looks import read_laid
 
 _MAXWELL_DEG = (20.0, 77.0)  # the latitudes of that profile
@@ -51,12 +52,14 @@ class Geometry:
         ]
 
     def alternatives(self, lat_deg: float, checks: Mapping[int, PairCheck]) -> list["Geometry"]:
-        """Those that would explain the first pair that has a fault, the likeliest first."""
+        """Those that would explain the first pair that is doubtful, the likeliest first."""
         names: list[LookName] = list(self.looks)
-        number, check = next((number, check) for number, check in checks.items() if check.fault)
+        number, check = next((number, check) for number, check in checks.items() if is_doubtful(check))
         first, look = names[0], names[number]
         (first_key, first_incidence), (key, incidence) = self.looks[first], self.looks[look]
-        if check.fault in ("unlocked", "other side"):
+        if check.fault is None and look == "right":  # shading confirms little between opposite sides
+            return []
+        if check.fault in (None, "unlocked", "other side"):
             other: LookName = "right" if look == "stereo" else "stereo"
             turned: _Looks = {
                 name: (key, None) if name == other else self.looks[name]

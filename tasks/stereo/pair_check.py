@@ -11,7 +11,7 @@ from ...engine.store.product import Product
 from ...methods.adjustment.bundle import Solution
 from ...methods.geometry.projection import pixel_km
 from ...methods.matching.ties import Ties
-from ...methods.stereo.geometry_check import find_fault, relief_ratio, shading_sigmas
+from ...methods.stereo.geometry_check import LIKELY_SIGMAS, agreement_sigmas, find_fault, relief_ratio, shading_sigmas
 from ...methods.stereo.posts import StereoPosts
 from ...methods.vertical_control.altimetry import AltimetricSurface
 from ...methods.vertical_control.control import Datum
@@ -60,18 +60,44 @@ def check_pair(
         shading_strength=round(strength, 2),
         relief_ratio=ratio and round(ratio[0], 2),
         relief_ratio_sigma=ratio and round(ratio[1], 3),
+        agreement_sigmas=round(agreement_sigmas((first, second), ratio), 1),
         fault=find_fault(ties[0], (first, second), strength, ratio),
     )
 
 
-def tell_of_pairs(looks: Sequence[str], first: int, checks: Mapping[int, PairCheck]) -> None:
-    """Put the checks against the first look in the summary, and warn of each look that fails."""
+def is_doubtful(check: PairCheck) -> bool:
+    """Whether a pair has a fault, or nothing bears its geometry out."""
+    return check.fault is not None or check.agreement_sigmas < LIKELY_SIGMAS
+
+
+def is_better(checks: Mapping[int, PairCheck], others: Mapping[int, PairCheck]) -> bool:
+    """Whether one geometry has fewer faults than another, or as few and clearly more evidence for it."""
+    (faults, sigmas), (other_faults, other_sigmas) = (
+        (sum(c.fault is not None for c in own.values()), sum(c.agreement_sigmas for c in own.values()))
+        for own in (checks, others)
+    )
+    return faults < other_faults or (faults == other_faults and sigmas > max(other_sigmas, 0.5) + 1)
+
+
+def tell_of_pairs(looks: Sequence[str], first: int, checks: Mapping[int, PairCheck], is_assumed: bool) -> None:
+    """Put the checks against the first look in the summary, and warn of each look that fails.
+
+    A geometry that `is_assumed`, and not known from the orbits, is also warned of if nothing bears it out.
+    """
     state(
         pair_checks=[
             {"first": looks[first], "second": looks[n], **c.model_dump(mode="json")} for n, c in checks.items()
         ]
     )
     warn(*(left_out(looks[look], check.fault, looks[first]) for look, check in checks.items() if check.fault))
+    warn(
+        *(
+            f"There is too little relief to confirm the geometry of the {looks[look]} look. If it is not that look, or "
+            "its incidence is not the one assumed, the heights are wrong."
+            for look, check in checks.items()
+            if is_assumed and is_doubtful(check) and not check.fault
+        )
+    )
 
 
 def left_out(look: str, fault: Fault, first: str) -> str:

@@ -58,7 +58,7 @@ def initial_ground(work: Path, altimetry: Altimetry) -> Ground:
     return Ground(grid=posts)
 
 
-@stage("vertical control", version=2)
+@stage("vertical control", version=1)
 def vertical_control(
     work: Path,
     priors: Priors,
@@ -75,10 +75,12 @@ def vertical_control(
     grid, solution, datum = last.value.grid, adjustment.load(Solution), last.load(Datum)
     posts = StereoPosts.joined([StereoPosts.none(), *(tile.load(StereoPosts) for tile in matched)])
     terrains = terrain(last), RasterTerrain(grid, Heights(datum.processing_km, datum.level_sigma_km))
-    step = step_from_images(block, orbits, (adjustment.load(Ties), solution), posts, grid, terrains)
+    surface = altimetry.surface.load(AltimetricSurface)
+    step = step_from_images(
+        block, orbits, (adjustment.load(Ties), solution), posts, grid, terrains, bool(surface.measured.any())
+    )
     every = altimetry.footprints.load(Footprints) if altimetry.footprints else None
     given_km = _on(grid, altimetry.given_topography) if altimetry.given_topography else None
-    surface = altimetry.surface.load(AltimetricSurface)
     heights = surface, every.take(~every.withheld()) if every else None  # with none, any seed points are the control
     is_plausible = given_km is not None and not _has_false_pits(given_km, surface, posts, pixel_km(grid))
     controlled = control_ground(grid, posts, step, heights, (datum.processing_km, given_km if is_plausible else None))

@@ -258,7 +258,6 @@ def test_missing_short_and_orbitless_strips_are_set_aside(tiny, vary, tmp_path):
 
 
 @pytest.mark.long
-@pytest.mark.xfail(reason="with no altimetry, the given topography does not hold the orbits' errors across the track")
 def test_without_altimetry_the_shape_holds_and_the_sigma_admits_the_level(tiny, vary):
     result = vary(altimetry=())
     error_m, sigma_m = result.errors_m()

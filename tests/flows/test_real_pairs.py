@@ -25,7 +25,7 @@ def scores(shared, tmp_path_factory):
     ("name", "figure", "least", "most"),
     [
         ("kilimanjaro", "rms_m", 0, 165),
-        pytest.param("kilimanjaro", "deep_share", 0.8, 1.2, marks=pytest.mark.xfail(reason="the gorge is too shallow")),
+        ("kilimanjaro", "deep_share", 0.8, 1.2),
         ("kilimanjaro", "beyond_3_sigma", 0, 0.02),
         ("husbishag", "relief_there_m", 0, 400),
         ("bern", "relief_there_m", 0, 100),

@@ -33,7 +33,6 @@ def test_looks_in_the_wrong_order_are_exchanged(given, tmp_path):
     mapped.assert_beats_the_altimetry(1.25)
 
 
-@pytest.mark.xfail(reason="it locks on as a stereo look, and its faint shading is not taken for a fault")
 @pytest.mark.parametrize("size", [{}, SIZE], ids=["90 km", "60 km"])
 def test_a_right_look_given_as_stereo_is_taken_as_one_or_left_out(tmp_path, size):
     mapped = mapped_with(simulate_region(tmp_path / "in", **size), tmp_path / "out", stereo="right")

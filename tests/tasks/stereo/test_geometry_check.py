@@ -33,7 +33,7 @@ def test_a_fault_is_named_only_on_clear_evidence(ties, shading_sigmas, strength,
 
 def alternatives(looks, lat_deg, fault, ratio=None):
     figures = {"ties": 99, "rejected_ties": 0, "shading_sigmas": (0, 0), "shading_strength": 1}
-    check = PairCheck(**figures, relief_ratio=ratio, relief_ratio_sigma=ratio and 0.1, fault=fault)
+    check = PairCheck(**figures, relief_ratio=ratio, relief_ratio_sigma=ratio and 0.1, agreement_sigmas=0, fault=fault)
     return [other.looks for other in Geometry(looks).alternatives(lat_deg, {1: check})]
 
 
