@@ -84,7 +84,7 @@ def map_samplers(grid: MapGrid, map_km: Floats, trusted: Bools, relief_km: Float
 
 
 def likeliest_gridding(samplers: Sequence[Sampler], cost: Callable[[Samples], float]) -> Samples:
-    """The samples of least cost, which is minus a log-likelihood: by their density and blur, then its aspect and blur again.
+    """The samples of least cost, or minus log-likelihood: by density and blur, then by its aspect, and by blur again.
 
     A map that was gridded in degrees is blurred less from west to east at high latitudes.
     """

@@ -11,7 +11,14 @@ from ...engine.store.product import Product
 from ...methods.adjustment.bundle import Solution
 from ...methods.geometry.projection import pixel_km
 from ...methods.matching.ties import Ties
-from ...methods.stereo.geometry_check import LIKELY_SIGMAS, agreement_sigmas, find_fault, relief_ratio, shading_sigmas
+from ...methods.stereo.geometry_check import (
+    LIKELY_SIGMAS,
+    SCALE_TOLERANCE,
+    agreement_sigmas,
+    find_fault,
+    relief_ratio,
+    shading_sigmas,
+)
 from ...methods.stereo.posts import StereoPosts
 from ...methods.vertical_control.altimetry import AltimetricSurface
 from ...methods.vertical_control.control import Datum
@@ -71,12 +78,20 @@ def is_doubtful(check: PairCheck) -> bool:
 
 
 def is_better(checks: Mapping[int, PairCheck], others: Mapping[int, PairCheck]) -> bool:
-    """Whether one geometry has fewer faults than another, or as few and clearly more evidence for it."""
-    (faults, sigmas), (other_faults, other_sigmas) = (
-        (sum(c.fault is not None for c in own.values()), sum(c.agreement_sigmas for c in own.values()))
+    """Whether one geometry has fewer faults than another, or as few and more evidence for it.
+
+    The evidence must be clearly more, unless only the other's shading is far too faint for the slopes that it finds.
+    """
+    (faults, faint, sigmas), (other_faults, other_faint, other_sigmas) = (
+        (
+            sum(c.fault is not None for c in own.values()),
+            sum(c.shading_strength < 1 / SCALE_TOLERANCE for c in own.values()),
+            sum(c.agreement_sigmas for c in own.values()),
+        )
         for own in (checks, others)
     )
-    return faults < other_faults or (faults == other_faults and sigmas > max(other_sigmas, 0.5) + 1)
+    least_sigmas = max(other_sigmas, 1.0) if faint < other_faint else max(other_sigmas, 0.5) + 1
+    return faults < other_faults or (faults == other_faults and sigmas > least_sigmas)
 
 
 def tell_of_pairs(looks: Sequence[str], first: int, checks: Mapping[int, PairCheck], is_assumed: bool) -> None:
