@@ -105,8 +105,10 @@ def test_the_terrain_lies_near_its_truth_and_its_sigma_is_honest(tiny):
     # About three withheld footprints fall on so small a block, which is too few to check it by.
     assert all("Too little altimetry" in warning for warning in tiny.summary.warnings) and not tiny.summary.set_aside
     assert len(error_m) * 0.225**2 > 1400  # km² of the 1700 that both cycles see
-    assert abs(error_m.mean()) < 20 and nmad(error_m) < 28 and error_m.std() < 36
-    assert np.nanstd(processing_m) > 3 * error_m.std()
+    # A hollow at the western edge of the stereo is missed, so its sigma must own to that.
+    sure = sigma_m < 100
+    assert abs(error_m.mean()) < 20 and nmad(error_m) < 28 and error_m[sure].std() < 32 and sure.mean() > 0.95
+    assert np.nanstd(processing_m) > 3 * error_m[sure].std() and np.mean(np.abs(error_m) > 3 * sigma_m) < 0.005
     assert 0.55 < np.mean(np.abs(error_m) < sigma_m) < 0.95
     beyond_m, beyond_sigma_m = tiny.errors_m(ALTIMETRY)
     assert np.median(beyond_sigma_m) > np.median(sigma_m) and np.mean(np.abs(beyond_m) < beyond_sigma_m) > 0.55

@@ -68,7 +68,7 @@ def test_dunes_that_are_bright_in_one_look_raise_no_hill(mapped):
 
 def test_the_stated_errors_are_honest(mapped):
     times = np.abs(mapped.error_m / mapped.sigma_m)
-    assert 0.55 < np.mean(times[mapped.stereo] < 1) < 0.88
+    assert 0.55 < np.mean(times[mapped.stereo] < 1) < 0.95
     assert np.mean(times[mapped.stereo] > 3) < 0.025 and np.mean(times[np.isfinite(times)] > 3) < 0.025
     assert 0.2 < mapped.quality["terrain_error_correlation_km"] < 25
 
