@@ -33,9 +33,13 @@ def test_looks_in_the_wrong_order_are_exchanged(given, tmp_path):
     mapped.assert_beats_the_altimetry(1.25)
 
 
-@pytest.mark.parametrize("size", [{}, SIZE], ids=["90 km", "60 km"])
-def test_a_right_look_given_as_stereo_is_taken_as_one_or_left_out(tmp_path, size):
-    mapped = mapped_with(simulate_region(tmp_path / "in", **size), tmp_path / "out", stereo="right")
+def test_a_right_look_given_as_stereo_is_recognised_on_little_ground_but_not_confirmed(given, tmp_path):
+    mapped = mapped_with(given, tmp_path, stereo="right")
+    assert mapped.warned("match only as a right look") and mapped.warned("too little relief to confirm")
+
+
+def test_a_right_look_given_as_stereo_is_taken_as_one_or_left_out(tmp_path):
+    mapped = mapped_with(simulate_region(tmp_path / "in"), tmp_path / "out", stereo="right")
     if mapped.warned("match only as a right look"):
         mapped.assert_beats_the_altimetry(1.25)
     else:
