@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+from ...engine.graph import derived
 from ...engine.store.product import Inputs, Product
 from ...formats.gis.shapes import shape_files
 from ...methods.magellan.scene import Brightness
@@ -25,7 +26,7 @@ from .changes import CHANGE_PRODUCTS, ChangeSearch
 from .control import Coverage, measure_overlaps
 from .publication import RADAR_PRODUCTS, publish, publish_relief
 from .sheets import MapPlan, assemble, given_seams
-from .stereo_control import Control, control_survey, sheets_of
+from .stereo_control import Control, control_survey, sheet_side_px, sheets_of
 
 _TERRAIN_PRODUCTS = ("dem.tif", "dem_sigma.tif", SHADED_RELIEF, CONTOURS, check_lines.HEIGHTS, check_lines.SPREAD)
 STEREO_PRODUCTS = (*RADAR_PRODUCTS, orthoimages.FOLDER, *_TERRAIN_PRODUCTS, *CHANGE_PRODUCTS, *BLOCK_PRODUCTS)
@@ -49,11 +50,17 @@ def map_survey(
 
     ranked = [source if source.look_number == min(by_look(sources)) else _behind(source) for source in sources]
     assembly = Assembly(model, _BLOCK_PX, "average", given_seams(campaign, sources))
-    plan = MapPlan(ranked, survey.sources, control.adjustment, assembly, survey.grid, coverage.split(ranked), rendering)
+    sheets = coverage if survey.is_region else Coverage.of(survey.sources, _block_sheets(survey.grid), "map sheets")
+    plan = MapPlan(ranked, survey.sources, control.adjustment, assembly, survey.grid, sheets.split(ranked), rendering)
     made = assemble(campaign, replace(plan, whole_grid=survey.is_region), options.force_sheets)
     publish_relief(made, surface_of.named("altimetry")(control.ground, "altimetry"), POST_KM, None)
     ChangeSearch(shown, survey.grid, coverage.windows, model, campaign.least_change_db).run()
     publish(campaign, made, orthos)
+
+
+def _block_sheets(grid: MapGrid) -> dict[str, MapGrid]:
+    """The published sheets of a block of strips. It is long, so they leave no sliver along its shorter side."""
+    return derived(grid.sheets(max(sheet_side_px(min(grid.shape)), 10 * _BLOCK_PX)), grid)
 
 
 def _balanced(control: Control[Image], coverage: Coverage) -> list[Image]:

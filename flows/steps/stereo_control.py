@@ -44,8 +44,13 @@ class Control(Generic[Image]):
 
 def sheets_of(grid: MapGrid, side_px: int = _SHEET_PX) -> dict[str, MapGrid]:
     """Squares with a side near `side_px`, that leave no sliver along the longer side."""
-    count = max(round(max(grid.shape) / side_px), 1)
-    return derived(grid.sheets(-(-max(grid.shape) // (count * SHEET_MULTIPLE_PX)) * SHEET_MULTIPLE_PX), grid)
+    return derived(grid.sheets(sheet_side_px(max(grid.shape), side_px)), grid)
+
+
+def sheet_side_px(length_px: int, side_px: int = _SHEET_PX) -> int:
+    """A side near `side_px` that divides a length with no sliver."""
+    count = max(round(length_px / side_px), 1)
+    return -(-length_px // (count * SHEET_MULTIPLE_PX)) * SHEET_MULTIPLE_PX
 
 
 def control_survey(campaign: MagellanCampaign | RegionCampaign, survey: Survey[Image]) -> Control[Image]:
