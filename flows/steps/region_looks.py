@@ -1,5 +1,6 @@
 """The reader of a `region` campaign: from its mosaics and its altimetry map to swaths."""
 
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 from ...engine.findings import Findings
@@ -9,6 +10,7 @@ from ...methods.vertical_control.orbits import OrbitModel
 from ...schemas.campaign import RegionCampaign
 from ...schemas.campaign.region import LookName
 from ...schemas.region import Laid, Swath
+from ...schemas.stereo import PairCheck
 from ...schemas.tags import SIMULATED_TAGS
 from ...tasks.publish import rasters
 from ...tasks.region import inventory, looks, swaths
@@ -47,6 +49,12 @@ def read_region(campaign: RegionCampaign, geometry: Geometry | None = None) -> S
     warnings = [geometry.correction, *(left_out(names[b], "same image", names[a]) for b, a in repeated.items())]
     lat_deg = sum(campaign.latitudes) / 2
     warnings += [*geometry.too_alike(lat_deg), *(warning for one in told for warning in one.warnings)]
+
+    def alternatives(checks: Mapping[int, PairCheck]) -> Iterator[Survey[SwathSource]]:
+        # In another geometry the names that the user's overrides give would be those of other swaths, or of none.
+        if not (campaign.exclude or campaign.hold or campaign.ties or campaign.seams):
+            yield from (read_region(campaign, other) for other in geometry.alternatives(lat_deg, checks))
+
     return Survey(
         sources=sources,
         looks=names,
@@ -65,7 +73,7 @@ def read_region(campaign: RegionCampaign, geometry: Geometry | None = None) -> S
         steps=[seam_steps(sources)],
         unmatched=frozenset(repeated),
         findings=Findings({k: v for one in told for k, v in one.figures.items()}, list(filter(None, warnings))),
-        alternatives=lambda checks: (read_region(campaign, other) for other in geometry.alternatives(lat_deg, checks)),
+        alternatives=alternatives,
     )
 
 
