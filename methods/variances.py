@@ -29,11 +29,9 @@ class Components:
     cost: float  # minus the logarithm of the marginal likelihood, less a constant
 
 
-def fit_components(
-    observed: Floats, fixed: Floats, shapes: Sequence[Floats], usual: Floats, start: Floats | None = None
-) -> Components:
+def fit_components(observed: Floats, fixed: Floats, shapes: Sequence[Floats], usual: Floats) -> Components:
     """The variances v for which observations of mean 0 are likeliest under the covariance `fixed` + Σ v * `shapes`."""
-    variances, found = usual if start is None else start, None
+    variances, found = usual, None
     for _ in range(_ROUNDS):
         covariance = sum((variance * shape for variance, shape in zip(variances, shapes, strict=True)), fixed)
         root = linalg.cho_factor(covariance, check_finite=False)

@@ -48,7 +48,8 @@ def map_survey(
     rendering = Rendering(style="level", units="dB", tags=survey.tags)
     shown, orthos = _orthoimages(control, coverage, model, rendering)
 
-    ranked = [source if source.look_number == min(by_look(sources)) else _behind(source) for source in sources]
+    first_look = min(by_look(sources))
+    ranked = [source if source.look_number == first_look else _behind(source) for source in sources]
     assembly = Assembly(model, _BLOCK_PX, "average", given_seams(campaign, sources))
     sheets = coverage if survey.is_region else Coverage.of(survey.sources, _block_sheets(survey.grid), "map sheets")
     plan = MapPlan(ranked, survey.sources, control.adjustment, assembly, survey.grid, sheets.split(ranked), rendering)

@@ -1,5 +1,6 @@
 """From a survey's images as they were published to images that lie on one another and on the altimetry."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Generic
@@ -138,11 +139,8 @@ class _Block(Generic[Image]):
         assert self._adjustment
         sources = [source for source in self.survey.sources if source.look_number in self.matched_looks]
         group = {source.number: self._adjustment.value.images[source.name].group for source in sources}
-        return {
-            s.number
-            for s in sources
-            if any(group[o.number] == group[s.number] and o.look_number != s.look_number for o in sources)
-        }
+        looks = Counter(tied for tied, _ in {(group[source.number], source.look_number) for source in sources})
+        return {number for number, tied in group.items() if looks[tied] > 1}
 
     def register(self, name: str) -> None:
         """Vertical control, with the stereo that has been matched since the last."""

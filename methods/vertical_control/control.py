@@ -117,8 +117,9 @@ def _point_error_km(excess_km: Floats, weight: Floats, surface: AltimetricSurfac
 def _place_sigma_km(stereo: StereoGround, step: Step, post_km: float) -> Floats:
     """How far each post may be out of place on each axis, once the block as a whole is taken to be in place."""
     weight, variance = stereo.share.ravel() / max(stereo.share.sum(), 1e-9), np.zeros(stereo.share.size)
-    values, vectors = np.linalg.eigh(step.covariance / np.outer(*[np.sqrt(np.diag(step.covariance))] * 2))
-    root = np.sqrt(np.diag(step.covariance))[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    sigmas = np.sqrt(np.diag(step.covariance))
+    values, vectors = np.linalg.eigh(step.covariance / np.outer(sigmas, sigmas))
+    root = sigmas[:, None] * vectors * np.sqrt(np.maximum(values, 0))
     for part in stereo.shift:
         for columns in np.array_split(root, len(root) // 32 + 1, axis=1):
             moved = part @ columns
